@@ -1,0 +1,30 @@
+"""Train a small generator on one photograph, then make any amount of that texture from a seed."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["TexnetsError", "TextureGenerator", "evaluate", "load", "optimize", "train"]
+
+if TYPE_CHECKING:
+    from texnets.errors import TexnetsError
+    from texnets.evaluation import evaluate
+    from texnets.sampling import TextureGenerator, load
+    from texnets.training.optimize import optimize
+    from texnets.training.train import train
+
+# Resolved on first use, so that `--help` imports no torch and sampling imports no Lightning.
+_HOMES = {
+    "TexnetsError": "errors",
+    "TextureGenerator": "sampling",
+    "evaluate": "evaluation",
+    "load": "sampling",
+    "optimize": "training.optimize",
+    "train": "training.train",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'texnets' has no attribute {name!r}")
+    return getattr(import_module(f"texnets.{_HOMES[name]}"), name)

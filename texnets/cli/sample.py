@@ -1,0 +1,42 @@
+"""Make texture with a generator: a file, a run folder, or pretrained:NAME."""
+
+import os
+import re
+from argparse import Namespace
+from pathlib import Path
+
+from texnets.cli.arguments import Parser
+from texnets.parsing import parse_origin, parse_seeds, parse_size
+
+
+def configure(parser: Parser) -> None:
+    parser.usage = "texnets sample GENERATOR [options]"
+    add = parser.add_argument
+    add("generator", metavar="GENERATOR")
+    add("--size", metavar="WxH", help="512 (default) or 1024x768")
+    add("--seeds", "--seed", default="0", metavar="LIST", help="7 or 0-3,9 (default 0)")
+    add("--origin", default="0,0", metavar="X,Y", help="the window's corner on the seed's plane")
+    add("--tile", action="store_true", help="wrap around without a seam")
+    add("--texture", metavar="NAME", help="NAME, a blend a:0.3,b:0.7, or a transition a..b")
+    add("--content", metavar="IMAGE", help="a picture to restyle")
+    add("--bits", type=int, choices=(8, 16), default=8, help="bits a channel (default 8)")
+    add("--device", default="auto", metavar="NAME", help="auto (default), cpu, cuda or mps")
+    add("--out", default=".", metavar="FILE_OR_DIR", help="a folder gets <name>-<seed>.png (default: here)")
+
+
+def run(arguments: Namespace) -> None:
+    seeds, origin = parse_seeds(arguments.seeds), parse_origin(arguments.origin)
+    size = None if arguments.size is None else parse_size(arguments.size)
+
+    from texnets.sampling import load
+
+    generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
+    name = re.sub(r"[^\w+-]", "_", generator.info["name"])[:120]
+    into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
+    options = {key: getattr(arguments, key) for key in ("tile", "texture", "content", "bits")}
+    for seed in seeds:
+        if into_folder:
+            path = out / f"{name}-{seed}.png"
+        else:
+            path = out.with_stem(f"{out.stem}-{seed}") if len(seeds) > 1 else out
+        print(*generator.write(path, size, seed, origin=origin, progress=True, **options), sep="\n")

@@ -1,0 +1,1 @@
+"""Several methods on several exemplars under one budget, with a report."""

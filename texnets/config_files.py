@@ -1,0 +1,84 @@
+"""Reading, layering and writing configurations."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel
+
+from texnets.errors import TexnetsError, first_line
+
+MAX_BYTES = 256 * 1024
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves scalars as text for the schema to read, since YAML 1.1 takes 010 for 8 and `no` for false."""
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        if self.check_event(yaml.AliasEvent):
+            raise yaml.YAMLError("YAML aliases (*name) are not supported")
+        return super().compose_node(parent, index)
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        keys = [str(key.value) for key, _ in node.value]
+        if len(set(keys)) < len(keys):
+            raise yaml.YAMLError(f"'{max(keys, key=keys.count)}' is set twice")
+        return super().construct_mapping(node, deep)
+
+
+_TextLoader.yaml_implicit_resolvers = {
+    first: [(tag, pattern) for tag, pattern in rules if tag.endswith(":null")]
+    for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+
+
+def read_config(source: ConfigSource) -> dict[str, Any]:
+    """The settings of a YAML or JSON file in UTF-8, -16 or -32, or of a mapping."""
+    if source is None or isinstance(source, Mapping):
+        return layer(source or {})
+    try:
+        with open(Path(source).expanduser(), "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise ValueError(f"it is larger than {MAX_BYTES // 1024} KiB")
+        values = yaml.load(raw.decode(json.detect_encoding(raw)), _TextLoader)
+    except UnicodeError as error:
+        raise TexnetsError(f"cannot decode the config {source}. Save it as UTF-8.") from error
+    except yaml.MarkedYAMLError as error:
+        line = f" on line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise TexnetsError(f"the config {source} is not valid YAML{line}: {error.problem}.") from error
+    except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
+        raise TexnetsError(f"cannot read the config {source}: {first_line(error)}.") from error
+    if not isinstance(values, dict | None):
+        raise TexnetsError(f"the config {source} must hold lines of the form 'key: value'.")
+    return layer(values or {})
+
+
+def layer(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge settings, later layers winning. `a.b` means key b of section a, and `-` means `_`."""
+    merged: dict[str, Any] = {}
+    for settings in layers:
+        if (settings.get("steps") is None) != (settings.get("minutes") is None):
+            merged.pop("steps", None)  # A later budget replaces an earlier one of either kind.
+            merged.pop("minutes", None)
+        for dotted, value in settings.items():
+            key, _, rest = str(dotted).replace("-", "_").partition(".")
+            value = {rest: value} if rest else os.fspath(value) if isinstance(value, os.PathLike) else value
+            old = merged.get(key)
+            if isinstance(value, Mapping) or isinstance(old, dict):
+                value = layer(_section(old), _section(value))
+            merged[key] = value
+    return merged
+
+
+def _section(value: Any) -> Mapping[str, Any]:
+    """A bare value where a section can stand is the section's weight, as in `gram: 1`."""
+    return value if isinstance(value, Mapping) else {} if value is None else {"weight": value}
+
+
+def config_text(config: BaseModel) -> str:
+    return yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False, allow_unicode=True)

@@ -1,0 +1,1 @@
+"""Reading exemplars and finding their structure."""

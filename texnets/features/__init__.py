@@ -1,0 +1,62 @@
+"""Loss networks, by name."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from texnets.errors import unknown
+from texnets.features import classifiers
+from texnets.features.banks import bank
+from texnets.features.network import FeatureNetwork
+from texnets.features.weights import weights_on_disk
+
+__all__ = ["FeatureNetwork", "load_features"]
+
+CLASSIFIERS = {
+    "vgg19": classifiers.vgg,
+    "vgg16": classifiers.vgg,
+    "resnet18": classifiers.resnet,
+    "resnet34": classifiers.resnet,
+    "resnet50": classifiers.resnet,
+    "resnet152": classifiers.resnet,
+    "alexnet": classifiers.alexnet,
+    "googlenet": classifiers.inception,
+    "inception_v3": classifiers.inception,
+}
+BANKS = (
+    *("random", "random-multiscale", "random-363", "random-3267", "fourier", "fourier-3267", "pca"),
+    *("kmeans", "kmeans-3267", "kmeans-nonwhite", "kmeans-nonwhite-3267"),
+)
+
+
+def choose_features(name: str, device: torch.device) -> tuple[str, str]:
+    """The network that `name` stands for, and why."""
+    if name != "auto":
+        if name not in (*CLASSIFIERS, *BANKS):
+            raise unknown("loss network", name, ["auto", *CLASSIFIERS, *BANKS])
+        return name, "as asked"
+    if device.type != "cpu":
+        return "vgg19", "a GPU is present"
+    if weights_on_disk("vgg19"):
+        return "vgg19", "its weights are on disk"
+    return "resnet18", "no GPU and no VGG-19 weights on disk; it is a smaller download and faster on a CPU"
+
+
+def load_features(
+    name: str,
+    layers: Sequence[str] | None = None,
+    *,
+    pooling: str = "average",
+    depth: int = 5,
+    content: bool = False,
+    exemplar: Tensor | None = None,
+) -> FeatureNetwork:
+    """The frozen network `name`, tapped at `layers` or else at the first `depth` of its usual five.
+
+    `content` adds the content loss's tap. The k-means and PCA banks learn from `exemplar`, (3, H, W).
+    """
+    name, _ = choose_features(name, torch.device("cpu"))
+    with torch.random.fork_rng(devices=[]):
+        backbone = bank(name, exemplar) if name in BANKS else CLASSIFIERS[name](name, pooling)
+    return FeatureNetwork(name, backbone, layers or backbone.taps[:depth], content)

@@ -1,0 +1,55 @@
+"""Pieces that several generators share."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+
+def trim(x: Tensor, cells: int) -> Tensor:
+    """Drop `cells` from each of the four sides."""
+    return x[..., cells:-cells, cells:-cells] if cells else x
+
+
+class Doubling(nn.Module):
+    """Doubles the resolution and turns a margin of m cells into 2m − `loss`, using no padding.
+
+    The papers use a transposed convolution; repeating cells and convolving leaves less of a grid.
+    """
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, transposed: bool) -> None:
+        super().__init__()
+        self.transposed, self.loss = transposed, kernel // 2
+        self.conv: nn.Module = (
+            nn.ConvTranspose2d(inputs, outputs, kernel, 2, kernel // 2, kernel % 2)
+            if transposed
+            else nn.Conv2d(inputs, outputs, kernel)
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (
+            trim(self.conv(x), self.loss)
+            if self.transposed
+            else self.conv(F.interpolate(x, scale_factor=2.0))
+        )
+
+
+class Palette(nn.Module):
+    """The exemplar's whitened colour space, in which a network's unit output has the right spread."""
+
+    mean: Tensor
+    basis: Tensor
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.full((channels,), 0.5))
+        self.register_buffer("basis", torch.eye(channels) / 4)
+
+    def fit(self, exemplar: Tensor) -> None:
+        pixels = exemplar.flatten(1).double()
+        variances, axes = torch.linalg.eigh(pixels.cov())
+        self.mean.copy_(pixels.mean(1))
+        self.basis.copy_(axes * variances.clamp(min=0).sqrt() @ axes.T)
+
+    def forward(self, white: Tensor) -> Tensor:
+        with torch.autocast(white.device.type, enabled=False):
+            return F.linear(white.float().permute(0, 2, 3, 1), self.basis, self.mean).permute(0, 3, 1, 2)

@@ -1,0 +1,53 @@
+"""What every generator offers to sampling and training."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from texnets.generators.plane import Field, Plane, Window, noise
+
+
+class Generator(nn.Module):
+    """A network that draws windows of a plane.
+
+    Convolutions have no padding and normalisation has fixed statistics, so a pixel depends only on
+    the noise near it. That one rule gives any size, no frame, chunks that agree, and tiles.
+    """
+
+    stride: int  # `forward` draws windows whose corners and sides are multiples of this
+    fields: Sequence[Field]
+    channels = 3
+    textures: Sequence[str] = ()
+    takes_content = False
+    chunk = 512  # side of the pieces that sampling draws
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
+    def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
+        """The arguments of `forward` for an aligned window, each with a batch of one."""
+        return [noise(plane, window, field, stream, self.device) for stream, field in enumerate(self.fields)]
+
+    def draw(self, planes: Sequence[Plane], window: Window) -> Tensor:
+        """(planes, C, height, width) of any window, in about [0, 1]."""
+        left, top = int(window.x % self.stride), int(window.y % self.stride)
+        width, height = (
+            -(-side // self.stride) * self.stride for side in (left + window.width, top + window.height)
+        )
+        aligned = Window(window.x - left, window.y - top, width, height)
+        inputs = zip(*(self.inputs(plane, aligned) for plane in planes))
+        image = self(*(each[0] if len(each) == 1 else torch.cat(each) for each in inputs))
+        return image[..., top : top + window.height, left : left + window.width]
+
+    def tile_distortion(self, period: tuple[int, int]) -> Tensor:
+        """The 2x2 map that the pattern undergoes to repeat with this period."""
+        return torch.eye(2)
+
+    def check(self, plane: Plane, size: tuple[int, int], origin: tuple[int, int]) -> None:
+        """Refuse a request that this architecture cannot draw."""
+
+    def describe(self) -> dict[str, str]:
+        """What `texnets info` should say beyond the metadata."""
+        return {}

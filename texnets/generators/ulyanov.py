@@ -1,0 +1,70 @@
+"""The multiscale texture network (Ulyanov et al. 2016; Schreiber, figure 4.13 and table C.3)."""
+
+from typing import Annotated
+
+import pydantic
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from texnets.config import Whole, Width
+from texnets.generators.layers import Palette, trim
+from texnets.generators.network import Generator
+from texnets.generators.plane import Field
+
+
+def _block(inputs: int, outputs: int) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for channels, kernel in ((inputs, 3), (outputs, 3), (outputs, 1)):
+        layers += [
+            nn.Conv2d(channels, outputs, kernel, bias=False),
+            nn.BatchNorm2d(outputs),
+            nn.LeakyReLU(0.01, True),
+        ]
+    return nn.Sequential(*layers)
+
+
+class Join(nn.Module):
+    """Upsample the coarse features, set the next scale's convolved noise beside them, and convolve."""
+
+    def __init__(self, coarse: int, noise: int, width: int, excess: int) -> None:
+        super().__init__()
+        self.excess = excess
+        self.coarse = nn.BatchNorm2d(coarse)
+        self.fine = nn.Sequential(_block(noise, width), nn.BatchNorm2d(width))
+        self.block = _block(coarse + width, coarse + width)
+
+    def forward(self, x: Tensor, noise: Tensor) -> Tensor:
+        x = trim(F.interpolate(self.coarse(x), scale_factor=2.0), self.excess)
+        return self.block(torch.cat([x, self.fine(noise)], 1))
+
+
+class Ulyanov(Generator):
+    """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels."""
+
+    def __init__(
+        self,
+        channels: Width = 3,
+        *,
+        scales: Annotated[Whole, pydantic.Field(ge=2, le=8)] = 5,
+        width: Annotated[Whole, pydantic.Field(ge=1, le=128)] = 8,
+        noise: Width = 3,
+    ) -> None:
+        super().__init__()
+        self.channels, self.stride = channels, 2 ** (scales - 1)
+        margins = [min(level, 2) for level in reversed(range(scales))]  # of each scale's output
+        self.fields = [
+            Field(noise, self.stride >> n, margin + (4 if n else 2)) for n, margin in enumerate(margins)
+        ]
+        self.first = _block(noise, width)
+        self.joins = nn.ModuleList(
+            Join(n * width, noise, width, 2 * margins[n - 1] - margins[n] - 2) for n in range(1, scales)
+        )
+        self.last = nn.Conv2d(scales * width, channels, 1)
+        self.palette = Palette(channels)
+
+    def forward(self, *noises: Tensor) -> Tensor:
+        x = self.first(noises[0])
+        for join, noise in zip(self.joins, noises[1:]):
+            x = join(x, noise)
+        return self.palette(self.last(x))

@@ -1,0 +1,179 @@
+"""The one image reader, and conversions between pictures and (C, H, W) tensors in [0, 1]."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from PIL import Image, ImageCms, ImageOps
+from torch import Tensor
+
+from texnets.errors import TexnetsError, first_line, unknown
+
+MAX_PIXELS = 8192 * 8192
+SUFFIXES = {
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".jfif",
+    ".tif",
+    ".tiff",
+    ".bmp",
+    ".webp",
+    ".gif",
+    ".tga",
+    ".avif",
+    ".ppm",
+}
+EXAMPLES = Path(__file__).parent / "examples"
+
+ImageSource = str | os.PathLike[str] | Image.Image
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file or folder behind a path or an `example:NAME`."""
+    text = os.fspath(source)
+    if text.startswith("example:"):
+        examples = {path.stem: path for path in sorted(EXAMPLES.glob("*.png"))}
+        name = text.removeprefix("example:")
+        if name not in examples:
+            raise unknown("example", name, examples)
+        return examples[name]
+    if not text or not os.path.exists(os.path.expanduser(text)):
+        raise TexnetsError(f"'{text}' does not exist. Check the path, or try example:gravel.")
+    return Path(text).expanduser()
+
+
+def read_image(source: ImageSource, *, as_data: bool = False) -> Tensor:
+    """The picture that a viewer shows, as (3, H, W) sRGB in [0, 1].
+
+    EXIF orientation and ICC profiles are applied, and transparency is laid over the mean visible
+    colour. `as_data` skips the profile, for maps whose values are not colours.
+    """
+    if isinstance(source, Image.Image):
+        return _decode(source, "the image", as_data)
+    path = locate(source)
+    if not path.is_file():
+        raise TexnetsError(f"{path} is not a file. Give one image here.")
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path) as picture:
+            return _decode(picture, str(path), as_data)
+    except Image.DecompressionBombError as error:
+        raise _too_large(str(path)) from error
+    except (OSError, ValueError, SyntaxError, EOFError) as error:
+        raise TexnetsError(
+            f"cannot read {path} as an image ({first_line(error)}). Save it again as PNG or JPEG."
+        ) from error
+
+
+def _too_large(name: str) -> TexnetsError:
+    return TexnetsError(f"{name} has more than {MAX_PIXELS:,} pixels (8192x8192). Crop or scale it first.")
+
+
+def _decode(picture: Image.Image, name: str, as_data: bool) -> Tensor:
+    if picture.width * picture.height > MAX_PIXELS:
+        raise _too_large(name)
+    _rescale_transparent_key(picture)
+    picture = ImageOps.exif_transpose(picture)
+    alpha = None
+    if picture.mode.startswith(("I", "F")):
+        values = np.asarray(picture).astype(np.float32)
+        if "transparency" in picture.info:
+            alpha = torch.from_numpy(values != picture.info["transparency"]).float()
+        top = 1 if picture.mode == "F" else 65535
+        image = torch.from_numpy(values).nan_to_num().div(top).clamp(0, 1).repeat(3, 1, 1)
+    else:
+        profile = None if as_data else picture.info.get("icc_profile")
+        if picture.has_transparency_data:
+            alpha = torch.from_numpy(np.array(picture.convert("RGBA").getchannel("A"))) / 255
+        image = torch.from_numpy(np.array(_to_srgb(picture, profile))).permute(2, 0, 1).contiguous() / 255
+    if alpha is None or alpha.min() == 1:
+        return image
+    if alpha.max() == 0:
+        raise TexnetsError(f"{name} is fully transparent. Remove its alpha channel.")
+    visible = (image * alpha).sum((1, 2), keepdim=True) / alpha.sum()
+    return image * alpha + visible * (1 - alpha)
+
+
+def _rescale_transparent_key(picture: Image.Image) -> None:
+    """Pillow brings a PNG's pixels to 8 bits but leaves its transparent colour at the file's depth."""
+    key, tiles = picture.info.get("transparency"), getattr(picture, "tile", None)
+    if key is None or not tiles:
+        return
+    layout = tiles[0][3]
+    if layout == "RGB;16B":
+        picture.info["transparency"] = tuple(value >> 8 for value in key)
+    elif layout in ("L;2", "L;4") and key < 2 ** int(layout[-1]):
+        picture.info["transparency"] = key * 255 // (2 ** int(layout[-1]) - 1)
+
+
+def _to_srgb(picture: Image.Image, profile: bytes | None) -> Image.Image:
+    if picture.mode not in ("L", "RGB", "CMYK"):
+        picture = (
+            picture.convert("L") if picture.mode in ("1", "LA") else picture.convert("RGBA").convert("RGB")
+        )
+    if profile:
+        try:
+            source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
+            converted = ImageCms.profileToProfile(
+                picture, source, ImageCms.createProfile("sRGB"), outputMode="RGB"
+            )
+            return converted or picture
+        except (OSError, ImageCms.PyCMSError):
+            pass  # Viewers ignore a damaged or mismatched profile too.
+    return picture.convert("RGB")
+
+
+def quantise(image: Tensor, bits: int = 8) -> np.ndarray:
+    """(C, H, W) in [0, 1] to an (H, W, C) array of unsigned integers."""
+    scaled = image.detach().float().clamp(0, 1).mul_(2**bits - 1).add_(0.5).permute(1, 2, 0)
+    return scaled.cpu().numpy().astype(np.uint8 if bits == 8 else np.uint16)
+
+
+def to_picture(image: Tensor) -> Image.Image:
+    """The first three channels of (C, H, W) as an 8-bit picture."""
+    return Image.fromarray(quantise(image[:3]))
+
+
+def resize(image: Tensor, width: int, height: int) -> Tensor:
+    """Antialiased bicubic scaling of (C, H, W) or (B, C, H, W)."""
+    if image.shape[-2:] == (height, width):
+        return image
+    batch = image if image.ndim == 4 else image[None]
+    scaled = F.interpolate(batch, (height, width), mode="bicubic", antialias=True).clamp(0, 1)
+    return scaled if image.ndim == 4 else scaled[0]
+
+
+def reflect(index: Tensor, length: int) -> Tensor:
+    """Any whole coordinates, folded into [0, length) by mirroring at the borders."""
+    index = index % (2 * length)
+    return torch.minimum(index, 2 * length - 1 - index)
+
+
+def mirrored_window(image: Tensor, x: int, y: int, width: int, height: int) -> Tensor:
+    """A window of (..., H, W) that may reach past the borders by any distance."""
+    rows = reflect(torch.arange(y, y + height, device=image.device), image.shape[-2])
+    columns = reflect(torch.arange(x, x + width, device=image.device), image.shape[-1])
+    return image[..., rows, :][..., columns]
+
+
+def blur(image: Tensor, sigma: float) -> Tensor:
+    """Gaussian blur of (..., H, W) with mirrored borders, at a cost that does not grow with sigma."""
+
+    def operator(length: int) -> Tensor:
+        taps = torch.arange(-int(3 * sigma) - 1, int(3 * sigma) + 2, device=image.device)
+        weights = torch.softmax(-0.5 * (taps / sigma) ** 2, 0).to(image.dtype).expand(length, -1)
+        sources = reflect(torch.arange(length, device=image.device)[:, None] + taps, length)
+        return image.new_zeros(length, length).scatter_add_(1, sources, weights)
+
+    return operator(image.shape[-2]) @ image @ operator(image.shape[-1]).T
+
+
+def side_by_side(images: list[Tensor], gap: int = 4) -> Tensor:
+    """(3, H, W) pictures in one row, on white."""
+    height = max(image.shape[1] for image in images)
+    padded = [F.pad(image[:3].cpu(), (0, gap, 0, height - image.shape[1]), value=1) for image in images]
+    return torch.cat(padded, 2)[..., :-gap]

@@ -1,0 +1,67 @@
+"""Optimisers over pixels. Each calls `evaluate` until that raises, or returns when it can do no more."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+Evaluate = Callable[[Tensor], tuple[float, Tensor]]  # pixels to (loss, gradient)
+BLOW_UP = 100
+RESTARTS = 5
+
+
+def _lbfgs(evaluate: Evaluate, start: Tensor) -> str:
+    """No line search, so a step costs one evaluation. After a blow-up it restarts from the best point."""
+    best, lowest = start, math.inf
+    for restart in range(RESTARTS):
+        pixels = best.clone().contiguous()
+        optimizer = torch.optim.LBFGS(
+            [pixels], max_iter=1, history_size=50, tolerance_grad=0, tolerance_change=0
+        )
+        for step in range(10**9):
+            loss, gradient = evaluate(pixels)
+            if loss > BLOW_UP * lowest:
+                break
+            if loss < lowest:
+                best, lowest = pixels.clone(), loss
+            # torch's fixed thresholds assume gradients near 1, and its first step is too small for bf16 to see.
+            pixels.grad = gradient.contiguous() * pixels.numel()
+            first = 0.01 / 2**restart * pixels.numel() / min(float(pixels.grad.abs().sum()) + 1e-12, 1)
+            optimizer.param_groups[0]["lr"] = 1 if step else first
+            before = pixels.clone()
+            optimizer.step(lambda loss=loss: loss)
+            if torch.equal(before, pixels) or not pixels.isfinite().all():
+                break
+    return "L-BFGS stalled"
+
+
+def _adam(evaluate: Evaluate, start: Tensor, lr: float) -> str:
+    pixels = start.clone()
+    optimizer = torch.optim.Adam([pixels], lr, eps=1e-16)
+    while True:
+        pixels.grad = evaluate(pixels)[1]
+        optimizer.step()
+        pixels.clamp_(0, 1)
+
+
+def _scipy(evaluate: Evaluate, start: Tensor, method: str) -> str:
+    from scipy.optimize import Bounds, minimize
+
+    def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        loss, gradient = evaluate(torch.from_numpy(flat).float().view(start.shape).to(start.device))
+        return loss * flat.size, gradient.flatten().cpu().double().numpy() * flat.size
+
+    options = {"gtol": 0} | ({"maxiter": 10**9} if method == "cg" else {"ftol": 0, "maxfun": 10**9})
+    bounds = None if method == "cg" else Bounds(0, 1)
+    flat = start.flatten().cpu().double().numpy()
+    result = minimize(objective, flat, method=method, jac=True, bounds=bounds, options=options)
+    return f"{method.upper()} stalled ({str(result.message).strip(' .:')})"
+
+
+def minimise(name: str, evaluate: Evaluate, start: Tensor, lr: float) -> str:
+    """Returns why the optimiser gave up."""
+    if name == "lbfgs":
+        return _lbfgs(evaluate, start)
+    return _adam(evaluate, start, lr) if name == "adam" else _scipy(evaluate, start, name)

@@ -1,0 +1,100 @@
+"""The pictures of one iterative run, and the same problem at a coarser scale."""
+
+import math
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from texnets.config import WORKING_SIZE, OptimizeConfig
+from texnets.data.exemplars import MIN_SIDE, read_exemplar
+from texnets.errors import TexnetsError
+from texnets.images import ImageSource, read_image, resize
+from texnets.iterative.starts import starting_image
+from texnets.parsing import parse_size
+from texnets.runtime import random_stream
+
+MAX_PIXELS = 2048 * 2048
+ONE_SCALE = 512  # px; a larger picture is made coarse to fine
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Each is (C, H, W). Where `mask` is 0, the result keeps `known`."""
+
+    exemplar: Tensor
+    start: Tensor
+    content: Tensor | None = None
+    mask: Tensor | None = None
+    known: Tensor | None = None
+
+    def coarser(self, level: int) -> "Problem":
+        def halve(image: Tensor) -> Tensor:
+            return resize(image, *(math.ceil(side / 2**level) for side in (image.shape[2], image.shape[1])))
+
+        extras = [None if image is None else halve(image) for image in (self.content, self.mask, self.known)]
+        return Problem(halve(self.exemplar), halve(self.start), *extras)
+
+    def picture(self, pixels: Tensor) -> Tensor:
+        image = pixels.clamp(0, 1)
+        if self.mask is None or self.known is None:
+            return image
+        return self.known.to(image.device).lerp(image, self.mask.to(image.device))
+
+    def scales(self, asked: int | None) -> int:
+        wanted = asked or 1 + max(math.ceil(math.log2(max(self.start.shape[1:]) / ONE_SCALE)), 0)
+        return min(wanted, 1 + int(math.log2(min(self.exemplar.shape[1:]) / MIN_SIDE)))
+
+
+def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
+    size = parse_size(config.size) if config.size else None
+    # Inpainting the exemplar itself must not shrink it.
+    limit = config.exemplar_size or (2048 if config.mask and not config.content else WORKING_SIZE)
+    exemplar = read_exemplar(source, limit, config.flatten)
+    base = read_image(config.content) if config.content else exemplar
+    size = size or (base.shape[2], base.shape[1])
+    if size[0] * size[1] > MAX_PIXELS:
+        raise TexnetsError(
+            f"{size[0]}x{size[1]} px is past optimize's limit of 2048x2048. Lower --size, or train a generator."
+        )
+    random = random_stream(config.seed, "start")
+    if config.mask:
+        mask = read_image(config.mask, as_data=True).mean(0, keepdim=True)
+        if abs(mask.shape[2] / mask.shape[1] / (base.shape[2] / base.shape[1]) - 1) > 0.02:
+            raise TexnetsError(
+                f"the mask {config.mask} has another shape than the picture. Give it the same size."
+            )
+        if not config.content and size != (base.shape[2], base.shape[1]):
+            raise TexnetsError("--mask fills a hole in the exemplar, at its size. Leave out --size.")
+        mask, known = resize(mask, *size), resize(base, *size)
+        if mask.max() < 0.5:
+            raise TexnetsError(f"the mask {config.mask} has no white. Paint white where texture is wanted.")
+        exemplar = exemplar if config.content else _outside(exemplar, mask[0] > 0.02)
+        start = starting_image(config.start or "noise", exemplar, size, config.start_scale, random)
+        return Problem(exemplar, start, None, mask, known)
+    content = resize(base, *size) if config.content else None
+    if content is not None and not config.start:
+        return Problem(exemplar, content, content)
+    return Problem(
+        exemplar, starting_image(config.start or "noise", exemplar, size, config.start_scale, random), content
+    )
+
+
+def _outside(exemplar: Tensor, hole: Tensor) -> Tensor:
+    """The largest rectangle clear of the hole, so that the damage does not count as texture."""
+    heights, best = [0] * hole.shape[1], (0, 0, 0, 0, 0)
+    for bottom, row in enumerate(hole.tolist(), 1):
+        heights = [0 if inside else height + 1 for height, inside in zip(heights, row)]
+        rising: list[tuple[int, int]] = []
+        for right, height in enumerate([*heights, 0]):
+            left = right
+            while rising and rising[-1][1] >= height:
+                left, tall = rising.pop()
+                if min(tall, right - left) >= MIN_SIDE:
+                    best = max(best, (tall * (right - left), bottom - tall, bottom, left, right))
+            rising.append((left, height))
+    if not best[0]:
+        raise TexnetsError(
+            f"the mask leaves no clear {MIN_SIDE} px square to learn from. "
+            "Give the damaged picture as --content and a clean photograph as the exemplar."
+        )
+    return exemplar[:, best[1] : best[2], best[3] : best[4]]

@@ -1,0 +1,36 @@
+"""Starting images (Blom, section 3.3)."""
+
+import os
+
+import torch
+from torch import Tensor
+
+from texnets.errors import unknown
+from texnets.images import blur, mirrored_window, read_image, resize
+
+STARTS = ("noise", "low-frequency", "blurred", "lines", "vertical-lines", "chequerboard")
+
+
+def starting_image(
+    start: str, exemplar: Tensor, size: tuple[int, int], scale: float, random: torch.Generator
+) -> Tensor:
+    """(3, height, width) from one of `STARTS` or a file. `scale` is the blur's sigma or a line's width."""
+    width, height = size
+    if start not in STARTS:
+        if not (start.startswith("example:") or os.path.splitext(start)[1] or os.path.exists(start)):
+            raise unknown("start", start, [*STARTS, "FILE"])
+        return resize(read_image(start), width, height)
+    mean, noise = exemplar.mean((1, 2), keepdim=True), torch.randn(3, height, width, generator=random)
+    rows, columns = (torch.arange(height) // scale)[:, None], torch.arange(width) // scale
+    if start == "noise":
+        image = mean + 0.1 * noise
+    elif start == "low-frequency":
+        smooth = blur(noise, scale)
+        image = mean + 0.1 * smooth / smooth.square().mean().sqrt()
+    elif start == "blurred":
+        image = blur(mirrored_window(exemplar, 0, 0, width, height), scale)
+    else:
+        cells = {"lines": rows, "vertical-lines": columns, "chequerboard": rows + columns}[start]
+        image = (cells % 2).expand(3, height, width)
+    # A perfectly periodic start has a periodic gradient and could never leave its pattern.
+    return (image + 0.01 * torch.randn(3, height, width, generator=random)).clamp(0, 1)

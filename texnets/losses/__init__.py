@@ -1,0 +1,29 @@
+"""Texture losses as plain `nn.Module`s. `TextureLoss` mixes them by name."""
+
+from texnets.losses.content import ContentLoss
+from texnets.losses.diversity import DiversityLoss
+from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
+from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
+from texnets.losses.objective import TextureLoss
+from texnets.losses.pixels import CovarianceLoss, MeanColourLoss, TotalVariationLoss
+from texnets.losses.spectrum import SpectrumLoss, WindowedSpectrumLoss
+from texnets.losses.wasserstein import SlicedWassersteinLoss
+
+__all__ = [
+    "ContentLoss",
+    "CovarianceLoss",
+    "DiagonalGramLoss",
+    "DiversityLoss",
+    "FLTBNKLoss",
+    "FilterBankLoss",
+    "GramLoss",
+    "MeanColourLoss",
+    "PCAGramLoss",
+    "ReflectedGramLoss",
+    "ShiftedGramLoss",
+    "SlicedWassersteinLoss",
+    "SpectrumLoss",
+    "TextureLoss",
+    "TotalVariationLoss",
+    "WindowedSpectrumLoss",
+]

@@ -1,0 +1,155 @@
+"""Gram losses (Gatys et al. 2015; Schreiber, sections 4.1.1 and 4.1.3)."""
+
+from typing import Any, Literal
+
+import torch
+from torch import Tensor, nn
+
+from texnets.config import Width, Widths
+from texnets.features.network import Maps
+
+Normalisation = Literal["relative", "paper"]
+TINY = 1e-20
+
+
+def _rows(maps: Tensor) -> Tensor:
+    """(B, C, H, W) to fp32 (B, HW, C), which is free in the channels-last layout."""
+    return maps.permute(0, 2, 3, 1).flatten(1, 2).float()
+
+
+class _Gram(torch.autograd.Function):
+    """Autograd would multiply twice on the way back; symmetry needs once, in the maps' precision."""
+
+    @staticmethod
+    def forward(ctx: Any, maps: Tensor) -> Tensor:
+        ctx.save_for_backward(maps)
+        rows = _rows(maps)
+        return rows.mT @ rows / rows.shape[1]
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> Tensor:
+        pixels = ctx.saved_tensors[0].permute(0, 2, 3, 1)
+        rows = pixels.flatten(1, 2)
+        mixed = rows @ ((gradient + gradient.mT) / rows.shape[1]).to(rows.dtype)
+        return mixed.view(pixels.shape).permute(0, 3, 1, 2)
+
+
+def gram(maps: Tensor, others: Tensor | None = None) -> Tensor:
+    """(B, C, C): the mean over positions of feature i of `maps` times feature j of `others`, in fp32."""
+    with torch.autocast(maps.device.type, enabled=False):
+        if others is None:
+            return _Gram.apply(maps)
+        return _rows(maps).mT @ _rows(others) / maps[0, 0].numel()
+
+
+def relative_error(statistic: Tensor, target: Tensor) -> Tensor:
+    """(B,): ‖G − G*‖² / ‖G*‖²."""
+    return (statistic - target).flatten(1).square().sum(1) / (target.flatten(1).square().sum(1) + TINY)
+
+
+class GramLoss(nn.Module):
+    """The mean over layers of ‖G − G*‖² / ‖G*‖², with G* averaged over the exemplar's batch.
+
+    `normalisation="paper"` is equation 4.4 summed over layers. `root` takes each layer's square
+    root, so that a layer that is nearly right still pulls. `paired` matches sample i to crop i.
+    """
+
+    reads = "maps"
+
+    def __init__(
+        self,
+        exemplar: Maps,
+        *,
+        normalisation: Normalisation = "relative",
+        root: bool = False,
+        paired: bool = False,
+    ) -> None:
+        super().__init__()
+        self.layers, self.normalisation, self.root = list(exemplar), normalisation, root
+        for index, layer in enumerate(self.layers):
+            for key, target in self.statistics(index, exemplar[layer].detach()).items():
+                target = target if paired else target.mean(0, keepdim=True)
+                self.register_buffer(f"target_{index}_{key}", target, persistent=False)
+
+    def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
+        return {"gram": gram(maps)}
+
+    def distance(self, statistic: Tensor, target: Tensor) -> Tensor:
+        if self.normalisation == "paper":  # Our G is already divided by the number of positions.
+            return (statistic - target).flatten(1).square().sum(1) / (4 * statistic.shape[1] ** 2)
+        return relative_error(statistic, target)
+
+    def forward(self, sample: Maps) -> Tensor:
+        errors = []
+        for index, layer in enumerate(self.layers):
+            pairs = [
+                (statistic, getattr(self, f"target_{index}_{key}", None))
+                for key, statistic in self.statistics(index, sample[layer]).items()
+            ]
+            distances = [
+                self.distance(statistic, target) for statistic, target in pairs if target is not None
+            ]
+            error = torch.stack(distances).mean(0) if distances else sample[layer].float().mean((1, 2, 3)) * 0
+            errors.append(((error + 1e-12).sqrt() if self.root else error).mean())
+        return torch.stack(errors).sum() / (1 if self.normalisation == "paper" else len(errors))
+
+
+class DiagonalGramLoss(GramLoss):
+    """Only each feature's own energy (Schreiber, figure 4.1)."""
+
+    def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
+        return {"diagonal": _rows(maps).square().mean(1)}
+
+
+class PCAGramLoss(GramLoss):
+    """The Gram matrix of the features' projection on the exemplar's first principal components."""
+
+    def __init__(
+        self,
+        exemplar: Maps,
+        *,
+        components: Width = 64,
+        normalisation: Normalisation = "relative",
+        root: bool = False,
+    ) -> None:
+        covariances = [_rows(maps.detach()).flatten(0, 1).T.cov(correction=0) for maps in exemplar.values()]
+        self.axes = [
+            torch.linalg.eigh(each.cpu())[1][:, -components:].to(each.device) for each in covariances
+        ]
+        super().__init__(exemplar, normalisation=normalisation, root=root)
+
+    def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
+        axes = self.axes[index].to(maps.device)
+        return {"pca": axes.T @ gram(maps) @ axes}
+
+
+class ShiftedGramLoss(GramLoss):
+    """Co-occurrence of features `offsets` cells apart in x and in y (equations 4.12 to 4.14).
+
+    An offset counts in the cells of each layer, and is skipped where the layer is too small for it.
+    """
+
+    def __init__(
+        self,
+        exemplar: Maps,
+        *,
+        offsets: Widths = (2, 4, 8),
+        normalisation: Normalisation = "relative",
+        root: bool = False,
+    ) -> None:
+        self.offsets = offsets
+        super().__init__(exemplar, normalisation=normalisation, root=root)
+
+    def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
+        height, width = maps.shape[-2:]
+        across = {f"x{d}": gram(maps[..., d:], maps[..., :-d]) for d in self.offsets if d < width}
+        return across | {
+            f"y{d}": gram(maps[..., d:, :], maps[..., :-d, :]) for d in self.offsets if d < height
+        }
+
+
+class ReflectedGramLoss(GramLoss):
+    """Co-occurrence of features with those at the mirrored place, about each axis."""
+
+    def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
+        return {"x": gram(maps, maps.flip(3)), "y": gram(maps, maps.flip(2))}

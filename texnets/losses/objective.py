@@ -1,0 +1,124 @@
+"""The table of losses, and their weighted sum (Schreiber's joint distance, equation 4.28)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from texnets.config import Weight, options_for
+from texnets.errors import TexnetsError, unknown
+from texnets.features import FeatureNetwork
+from texnets.features.network import Maps
+from texnets.losses.content import ContentLoss
+from texnets.losses.diversity import DiversityLoss
+from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
+from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
+from texnets.losses.pixels import CovarianceLoss, MeanColourLoss, TotalVariationLoss
+from texnets.losses.spectrum import SpectrumLoss, WindowedSpectrumLoss
+from texnets.losses.wasserstein import SlicedWassersteinLoss
+
+# A loss's `reads` says what it is built from and called with: feature "maps", RGB "pixels", all of a
+# material's "channels", or the sample's and the "content" picture's maps.
+LOSSES: dict[str, Any] = {
+    "gram": GramLoss,
+    "diagonal_gram": DiagonalGramLoss,
+    "pca_gram": PCAGramLoss,
+    "shifted_gram": ShiftedGramLoss,
+    "reflected_gram": ReflectedGramLoss,
+    "sliced_wasserstein": SlicedWassersteinLoss,
+    "spectrum": SpectrumLoss,
+    "windowed_spectrum": WindowedSpectrumLoss,
+    "filter_bank": FilterBankLoss,
+    "fltbnk": FLTBNKLoss,
+    "content": ContentLoss,
+    "tv": TotalVariationLoss,
+    "mean_colour": MeanColourLoss,
+    "covariance": CovarianceLoss,
+    "diversity": DiversityLoss,
+}
+Terms = dict[str, dict[str, Any]]
+WRAP = 16  # px of a tile's opposite side that the loss network sees past each border
+
+
+def _weighted(*, weight: Weight = 1) -> None:
+    """The one setting that every term has."""
+
+
+def resolve_terms(given: Mapping[str, Any]) -> Terms:
+    """{name: weight, or {weight, options}} checked and with every default filled in."""
+    terms = {}
+    for name, value in given.items():
+        if name not in LOSSES:
+            raise unknown("loss", name, LOSSES)
+        options = dict(value) if isinstance(value, Mapping) else {"weight": value}
+        weight = options_for(_weighted, {"weight": options.pop("weight", 1)}, f"loss.{name}.")
+        terms[name] = weight | options_for(LOSSES[name], options, f"loss.{name}.")
+    return terms
+
+
+def active(terms: Terms) -> Terms:
+    return {name: term for name, term in terms.items() if term["weight"]}
+
+
+def needs_features(terms: Terms) -> bool:
+    return any(LOSSES[name].reads in ("maps", "content") for name in active(terms))
+
+
+class TextureLoss(nn.Module):
+    """Any weighted mix of losses, sharing one pass through the loss network.
+
+    `exemplar` is (B, C, H, W): the photograph, or crops of it whose statistics are averaged.
+    `view` names the three channels that stand for RGB when there are more.
+    """
+
+    def __init__(
+        self,
+        exemplar: Tensor,
+        features: FeatureNetwork | None,
+        terms: Mapping[str, Any] | None = None,
+        view: tuple[int, ...] | None = None,
+    ) -> None:
+        super().__init__()
+        resolved = active(resolve_terms(terms or {"gram": 1}))
+        if features is None and needs_features(resolved):
+            raise TexnetsError("these losses need a loss network; pass one as `features`.")
+        self.features, self.view = features if needs_features(resolved) else None, view
+        self.weights = {name: term["weight"] for name, term in resolved.items()}
+        self.losses = nn.ModuleDict()
+        with torch.no_grad():
+            seen = self._look(exemplar)
+            for name, term in resolved.items():
+                kind, options = LOSSES[name], {key: term[key] for key in term if key != "weight"}
+                self.losses[name] = (
+                    kind(**options) if kind.reads == "content" else kind(seen[kind.reads], **options)
+                )
+
+    def _look(self, image: Tensor, tile: bool = False) -> dict[str, Any]:
+        pixels = image if self.view is None else image[:, list(self.view)]
+        seen: dict[str, Any] = {"channels": image, "pixels": pixels}
+        if self.features is not None:
+            wrap = min(WRAP, *image.shape[-2:]) if tile else 0
+            maps: Maps = self.features(F.pad(pixels, [wrap] * 4, "circular") if wrap else pixels)
+            seen["maps"] = {layer: maps[layer] for layer in self.features.layers}
+            seen["content"] = maps.get(self.features.content_tap)
+        return seen
+
+    def describe_content(self, content: Tensor, tile: bool = False) -> Tensor | None:
+        """What `forward` needs to know of a (B, 3, H, W) content picture."""
+        with torch.no_grad():
+            return self._look(content, tile).get("content")
+
+    def forward(
+        self, image: Tensor, content: Tensor | None = None, *, tile: bool = False, seed: int = 0
+    ) -> dict[str, Tensor]:
+        """Each weighted term for (B, C, H, W) `image`; their sum is the loss."""
+        seen, values = self._look(image, tile), {}
+        for name, loss in self.losses.items():
+            if isinstance(loss, SlicedWassersteinLoss):
+                loss.seed = seed
+            reads = LOSSES[name].reads
+            value = loss(seen[reads], content) if reads == "content" else loss(seen[reads])
+            values[name] = self.weights[name] * value
+        return values

@@ -1,0 +1,66 @@
+"""Terms on the pixels themselves: total variation and colour statistics."""
+
+import torch
+from torch import Tensor, nn
+
+from texnets.config import Positive
+from texnets.losses.gram import Normalisation, gram
+from texnets.losses.spectrum import VARIANCE_FLOOR
+
+
+class TotalVariationLoss(nn.Module):
+    """Schreiber's equation 4.29 with κ = `exponent`: per pixel over the exemplar's own, or the plain sum."""
+
+    reads = "pixels"
+
+    def __init__(
+        self, exemplar: Tensor, *, exponent: Positive = 2, normalisation: Normalisation = "relative"
+    ) -> None:
+        super().__init__()
+        self.exponent, self.normalisation = exponent, normalisation
+        self.scale = float(self._variation(exemplar).mean()) + VARIANCE_FLOOR
+
+    def _variation(self, image: Tensor) -> Tensor:
+        corner = image[..., :-1, :-1].float()
+        squares = (image[..., :-1, 1:] - corner).square() + (image[..., 1:, :-1] - corner).square()
+        return (squares + 1e-12) ** (self.exponent / 2)
+
+    def forward(self, image: Tensor) -> Tensor:
+        variation = self._variation(image)
+        divisor = len(image) if self.normalisation == "paper" else max(variation.numel(), 1) * self.scale
+        return variation.sum() / divisor
+
+
+class MeanColourLoss(nn.Module):
+    """Squared difference of the mean colours, over the exemplar's variance (Chandra et al., 3.2)."""
+
+    reads = "pixels"
+    mean: Tensor
+
+    def __init__(self, exemplar: Tensor, *, paired: bool = False) -> None:
+        super().__init__()
+        means = exemplar.mean((2, 3))
+        self.register_buffer("mean", means if paired else means.mean(0, keepdim=True), persistent=False)
+        self.scale = float(exemplar.var((0, 2, 3)).mean()) + VARIANCE_FLOOR
+
+    def forward(self, image: Tensor) -> Tensor:
+        return (image.float().mean((2, 3)) - self.mean).square().mean() / self.scale
+
+
+class CovarianceLoss(nn.Module):
+    """Second moments of the channels, standardised by the exemplar's. It ties a material's maps together."""
+
+    reads = "channels"
+    mean: Tensor
+    std: Tensor
+    target: Tensor
+
+    def __init__(self, exemplar: Tensor) -> None:
+        super().__init__()
+        variance, mean = torch.var_mean(exemplar, (0, 2, 3), keepdim=True)
+        self.register_buffer("mean", mean, persistent=False)
+        self.register_buffer("std", (variance + VARIANCE_FLOOR).sqrt(), persistent=False)
+        self.register_buffer("target", gram((exemplar - mean) / self.std).mean(0), persistent=False)
+
+    def forward(self, image: Tensor) -> Tensor:
+        return (gram((image.float() - self.mean) / self.std) - self.target).square().mean()

@@ -1,0 +1,97 @@
+"""`texnets.optimize`: one picture by the iterative method."""
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from texnets.config import OptimizeConfig, validate
+from texnets.config_files import ConfigSource, layer, read_config
+from texnets.errors import DivergedError, Interrupted, TexnetsError
+from texnets.files import ensure_writable
+from texnets.image_files import check_target, write_image
+from texnets.images import ImageSource, to_picture
+from texnets.iterative.problem import read_problem
+from texnets.losses.objective import active, resolve_terms
+from texnets.parsing import parse_size
+from texnets.progress import progress_bar
+from texnets.runtime import Runtime
+from texnets.training.iterative import IterativeModule
+from texnets.training.loss_network import loss_network
+from texnets.training.session import session
+
+log = logging.getLogger(__name__)
+DEFAULT_STEPS = 200
+
+
+def resolve_iterative(given: Mapping[str, Any]) -> OptimizeConfig:
+    given = (
+        {**given, "size": "{}x{}".format(*parse_size(given["size"]))}
+        if given.get("size") is not None
+        else given
+    )
+    styling = bool(given.get("content") and not given.get("mask"))
+    defaults = {"steps": DEFAULT_STEPS, "loss": {"gram": 1} | ({"content": 1} if styling else {})}
+    config = validate(OptimizeConfig, layer(defaults, given))
+    terms = resolve_terms(config.loss)
+    if not (config.steps or config.minutes):
+        raise TexnetsError("the run has no budget. Set --steps or --minutes.")
+    if not active(terms):
+        raise TexnetsError("every loss has weight 0. Give one a weight, such as --loss.gram 1.")
+    if "content" in active(terms) and not styling:
+        raise TexnetsError(
+            "the content loss needs --content IMAGE and no --mask. Add it, or set --loss.content 0."
+        )
+    return config.model_copy(update={"loss": terms})
+
+
+def build_iterative_module(
+    exemplar: ImageSource, *, config: ConfigSource = None, **settings: Any
+) -> IterativeModule:
+    """The Lightning module that `texnets.optimize` would fit, for your own `Trainer`."""
+    resolved = resolve_iterative(layer(read_config(config), settings))
+    problem, runtime = read_problem(exemplar, resolved), Runtime.choose(resolved.device, resolved.precision)
+    resolved, features = loss_network(resolved, runtime, problem.exemplar, depth=5)
+    return IterativeModule(resolved, problem, features, runtime)
+
+
+def optimize(
+    exemplar: ImageSource,
+    *,
+    config: ConfigSource = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **settings: Any,
+) -> Image.Image:
+    """Make one picture of the exemplar's texture by optimising its pixels, and write it to `out` if given.
+
+    `settings` are config keys, such as `size`, `steps`, `seed`, `tile`, `content` and `mask`.
+    The picture's `info` holds `steps`, `seconds` and the `reason` for stopping.
+    """
+    target = Path(out).expanduser() if out else None
+    if target:
+        check_target(target)
+    module = build_iterative_module(exemplar, config=config, **settings)
+    logs = Path(module.config.logs).expanduser() if module.config.logs else None
+    if logs:
+        ensure_writable(logs)
+    with (
+        progress_bar("Optimising", progress) as module.report,
+        session(module.runtime, logs, []) as (trainer, stopper),
+    ):
+        trainer.fit(module)
+    if target:
+        write_image(target, module.image)
+    summary = f"at step {module.step}, after {module.seconds:.0f} s: {module.reason}."
+    kept = f" The best picture so far is {target}" if target else ""
+    if module.diverged:
+        raise DivergedError(f"stopped {summary}{kept}")
+    if stopper.received:
+        raise Interrupted(f"stopped {summary}{kept}", stopper.received)
+    log.info("Stopped %s", summary)
+    picture = to_picture(module.image)
+    picture.info.update({"steps": module.step, "seconds": module.seconds, "reason": module.reason})
+    return picture

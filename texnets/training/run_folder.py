@@ -1,0 +1,87 @@
+"""A run's folder. Every file in it is replaced whole or not at all."""
+
+import io
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from pytorch_lightning.plugins.io import TorchCheckpointIO
+
+from texnets.artifacts import FILE_NAME, FORMAT_VERSION
+from texnets.errors import TexnetsError, first_line
+from texnets.files import PARTIAL, ensure_writable, write_bytes
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def generator(self) -> Path:
+        return self.path / FILE_NAME
+
+    @property
+    def config(self) -> Path:
+        return self.path / "config.yaml"
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path / "last.ckpt"
+
+    @property
+    def sample(self) -> Path:
+        return self.path / "sample.png"
+
+    @property
+    def logs(self) -> Path:
+        return self.path / "logs"
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.checkpoint, self.generator, self.sample, self.config]
+
+    def claim(self, resume: bool, overwrite: bool) -> None:
+        """Check that the run may go here, changing none of its files."""
+        if not (resume or overwrite) and any(map(os.path.exists, self.files)):
+            raise TexnetsError(
+                f"{self.path} already holds a run. Add --resume or --overwrite, or change --out."
+            )
+        ensure_writable(self.path)
+
+    def tidy(self, overwrite: bool) -> None:
+        """Remove what a killed run left half written and, when overwriting, the old run."""
+        for path in [*self.path.glob(PARTIAL), *(self.files if overwrite else [])]:
+            path.unlink(missing_ok=True)
+        if overwrite and all(path.name.startswith("events.out") for path in self.logs.glob("*")):
+            shutil.rmtree(self.logs, ignore_errors=True)
+
+    def read_checkpoint(self) -> dict[str, Any] | None:
+        """None if the run was stopped before its first save."""
+        if not self.checkpoint.exists():
+            if self.generator.exists():
+                raise TexnetsError(
+                    f"{self.checkpoint} is missing, so this run cannot resume. Start a new one."
+                )
+            return None
+        try:
+            checkpoint = torch.load(self.checkpoint, map_location="cpu", weights_only=True)
+            version = checkpoint["texnets"]["metadata"]["format_version"]
+        except Exception as error:  # A damaged archive or pickle can raise nearly anything.
+            raise TexnetsError(
+                f"cannot resume from {self.checkpoint}: it is damaged ({first_line(error)})."
+            ) from error
+        if version > FORMAT_VERSION:
+            raise TexnetsError(f"{self.checkpoint} is from a newer texnets. Upgrade texnets to resume it.")
+        return checkpoint
+
+
+class AtomicCheckpointIO(TorchCheckpointIO):
+    """Lightning's own writer swallows permission errors and is not atomic across file systems."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        buffer = io.BytesIO()
+        torch.save(checkpoint, buffer)
+        write_bytes(Path(path), buffer.getvalue())

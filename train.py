@@ -1,0 +1,3 @@
+from texnets.cli import main
+
+raise SystemExit(main(command="train"))
