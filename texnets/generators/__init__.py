@@ -1,13 +1,34 @@
 """Generators as plain `nn.Module`s, one file an architecture."""
 
+from texnets.generators.draw import DRAW
+from texnets.generators.endless import Endless
 from texnets.generators.johnson import Johnson
+from texnets.generators.multiclass import Multiclass
 from texnets.generators.network import Generator
 from texnets.generators.plane import Plane, Window
+from texnets.generators.psgan import PSGAN
+from texnets.generators.sgan import SGAN
 from texnets.generators.ulyanov import Ulyanov
 
-__all__ = ["Generator", "Johnson", "Plane", "Ulyanov", "Window"]
+__all__ = [
+    "DRAW",
+    "PSGAN",
+    "SGAN",
+    "Endless",
+    "Generator",
+    "Johnson",
+    "Multiclass",
+    "Plane",
+    "Ulyanov",
+    "Window",
+]
 
 GENERATORS: dict[str, type[Generator]] = {
+    "endless": Endless,
     "ulyanov": Ulyanov,
     "johnson": Johnson,
+    "sgan": SGAN,
+    "psgan": PSGAN,
+    "multiclass": Multiclass,
+    "draw": DRAW,
 }

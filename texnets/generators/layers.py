@@ -10,6 +10,11 @@ def trim(x: Tensor, cells: int) -> Tensor:
     return x[..., cells:-cells, cells:-cells] if cells else x
 
 
+def double(x: Tensor) -> Tensor:
+    """Bilinear doubling without the border cells, which would depend on the window: margin m to 2m − 1."""
+    return trim(F.interpolate(x, scale_factor=2.0, mode="bilinear"), 1)
+
+
 class Doubling(nn.Module):
     """Doubles the resolution and turns a margin of m cells into 2m − `loss`, using no padding.
 

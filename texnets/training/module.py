@@ -57,6 +57,7 @@ class GeneratorModule(pl.LightningModule):
 
     many_textures: ClassVar[bool] = False
     adversarial: ClassVar[bool] = False
+    feature_depth: ClassVar[int] = 4  # how many of the loss network's usual five taps to use
     largest_exemplar: ClassVar[int] = WORKING_SIZE
 
     def __init__(self, job: Job, artifact: Artifact) -> None:

@@ -13,11 +13,13 @@ from texnets.artifacts import Artifact, Metadata, rebuild
 from texnets.config import DEFAULT_MINUTES, TrainConfig, options_for, validate
 from texnets.config_files import ConfigSource, layer, read_config
 from texnets.data.dataset import Dataset, read_dataset
+from texnets.data.lattice import parse_lattice
 from texnets.errors import TexnetsError, unknown
 from texnets.generators import GENERATORS
 from texnets.images import ImageSource
 from texnets.losses.objective import active, resolve_terms
 from texnets.runtime import Runtime, derive_seed
+from texnets.training.feedforward import FeedForwardModule
 from texnets.training.loss_network import loss_network
 from texnets.training.module import GeneratorModule, Job
 from texnets.training.recipes import FEED_FORWARD, RECIPES
@@ -43,6 +45,7 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
         implied["loss"]["covariance"] = 1
     config = validate(TrainConfig, layer(RECIPES.get(model, FEED_FORWARD).defaults, implied, given))
     terms = resolve_terms(config.loss)
+    parse_lattice(config.lattice)
     if not (config.steps or config.minutes):
         raise TexnetsError("the run has no budget. Set --minutes or --steps.")
     if config.content and (model != "johnson" or config.material):
@@ -51,9 +54,9 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
         )
     if "content" in active(terms) and not config.content:
         raise TexnetsError("the content loss needs pictures. Add --content FOLDER, or set --loss.content 0.")
-    if config.material and (kind.adversarial or kind.many_textures or model == "draw"):
+    if config.material and not issubclass(kind, FeedForwardModule):
         raise TexnetsError(f"{model} cannot learn a material. Use endless, ulyanov or johnson.")
-    if not active(terms) and not kind.adversarial and model != "draw":
+    if not active(terms) and issubclass(kind, FeedForwardModule):
         raise TexnetsError("every loss has weight 0. Give one a weight, such as --loss.gram 1.")
     generator = options_for(GENERATORS[model], config.generator, "generator.")
     method = options_for(kind, config.method, "method.")
@@ -109,7 +112,7 @@ def assemble(
     kind, runtime = module_class(config.model), Runtime.choose(config.device, config.precision)
     if config.devices > 1 and runtime.device.type == "cuda":
         runtime = runtime.on_local_rank()
-    config, features = loss_network(config, runtime, dataset.first, depth=4)
+    config, features = loss_network(config, runtime, dataset.first, kind.feature_depth)
     job = Job(config, dataset, features, runtime)
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(derive_seed(config.seed, "weights"))

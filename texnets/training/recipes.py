@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+from texnets.training.draw import DRAWModule
+from texnets.training.endless import EndlessModule
 from texnets.training.feedforward import FeedForwardModule
 from texnets.training.module import GeneratorModule
+from texnets.training.multiclass import MulticlassModule
+from texnets.training.spatial_gan import PeriodicGANModule, SpatialGANModule
 
 
 @dataclass(frozen=True)
@@ -16,4 +20,36 @@ class Recipe:
 # A generator that has no line below is trained this way.
 FEED_FORWARD = Recipe(FeedForwardModule, {"loss": {"gram": {"weight": 1, "root": True}, "diversity": 0.1}})
 
-RECIPES: dict[str, Recipe] = {}
+SPATIAL_GAN = {
+    "loss": {},
+    "optimizer": "adam",
+    "lr": 0.0005,
+    "beta1": 0.5,
+    "batch": 8,
+    "crop": 64,
+    "clip": None,
+}
+
+RECIPES: dict[str, Recipe] = {
+    "endless": Recipe(EndlessModule, {"loss": {"gram": {"weight": 1, "root": True}}, "lr": 0.01}),
+    "sgan": Recipe(SpatialGANModule, SPATIAL_GAN),
+    "psgan": Recipe(PeriodicGANModule, SPATIAL_GAN),
+    "multiclass": Recipe(
+        MulticlassModule,
+        {
+            "loss": {"gram": {"weight": 1, "root": True, "paired": True}},
+            "batch": 2,
+            "decay": 0.4,
+        },
+    ),
+    "draw": Recipe(
+        DRAWModule,
+        {
+            "loss": {"fltbnk": {"weight": 1, "paired": True}},
+            "optimizer": "adam",
+            "lr": 0.002,
+            "batch": 32,
+            "clip": 5,
+        },
+    ),
+}

@@ -1,0 +1,54 @@
+"""Measuring an exemplar's motifs: how large they are, and where each one's middle is."""
+
+import numpy as np
+import torch
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import splu
+from torch import Tensor
+
+from texnets.images import blur, resize
+
+
+def motif_size(exemplar: Tensor) -> float:
+    """A typical motif's diameter in px, from the scale at which blobs of colour are strongest."""
+    height, width = exemplar.shape[1:]
+    shrink = min(512 / max(height, width), 1)
+    picture = resize(exemplar[:3], max(round(width * shrink), 8), max(round(height * shrink), 8))
+    sigmas = [2 ** (n / 2) for n in range(14) if 2 ** (n / 2) <= max(min(picture.shape[1:]) / 10, 1.5)]
+    blurred = [blur(picture, sigma) for sigma in sigmas]
+    energy = torch.stack([(a - b).square().mean() for a, b in zip(blurred, blurred[1:])]) + 1e-12  # noqa: RUF007
+    weights = (energy / energy.max()) ** 2
+    return 6 * float(((weights * torch.tensor(sigmas[:-1]).log()).sum() / weights.sum()).exp()) / shrink
+
+
+def anchors(exemplar: Tensor, cell: int, size: tuple[int, int], aligned: bool) -> Tensor:
+    """(3, h, w) at `size`: from each pixel to its motif's middle, as (x, y) in cells, and a head start.
+
+    The pixels' own coordinates are smoothed by weighted least squares, which stops at edges, so
+    all the pixels of one pebble come to agree on one point. Pixels that belong to no motif start
+    behind. Pieces that are `aligned` on a lattice share their edges, and there the rule is reversed:
+    an edge and its surroundings hold together, so that seams cross flat ground.
+    """
+    width, height = size
+    picture = blur(resize(exemplar, width, height), 0.6).double().numpy()
+    pitch = exemplar.shape[2] / width
+    index = np.arange(width * height).reshape(height, width)
+    first = np.concatenate([index[:, :-1].ravel(), index[:-1].ravel()])
+    second = np.concatenate([index[:, 1:].ravel(), index[1:].ravel()])
+    colours = picture.reshape(len(picture), -1)
+    steps = np.linalg.norm(colours[:, first] - colours[:, second], axis=0)
+    steps = steps / (steps.mean() + 1e-4)
+    if aligned:
+        edges = np.bincount(first, steps, index.size) + np.bincount(second, steps, index.size)
+        near = ndimage.maximum_filter(edges.reshape(height, width) / 4, 3).ravel()
+        ease = 0.02 * np.minimum((near[first] + near[second]) / (2 * near.mean() + 1e-4), 2) ** 3
+    else:
+        ease = 16 * np.exp(-5 * np.minimum(steps, 5))
+    links = sparse.coo_array((ease * (cell / pitch) ** 2, (first, second)), (index.size,) * 2)
+    system = sparse.identity(index.size) + sparse.csgraph.laplacian(links + links.T)
+    places = np.stack([index % width, index // width], -1).reshape(-1, 2).astype(float)
+    middles = splu(system.tocsc(), "MMD_AT_PLUS_A").solve(places)
+    moved = torch.from_numpy((middles - places) * pitch / cell).float().T.reshape(2, height, width)
+    slopes = np.gradient(middles.reshape(height, width, 2), axis=(0, 1))
+    loose = torch.from_numpy(np.linalg.norm(np.concatenate(slopes, 2), axis=2)).float().clamp(max=1)
+    return torch.cat([moved, (0 if aligned else -0.1) * loose[None]])

@@ -1,0 +1,153 @@
+"""The guide of `endless`: an infinite collage of pieces of the exemplar, cut along its motifs.
+
+Each corner of a square grid owns one piece, taken from a hashed place in the exemplar and turned,
+scaled and mirrored as far as the texture allows. A pixel lies under four pieces. The piece whose
+motif there is nearest to the piece's own middle wins, so motifs are kept or covered whole.
+"""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from texnets.generators.layers import double, trim
+from texnets.generators.plane import WORD, Field, Plane, Window, hash_grid
+from texnets.generators.waves import Waves
+
+STREAM = 64
+JITTER = 0.5  # cells over which a piece's middle wanders
+LUCK = 0.3  # spread of the pieces' head starts, in squared cells
+SOFTENING_PACE = 10  # how much faster than other weights the width of the seams is learned
+
+
+def anchor_size(size: tuple[int, int], cell: int) -> tuple[int, int]:
+    pitch = max(cell / 24, 2)
+    return math.ceil(size[0] / pitch), math.ceil(size[1] / pitch)
+
+
+class Collage(nn.Module):
+    picture: Tensor  # the exemplar, (C, H, W) in 8 bits
+    freedom: Tensor  # largest turn in radians, largest log scale, and the chances of mirroring x and y
+    atlas: Tensor  # the picture at twice the size, so that bilinear sampling stays sharp
+    unwind: Tensor  # (2, rank): the shortest step that changes each phase by one cycle
+
+    def __init__(self, channels: int, size: tuple[int, int], cell: int, waves: Waves) -> None:
+        super().__init__()
+        self.size, self.cell, self._waves = size, cell, [waves]  # in a list, as it belongs to the parent
+        self.register_buffer("picture", torch.zeros(channels, size[1], size[0], dtype=torch.uint8))
+        self.register_buffer("freedom", torch.zeros(4))
+        self.anchors = nn.Parameter(
+            torch.zeros(1, 3, *anchor_size(size, cell)[::-1])
+        )  # x, y and a head start
+        self.softness = nn.Parameter(torch.zeros(()))
+        self.refresh()
+        self.register_load_state_dict_post_hook(_refresh)
+
+    def refresh(self) -> None:
+        """Rebuild what follows from the stored tensors, on the CPU so that every device agrees."""
+        atlas = F.interpolate(self.picture[None].cpu() / 255, scale_factor=2.0, mode="bicubic")
+        unwind = torch.linalg.pinv(self._waves[0].vectors()).float()
+        self.register_buffer("atlas", atlas.to(self.picture.device), persistent=False)
+        self.register_buffer("unwind", unwind.to(self.picture.device), persistent=False)
+
+    def _pitch(self, period: int | None) -> tuple[int, int]:
+        """So many pieces in so many px: a whole number of them must fit a tile."""
+        return (max(round(period / self.cell), 1), period) if period else (1, self.cell)
+
+    def _axis(self, points: Tensor, pixels: int, period: int | None) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """For one axis: the pieces' numbers and middles, and for the even and the odd pieces, (2, points),
+        which piece lies over each point and how far from its middle, in px."""
+        count, length = self._pitch(period)
+        parity = torch.arange(2, device=points.device)[:, None]
+        over = (points * count + (1 - parity) * length) // (2 * length) * 2 + parity
+        first = points[:1] * count // length - 1
+        pieces = first + torch.arange(pixels * count // length + 4, device=points.device)
+        return (
+            pieces % count if period else pieces,
+            pieces * length // count,
+            over - first,
+            points - over * length // count,
+        )
+
+    def _pieces(self, plane: Plane, columns: Tensor, rows: Tensor, x: Tensor, y: Tensor) -> Tensor:
+        """(9, rows, columns): a piece's source (2), its map from the plane (4), its jitter (2) and head start."""
+        random = hash_grid(plane.seed, STREAM, 9, columns, rows).float() / WORD
+        waves, size = self._waves[0], self.unwind.new_tensor(self.size)[:, None, None]
+        margin = torch.minimum(self.cell * 0.3 + self.unwind.abs().sum(1)[:, None, None] / 2, size / 2)
+        source = margin + (_zones(plane, columns, rows) + random[:2]) / 4 * (size - 2 * margin)
+        if waves.rank:  # Move to the nearest place in the exemplar that has the plane's phase.
+            lag = waves.phases(x, y, plane.period) - (
+                waves.steps.float()[..., None, None] / WORD * source
+            ).sum(1)
+            source = source + (self.unwind[..., None, None] * (lag - lag.round())).sum(1)
+        turn, zoom = (2 * random[2] - 1) * self.freedom[0], ((2 * random[3] - 1) * self.freedom[1]).exp()
+        mirror = 1 - 2 * (random[4:6] < self.freedom[2:, None, None]).float()
+        cos, sin = zoom * turn.cos(), zoom * turn.sin()
+        maps = torch.stack([cos * mirror[0], -sin * mirror[1], sin * mirror[0], cos * mirror[1]])
+        if plane.period and waves.rank:
+            fit = waves.to_exemplar(plane.period).to(maps.device)
+            maps = torch.einsum("ijrc,jk->ikrc", maps.unflatten(0, (2, 2)), fit).flatten(0, 1)
+        return torch.cat([source, maps, (random[6:8] - 0.5) * JITTER, random[8:] * LUCK])
+
+    def forward(self, plane: Plane, window: Window, margin: int) -> tuple[Tensor, Tensor]:
+        """The collage (1, C, H, W) and its seams (1, 1, H/2, W/2), `margin` px past the window.
+
+        Positions vary linearly inside a piece, so they are worked out every 4 px and interpolated.
+        """
+        columns, rows = Field(1, 4, margin // 4 + 2).cells(window, self.picture.device)
+        period = plane.period or (None, None)
+        x_pieces, x_middles, x_over, dx = self._axis(
+            4 * columns + 2, window.width + 2 * margin + 16, period[0]
+        )
+        y_pieces, y_middles, y_over, dy = self._axis(4 * rows + 2, window.height + 2 * margin + 16, period[1])
+        table = self._pieces(plane, x_pieces, y_pieces, x_middles, y_middles)
+        # Four layers, one for each parity of row and column, in which pieces do not overlap.
+        x_over, dx = torch.cat([x_over, x_over]), torch.cat([dx, dx]).float()[:, None, :]
+        y_over, dy = y_over.repeat_interleave(2, 0), dy.repeat_interleave(2, 0).float()[:, :, None]
+        where = y_over[:, :, None] * table.shape[2] + x_over[:, None, :]
+        piece = table.flatten(1).index_select(1, where.flatten()).view(9, *where.shape)
+        step = torch.stack([piece[2] * dx + piece[3] * dy, piece[4] * dx + piece[5] * dy], 1)
+        size = step.new_tensor(self.size)[:, None, None]
+        place = (piece[:2].transpose(0, 1) + step) * (2 / size) - 1
+        outside = ((place.abs() - 1).relu() * size).sum(1) / self.cell
+        across, down = (length / count for count, length in map(self._pitch, period))
+        rim = torch.maximum(dx.abs() / across, dy.abs() / down)
+        score = piece[8] - 3000 * (rim - 0.66).relu() ** 4 - 4 * outside
+        away = step / self.cell - piece[6:8].transpose(0, 1)
+
+        half = double(torch.cat([place, away, score[:, None]], 1))
+        anchor = _sample(self.anchors, half[:, :2])
+        score = half[:, 4:] + anchor[:, 2:] - (half[:, 2:4] + anchor[:, :2]).square().sum(1, keepdim=True)
+        seam = (SOFTENING_PACE * self.softness).clamp(-0.3, 2.3).exp()  # px, roughly, of the cross-fade
+        # Each motif claims a little of what surrounds it, and so brings its own outline and shadow.
+        weights = torch.softmax(F.max_pool2d(score, 3, 1) * (self.cell / seam), 0)
+        seams = trim(1 - weights.square().sum(0, keepdim=True), 2)
+        colours = _sample(self.atlas, trim(double(trim(half[:, :2], 2)), 1))
+        return (colours * trim(double(trim(weights, 1)), 1)).sum(0, keepdim=True), seams
+
+
+def _zones(plane: Plane, columns: Tensor, rows: Tensor) -> Tensor:
+    """(2, rows, columns): which of the exemplar's 4x4 zones each piece comes from.
+
+    Every block of 4x4 pieces takes each zone once, in a hashed order. Independent draws would put
+    twins side by side and let the colour wander.
+    """
+    key, zone = (
+        hash_grid(plane.seed, STREAM + 1, 1, columns // 4, rows // 4)[0],
+        rows[:, None] % 4 * 4 + columns % 4,
+    )
+    for _ in range(4):  # Each step is one-to-one on four bits.
+        zone = (zone * (key // 16 % 8 * 2 + 1) + key) % 16
+        zone, key = zone ^ (zone // 4), key // 128
+    return torch.stack([zone % 4, zone // 4])
+
+
+def _refresh(collage: Collage, keys: object) -> None:
+    collage.refresh()
+
+
+def _sample(image: Tensor, places: Tensor) -> Tensor:
+    return F.grid_sample(
+        image.expand(4, -1, -1, -1), places.permute(0, 2, 3, 1), "bilinear", "reflection", False
+    )

@@ -1,0 +1,44 @@
+"""The spatial GAN's generator (Jetchev et al. 2016; Schreiber, section 4.3.3)."""
+
+from typing import Annotated
+
+import pydantic
+from torch import Tensor, nn
+
+from texnets.config import Whole, Width, Widths
+from texnets.generators.layers import Doubling, trim
+from texnets.generators.network import Generator
+from texnets.generators.plane import Field
+
+Kernel = Annotated[Whole, pydantic.Field(ge=3, le=7)]
+
+
+class DoublingStack(nn.Module):
+    """DCGAN's generator without its dense layer: doublings with batch norm and ReLU, then tanh."""
+
+    def __init__(self, inputs: int, widths: tuple[int, ...], kernel: int, transposed: bool) -> None:
+        super().__init__()
+        kernel |= not transposed  # A plain convolution needs a middle.
+        layers: list[nn.Module] = []
+        for before, after in zip((inputs, *widths), widths):
+            layers += [Doubling(before, after, kernel, transposed), nn.BatchNorm2d(after), nn.ReLU(True)]
+        self.layers = nn.Sequential(*layers, Doubling(widths[-1], 3, kernel, transposed))
+        self.stride, self.margin = 2 ** (len(widths) + 1), kernel // 2  # Each doubling keeps this margin.
+
+    def forward(self, x: Tensor) -> Tensor:
+        return trim(self.layers(x), self.margin).float().tanh() / 2 + 0.5
+
+
+class SGAN(Generator):
+    """A grid of `noise`-channel vectors to a picture, through `len(widths) + 1` doublings."""
+
+    def __init__(
+        self, *, noise: Width = 16, widths: Widths = (96, 48, 24), kernel: Kernel = 5, transposed: bool = True
+    ) -> None:
+        super().__init__()
+        self.stack = DoublingStack(noise, widths, kernel, transposed)
+        self.stride = self.stack.stride
+        self.fields = [Field(noise, self.stride, self.stack.margin)]
+
+    def forward(self, noise: Tensor) -> Tensor:
+        return self.stack(noise)

@@ -1,0 +1,176 @@
+"""Fitting `endless` to an exemplar: what is measured before training, and the training step."""
+
+import itertools
+import logging
+import math
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.artifacts import Artifact
+from texnets.config import Fraction, TrainConfig, Weight
+from texnets.data.dataset import Dataset
+from texnets.data.exemplars import flatten, lighting
+from texnets.data.lattice import find_lattice, harmonics, straighten
+from texnets.data.motifs import anchors, motif_size
+from texnets.errors import TexnetsError
+from texnets.features import FeatureNetwork
+from texnets.generators import Endless, Generator, Plane, Window
+from texnets.generators.collage import anchor_size
+from texnets.generators.layers import trim
+from texnets.images import mirrored_window
+from texnets.losses import GramLoss
+from texnets.runtime import pick
+from texnets.training.feedforward import FeedForwardModule
+from texnets.training.module import Job, new_network
+
+log = logging.getLogger(__name__)
+HARMONICS = 8
+LARGEST_MOTIF = 64  # px at the working size; the loss network sees little of anything larger
+SMALL_ENOUGH = 512  # px; a photograph is not scaled below this for the sake of its motifs
+UNEVEN_LIGHT = 0.12  # spread of the slow brightness, over its mean
+UNNOTICED = 0.05  # Gram error under which a changed exemplar counts as the same texture
+TURNS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, math.pi)
+ZOOM = 0.12
+
+
+def choose_freedom(exemplar: Tensor, features: FeatureNetwork | None) -> Tensor:
+    """How far pieces may be turned, scaled and mirrored before the loss network notices."""
+    if features is None:
+        return torch.zeros(4)
+    side = min(int(0.7 * min(exemplar.shape[1:])), 176)
+    extent = torch.tensor([[side / exemplar.shape[2]], [side / exemplar.shape[1]]])
+
+    def maps(turn: float = 0, zoom: float = 1, x: int = 1, y: int = 1) -> dict[str, Tensor]:
+        cos, sin = zoom * math.cos(turn), zoom * math.sin(turn)
+        matrix = torch.tensor([[cos * x, -sin * y, 0], [sin * x, cos * y, 0]]) * extent
+        grid = F.affine_grid(matrix[None], [1, 3, side, side], False)
+        changed = F.grid_sample(exemplar[None, :3], grid, "bicubic", "reflection", False)
+        return features(changed.to(features.mean.device))
+
+    distance = GramLoss(maps(turn=0.01))  # Slightly turned, so that it is resampled like the others.
+
+    def unnoticed(**change: Any) -> bool:
+        return float(distance(maps(**change))) < UNNOTICED
+
+    zoom = ZOOM * unnoticed(zoom=math.exp(ZOOM))
+    if len(exemplar) > 3:  # A normal map's vectors would have to turn with the piece.
+        return torch.tensor([0, zoom, 0, 0])
+    turn = max(itertools.takewhile(lambda angle: unnoticed(turn=angle), TURNS), default=0)
+    return torch.tensor([turn, zoom, unnoticed(x=-1) / 2, unnoticed(y=-1) / 2])
+
+
+class EndlessModule(FeedForwardModule):
+    """`keep` weighs a term that holds the output to the collage away from its seams.
+
+    Without a guide, a lattice's cell is taught pixel by pixel during the first `aligned` of the run.
+    """
+
+    feature_depth = 5
+    largest_exemplar = 1024
+
+    def __init__(self, job: Job, artifact: Artifact, *, keep: Weight = 0.5, aligned: Fraction = 0.5) -> None:
+        super().__init__(job, artifact)
+        self.keep, self.aligned = keep, aligned
+        self.variance = float(job.dataset.first.var((1, 2)).mean()) + 1e-4
+
+    @classmethod
+    def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
+        """Choose the working size, the collage's cell, the crop and the depth from the motifs' size."""
+        if len(dataset.images) > 1:
+            raise TexnetsError(
+                f"endless learns from one photograph, and this folder has {len(dataset.images)}. "
+                "Name the files to get a generator each, or add --material or --model psgan."
+            )
+        exemplar, options = dataset.first, dict(config.generator)
+        motif, longer = motif_size(exemplar), max(exemplar.shape[1:])
+        size = config.exemplar_size or min(longer, max(round(longer * LARGEST_MOTIF / motif), SMALL_ENOUGH))
+        scale = min(size / longer, 1)
+        shorter = max(min(exemplar.shape[1:]) * scale, 32)
+        cell = options["cell"] or max(round(min(max(3 * motif * scale, 64, shorter / 8), shorter / 3.5)), 16)
+        widths = (64,) * (2 if cell <= 96 else 3) + (48, 32) if options["guide"] else (96, 96, 96, 64, 48)
+        options |= {"cell": cell, "widths": options["widths"] or list(widths)}
+        crop = config.crop or int(min(max(2.25 * cell, 128), 256, shorter)) // 16 * 16
+        if not config.flatten and (spread := float(lighting(exemplar).std())) > UNEVEN_LIGHT:
+            log.info("The brightness varies by %.0f%% across the exemplar; --flatten evens it.", 100 * spread)
+        return config.model_copy(update={"exemplar_size": size, "crop": crop, "generator": options})
+
+    @classmethod
+    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
+        config, exemplar = job.config, job.dataset.first
+        lattice = find_lattice(exemplar, config.lattice)
+        log.info("Structure: %s; --lattice overrides that.", lattice)
+        picture = straighten(exemplar, lattice) if lattice.rank else exemplar
+        size, multiples = (exemplar.shape[2], exemplar.shape[1]), harmonics(picture, lattice, HARMONICS)
+        speeds = np.abs(multiples @ lattice.waves).max(1, initial=0)
+        # A scale gets the waves that it can resolve. With a guide, the finest and dearest needs none.
+        levels = range(len(config.generator["widths"]), int(config.generator["guide"]), -1)
+        resolved = [multiples[speeds * 2**level < 0.5].tolist() for level in levels]
+        facts = {
+            "channels": len(exemplar),
+            "exemplar_size": size,
+            "rank": lattice.rank,
+            "harmonics": resolved,
+        }
+        network, arguments = new_network(config, facts)
+        assert isinstance(network, Endless)
+        network.palette.fit(exemplar)
+        network.waves.set(torch.from_numpy(lattice.waves))
+        if collage := network.collage:
+            log.info(
+                "The generator file will hold a copy of the exemplar; --generator.guide false avoids it."
+            )
+            picture = flatten(picture)  # Pieces from differently lit places would show as patches.
+            collage.picture.copy_((picture * 255).round())
+            collage.anchors.data[0] = anchors(
+                picture, collage.cell, anchor_size(size, collage.cell), lattice.rank == 2
+            )
+            if not lattice.rank:
+                collage.freedom.copy_(choose_freedom(exemplar, job.features))
+            collage.refresh()
+        return network, arguments
+
+    def learn(self, random: torch.Generator) -> None:
+        network = self.generator
+        assert isinstance(network, Endless)
+        planes, window = self.random_planes(random)
+        if network.collage is None:
+            image, extra = self._unguided(planes, window, network.waves.rank > 0, random)
+        else:
+            inputs = [
+                torch.cat(each)
+                for each in zip(*(network.inputs(plane, self._whole(window)) for plane in planes))
+            ]
+            with self.runtime.autocast():
+                image = network(*inputs)
+            extra = {"keep": self.keep * self._change(image, *inputs[-2:], network.guide_margin)}
+            image = image[..., : self.crop, : self.crop]
+            self.latest = image.detach()
+        self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random)) | extra)
+
+    def _whole(self, window: Window) -> Window:
+        side = -(-self.crop // self.generator.stride) * self.generator.stride
+        return Window(window.x, window.y, side, side)
+
+    def _change(self, image: Tensor, collage: Tensor, seams: Tensor, margin: int) -> Tensor:
+        """How much the network alters the collage where no seam is near."""
+        near = F.avg_pool2d(F.max_pool2d(seams.detach(), 5, 1, 2), 5, 1, 2)
+        clear = F.interpolate((1 - 4 * trim(near, margin // 2)).relu(), scale_factor=2.0)
+        return (clear * (image - trim(collage, margin)).square()).mean() / self.variance
+
+    def _unguided(
+        self, planes: list[Plane], window: Window, periodic: bool, random: torch.Generator
+    ) -> tuple[Tensor, dict[str, Tensor]]:
+        if not periodic or self.step % 2 or self.progress >= self.aligned:
+            self.terms.pop("aligned", None)
+            return self.draw(planes, window), {}
+        exemplar = self.dataset.first
+        y, x = (pick(max(side - self.crop, 0) + 1, random) for side in exemplar.shape[1:])
+        image = self.draw(planes, Window(x, y, self.crop, self.crop))
+        error = (
+            (image - mirrored_window(exemplar, x, y, self.crop, self.crop).to(self.device)).square().mean()
+        )
+        return image, {"aligned": (1 - self.progress / self.aligned) * error / self.variance}
