@@ -88,8 +88,8 @@ def lighting(image: Tensor) -> Tensor:
 
 
 def flatten(image: Tensor) -> Tensor:
-    """Divide uneven lighting out of the colour channels."""
-    return torch.cat([(image[:3] / lighting(image)).clamp(0, 1), image[3:]])
+    """Divide uneven lighting out of the colour channels, brightening no pixel past white."""
+    return torch.cat([image[:3] / lighting(image).maximum(image[:3].amax(0)), image[3:]])
 
 
 def read_exemplar(source: ImageSource, limit: int, flat: bool = False, announce: bool = True) -> Tensor:

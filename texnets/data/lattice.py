@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from scipy import ndimage, optimize
 from torch import Tensor
 
@@ -58,6 +57,17 @@ def fine_structure(exemplar: Tensor, size: int = ANALYSIS_SIZE) -> tuple[np.ndar
     return (band - band.mean()).numpy(), np.array([small.shape[1] / width, small.shape[0] / height])
 
 
+def cell_bins(shape: tuple[int, ...], waves: np.ndarray) -> np.ndarray:
+    """For each pixel, which part of the unit cell it lies in, at about 1.5 px a part."""
+    rows, columns = (np.arange(side, dtype=np.float32) for side in shape)
+    bins = np.zeros(shape, np.intp)
+    for (kx, ky), length in zip(waves.tolist(), np.linalg.norm(np.linalg.pinv(waves), axis=0)):
+        count = int(np.clip(length / 1.5, 4, 48))
+        phase = (rows * ky % 1)[:, None] + columns * kx % 1
+        bins = bins * count + ((phase - np.floor(phase)) * (count - 1e-3)).astype(np.intp)
+    return bins
+
+
 def _explained(picture: np.ndarray, waves: np.ndarray) -> float:
     """The share of the variance that the mean cell explains, less what chance would."""
     lengths = np.linalg.norm(np.linalg.pinv(waves), axis=0)
@@ -65,17 +75,13 @@ def _explained(picture: np.ndarray, waves: np.ndarray) -> float:
     repeats = float(picture.size * abs(np.linalg.det(waves)) if len(waves) == 2 else extent[0])
     if repeats < MIN_REPEATS[len(waves)] or lengths.min() < MIN_PERIOD:
         return 0.0
-    rows, columns = (np.arange(side, dtype=np.float32) for side in picture.shape)
-    bins = np.zeros(picture.shape, np.intp)
-    for (kx, ky), length in zip(waves.tolist(), lengths):
-        count = int(np.clip(length / 1.5, 4, 48))
-        phase = (rows * ky % 1)[:, None] + columns * kx % 1
-        bins = bins * count + ((phase - np.floor(phase)) * (count - 1e-3)).astype(np.intp)
+    bins = cell_bins(picture.shape, waves)
     sums, counts = np.bincount(bins.ravel(), picture.ravel()), np.bincount(bins.ravel())
     share = float((sums**2 / np.maximum(counts, 1)).sum() / (np.square(picture).sum() + 1e-6))
     if len(waves) == 2:
         return (share - 1 / repeats) / (1 - 1 / repeats)
     # Streaks as long as the picture explain much by chance; the mean along them says how much.
+    rows, columns = map(np.arange, picture.shape)
     along = (rows[:, None] * waves[0, 1] + columns * waves[0, 0]) * lengths[0] / 1.5
     lines = (along - along.min()).astype(np.intp).ravel()
     streaks = (np.bincount(lines, picture.ravel()) ** 2 / np.maximum(np.bincount(lines), 1)).sum()
@@ -202,44 +208,3 @@ def harmonics(exemplar: Tensor, lattice: Lattice, count: int, order: int = 8) ->
     )
     strength = np.abs(((down @ picture) * across).sum(1)) * (np.abs(waves).max(1) < 0.5)
     return multiples[np.argsort(-strength, kind="stable")[:count]]
-
-
-def straighten(exemplar: Tensor, lattice: Lattice) -> Tensor:
-    """Warp the exemplar gently, so that perspective and sag leave every cell on the exact lattice."""
-    picture, scale = fine_structure(exemplar, ANALYSIS_SIZE // 2)
-    waves = torch.tensor(harmonics(exemplar, lattice, 16) @ lattice.waves).float()
-    waves = waves[(waves / torch.tensor(scale)).abs().amax(1) < 0.4]
-    if not len(waves):
-        return exemplar
-    height, width = exemplar.shape[1:]
-    size = torch.tensor([width, height])
-
-    def monomials(points: Tensor) -> Tensor:
-        x, y = (2 * points / size - 1).unbind(-1)
-        return torch.stack([x, y, x * y, x * x - 1 / 3, y * y - 1 / 3, x * x * y, x * y * y, x**3, y**3], -1)
-
-    def centres(rows: int, columns: int) -> Tensor:
-        return (
-            (torch.cartesian_prod(torch.arange(rows), torch.arange(columns)).flip(1) + 0.5)
-            / torch.tensor([columns, rows])
-            * size
-        )
-
-    points, values = centres(*picture.shape), torch.from_numpy(picture).flatten()
-    terms, bend = monomials(points), torch.zeros(9, 2, requires_grad=True)
-    optimizer = torch.optim.Adam([bend], 0.001 * max(width, height))
-    with torch.enable_grad():
-        for step in range(50):
-            angles = 2 * math.pi * (points + terms @ bend) @ waves.T
-            energy = (values @ angles.cos()).square().sum() + (values @ angles.sin()).square().sum()
-            optimizer.zero_grad()
-            (-torch.log(energy + 1e-6) + 20 * (bend / size).square().sum()).backward()
-            optimizer.param_groups[0]["lr"] *= 0.9 if step > 30 else 1
-            optimizer.step()
-    source = target = centres(height, width)
-    for _ in range(4):  # Inverts the warp, which is close to the identity.
-        source = target - monomials(source) @ bend.detach()
-    grid = (2 * source / size - 1).view(1, height, width, 2)
-    return torch.nn.functional.grid_sample(exemplar[None], grid, "bicubic", "reflection", False)[0].clamp(
-        0, 1
-    )

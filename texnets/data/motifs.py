@@ -25,8 +25,8 @@ def anchors(exemplar: Tensor, cell: int, size: tuple[int, int], aligned: bool) -
     """(3, h, w) at `size`: from each pixel to its motif's middle, as (x, y) in cells, and a head start.
 
     The pixels' own coordinates are smoothed by weighted least squares, which stops at edges, so
-    all the pixels of one pebble come to agree on one point. Pixels that belong to no motif start
-    behind. Pieces that are `aligned` on a lattice share their edges, and there the rule is reversed:
+    all the pixels of one pebble come to agree on one point. Pixels that belong to no motif, or to
+    one that the border cuts, start behind. Pieces that are `aligned` on a lattice share their edges, and there the rule is reversed:
     an edge and its surroundings hold together, so that seams cross flat ground.
     """
     width, height = size
@@ -47,8 +47,11 @@ def anchors(exemplar: Tensor, cell: int, size: tuple[int, int], aligned: bool) -
     links = sparse.coo_array((ease * (cell / pitch) ** 2, (first, second)), (index.size,) * 2)
     system = sparse.identity(index.size) + sparse.csgraph.laplacian(links + links.T)
     places = np.stack([index % width, index // width], -1).reshape(-1, 2).astype(float)
-    middles = splu(system.tocsc(), "MMD_AT_PLUS_A").solve(places)
+    solve = splu(system.tocsc(), "MMD_AT_PLUS_A").solve
+    middles = solve(places)
+    border = np.pad(np.zeros((height - 2, width - 2)), 1, constant_values=1)
+    cut = torch.from_numpy(solve(border.ravel()) * cell / pitch / 3).float().clamp(max=1).view(height, width)
     moved = torch.from_numpy((middles - places) * pitch / cell).float().T.reshape(2, height, width)
     slopes = np.gradient(middles.reshape(height, width, 2), axis=(0, 1))
     loose = torch.from_numpy(np.linalg.norm(np.concatenate(slopes, 2), axis=2)).float().clamp(max=1)
-    return torch.cat([moved, (0 if aligned else -0.1) * loose[None]])
+    return torch.cat([moved, (0 if aligned else -0.1) * (loose + 2 * cut)[None]])

@@ -74,7 +74,8 @@ class Collage(nn.Module):
         """(9, rows, columns): a piece's source (2), its map from the plane (4), its jitter (2) and head start."""
         random = hash_grid(plane.seed, STREAM, 9, columns, rows).float() / WORD
         waves, size = self._waves[0], self.unwind.new_tensor(self.size)[:, None, None]
-        margin = torch.minimum(self.cell * 0.3 + self.unwind.abs().sum(1)[:, None, None] / 2, size / 2)
+        # Past the exemplar's border lies its mirror image, which would break a lattice.
+        margin = torch.minimum(self.cell * (0.55 if waves.rank else 0.3) + self.unwind.abs().sum(1)[:, None, None] / 2, size / 2)
         source = margin + (_zones(plane, columns, rows) + random[:2]) / 4 * (size - 2 * margin)
         if waves.rank:  # Move to the nearest place in the exemplar that has the plane's phase.
             lag = waves.phases(x, y, plane.period) - (

@@ -23,7 +23,7 @@ def starting_image(
     mean, noise = exemplar.mean((1, 2), keepdim=True), torch.randn(3, height, width, generator=random)
     rows, columns = (torch.arange(height) // scale)[:, None], torch.arange(width) // scale
     if start == "noise":
-        image = mean + 0.1 * noise
+        image = mean + 0.02 * noise  # Stronger noise survives as grain where the texture is smooth.
     elif start == "low-frequency":
         smooth = blur(noise, scale)
         image = mean + 0.1 * smooth / smooth.square().mean().sqrt()

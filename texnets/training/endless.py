@@ -14,8 +14,9 @@ from texnets.artifacts import Artifact
 from texnets.config import Fraction, TrainConfig, Weight
 from texnets.data.dataset import Dataset
 from texnets.data.exemplars import flatten, lighting
-from texnets.data.lattice import find_lattice, harmonics, straighten
+from texnets.data.lattice import find_lattice, harmonics
 from texnets.data.motifs import anchors, motif_size
+from texnets.data.straightening import straighten
 from texnets.errors import TexnetsError
 from texnets.features import FeatureNetwork
 from texnets.generators import Endless, Generator, Plane, Window
@@ -32,7 +33,7 @@ HARMONICS = 8
 LARGEST_MOTIF = 64  # px at the working size; the loss network sees little of anything larger
 SMALL_ENOUGH = 512  # px; a photograph is not scaled below this for the sake of its motifs
 UNEVEN_LIGHT = 0.12  # spread of the slow brightness, over its mean
-UNNOTICED = 0.05  # Gram error under which a changed exemplar counts as the same texture
+UNNOTICED = 0.035  # Gram error under which a changed exemplar counts as the same texture
 TURNS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, math.pi)
 ZOOM = 0.12
 
@@ -49,7 +50,8 @@ def choose_freedom(exemplar: Tensor, features: FeatureNetwork | None) -> Tensor:
         matrix = torch.tensor([[cos * x, -sin * y, 0], [sin * x, cos * y, 0]]) * extent
         grid = F.affine_grid(matrix[None], [1, 3, side, side], False)
         changed = F.grid_sample(exemplar[None, :3], grid, "bicubic", "reflection", False)
-        return features(changed.to(features.mean.device))
+        # The deepest layer knows single objects, and changing how those look is the purpose.
+        return dict(list(features(changed.to(features.mean.device)).items())[:4])
 
     distance = GramLoss(maps(turn=0.01))  # Slightly turned, so that it is resampled like the others.
 
