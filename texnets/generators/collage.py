@@ -51,6 +51,16 @@ class Collage(nn.Module):
         self.register_buffer("atlas", atlas.to(self.picture.device), persistent=False)
         self.register_buffer("unwind", unwind.to(self.picture.device), persistent=False)
 
+    def inset(self) -> Tensor:
+        """How far, in x and y, pieces start from the exemplar's border. Past it lies its mirror image,
+        which would break a lattice."""
+        inset = self.cell * (0.55 if self._waves[0].rank else 0.3) + self.unwind.abs().sum(1) / 2
+        return inset.minimum(self.unwind.new_tensor(self.size) / 2)
+
+    def sharpness(self) -> Tensor:
+        """Scales the scores so that pieces cross-fade over a learned 1 to 10 px."""
+        return self.cell / (SOFTENING_PACE * self.softness).clamp(-0.3, 2.3).exp()
+
     def _pitch(self, period: int | None) -> tuple[int, int]:
         """So many pieces in so many px: a whole number of them must fit a tile."""
         return (max(round(period / self.cell), 1), period) if period else (1, self.cell)
@@ -74,8 +84,7 @@ class Collage(nn.Module):
         """(9, rows, columns): a piece's source (2), its map from the plane (4), its jitter (2) and head start."""
         random = hash_grid(plane.seed, STREAM, 9, columns, rows).float() / WORD
         waves, size = self._waves[0], self.unwind.new_tensor(self.size)[:, None, None]
-        # Past the exemplar's border lies its mirror image, which would break a lattice.
-        margin = torch.minimum(self.cell * (0.55 if waves.rank else 0.3) + self.unwind.abs().sum(1)[:, None, None] / 2, size / 2)
+        margin = self.inset()[:, None, None]
         source = margin + (_zones(plane, columns, rows) + random[:2]) / 4 * (size - 2 * margin)
         if waves.rank:  # Move to the nearest place in the exemplar that has the plane's phase.
             lag = waves.phases(x, y, plane.period) - (
@@ -120,9 +129,8 @@ class Collage(nn.Module):
         half = double(torch.cat([place, away, score[:, None]], 1))
         anchor = _sample(self.anchors, half[:, :2])
         score = half[:, 4:] + anchor[:, 2:] - (half[:, 2:4] + anchor[:, :2]).square().sum(1, keepdim=True)
-        seam = (SOFTENING_PACE * self.softness).clamp(-0.3, 2.3).exp()  # px, roughly, of the cross-fade
         # Each motif claims a little of what surrounds it, and so brings its own outline and shadow.
-        weights = torch.softmax(F.max_pool2d(score, 3, 1) * (self.cell / seam), 0)
+        weights = torch.softmax(F.max_pool2d(score, 3, 1) * self.sharpness(), 0)
         seams = trim(1 - weights.square().sum(0, keepdim=True), 2)
         colours = _sample(self.atlas, trim(double(trim(half[:, :2], 2)), 1))
         return (colours * trim(double(trim(weights, 1)), 1)).sum(0, keepdim=True), seams

@@ -12,7 +12,7 @@ class SpatialDiscriminator(nn.Module):
         super().__init__()
         layers: list[nn.Module] = []
         for index, (before, after) in enumerate(zip((3, *widths), (*widths, outputs))):
-            conv = nn.Conv2d(before, after, kernel, 2, kernel // 2)
+            conv = nn.Conv2d(before, after, kernel, 2, (kernel - 1) // 2)
             layers.append(nn.utils.parametrizations.spectral_norm(conv) if norm == "spectral" else conv)
             if index < len(widths):
                 layers += [nn.BatchNorm2d(after, track_running_stats=False)] * (norm == "batch" and index > 0)

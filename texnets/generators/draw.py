@@ -18,6 +18,11 @@ MAX_REACH = 4096
 Small = Annotated[Whole, pydantic.Field(ge=2, le=64)]
 
 
+def _bell(squares: Tensor) -> Tensor:
+    """Normalised Gaussian weights, with the tails kept above the subnormal floats that slow a CPU."""
+    return torch.softmax((squares.amin(-1, keepdim=True) - squares).clamp(min=-15), -1)
+
+
 class Attention(nn.Module):
     """A grid of Gaussian filters whose place, spacing, blur and gain the decoder chooses."""
 
@@ -33,7 +38,7 @@ class Attention(nn.Module):
         pixels = torch.arange(self.tile, device=state.device) - (self.tile - 1) / 2
         spacing = log_stride.exp() * (self.tile - 1) / (self.glimpse - 1)
         across, down = (
-            torch.softmax(-((pixels - grid * spacing - centre * self.tile / 2) ** 2) / log_variance.exp(), -1)
+            _bell((pixels - grid * spacing - centre * self.tile / 2) ** 2 / log_variance.exp())
             for centre in (x, y)
         )
         return across, down, log_gain.exp()

@@ -95,12 +95,14 @@ class Endless(Generator):
                 inputs[n] = torch.cat([inputs[n], self._waves(plane, window, self.fields[n], multiples)], 1)
         return inputs if self.collage is None else [*inputs, *self.collage(plane, window, self.guide_margin)]
 
+    def spread(self) -> Tensor:
+        return self.palette.basis.norm(dim=1).mean() + 0.01
+
     def forward(self, *inputs: Tensor) -> Tensor:
         sides = [[side] for side in inputs[: len(self.scales)]]
         if self.collage is not None:
             collage, seams = inputs[-2:]
-            spread = self.palette.basis.norm(dim=1).mean() + 0.01
-            guide = ((collage - self.palette.mean[:, None, None]) / spread).contiguous(
+            guide = ((collage - self.palette.mean[:, None, None]) / self.spread()).contiguous(
                 memory_format=torch.channels_last
             )
             for level in range(1, self.guided + 1):

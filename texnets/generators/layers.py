@@ -23,9 +23,9 @@ class Doubling(nn.Module):
 
     def __init__(self, inputs: int, outputs: int, kernel: int, transposed: bool) -> None:
         super().__init__()
-        self.transposed, self.loss = transposed, kernel // 2
+        self.transposed, self.loss = transposed, (kernel - 1) // 2
         self.conv: nn.Module = (
-            nn.ConvTranspose2d(inputs, outputs, kernel, 2, kernel // 2, kernel % 2)
+            nn.ConvTranspose2d(inputs, outputs, kernel, 2, self.loss, kernel % 2)
             if transposed
             else nn.Conv2d(inputs, outputs, kernel)
         )

@@ -1,6 +1,7 @@
 """What every generator offers to sampling and training."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -50,4 +51,8 @@ class Generator(nn.Module):
 
     def describe(self) -> dict[str, str]:
         """What `texnets info` should say beyond the metadata."""
+        return {}
+
+    def export_facts(self) -> dict[str, Any]:
+        """What the user of an exported graph needs, beyond shapes, to make its inputs."""
         return {}

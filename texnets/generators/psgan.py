@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -34,7 +35,7 @@ class PSGAN(Generator):
         hidden: Width = 60,
         labelled: bool = True,
         widths: Widths = (96, 48, 24),
-        kernel: Kernel = 5,
+        kernel: Kernel = 4,
         transposed: bool = True,
     ) -> None:
         super().__init__()
@@ -109,3 +110,8 @@ class PSGAN(Generator):
 
     def forward(self, noise: Tensor, code: Tensor, waves: Tensor) -> Tensor:
         return self.stack(torch.cat([noise, code, waves], 1))
+
+    def export_facts(self) -> dict[str, Any]:
+        numbers = self._wave_numbers(torch.eye(len(self.textures)), self.codes, None)
+        names = self.textures
+        return {"codes": dict(zip(names, self.codes.tolist())), "wave_numbers": dict(zip(names, numbers.tolist()))}

@@ -23,7 +23,7 @@ class DoublingStack(nn.Module):
         for before, after in zip((inputs, *widths), widths):
             layers += [Doubling(before, after, kernel, transposed), nn.BatchNorm2d(after), nn.ReLU(True)]
         self.layers = nn.Sequential(*layers, Doubling(widths[-1], 3, kernel, transposed))
-        self.stride, self.margin = 2 ** (len(widths) + 1), kernel // 2  # Each doubling keeps this margin.
+        self.stride, self.margin = 2 ** (len(widths) + 1), (kernel - 1) // 2  # Each doubling keeps this margin.
 
     def forward(self, x: Tensor) -> Tensor:
         return trim(self.layers(x), self.margin).float().tanh() / 2 + 0.5
@@ -33,7 +33,7 @@ class SGAN(Generator):
     """A grid of `noise`-channel vectors to a picture, through `len(widths) + 1` doublings."""
 
     def __init__(
-        self, *, noise: Width = 16, widths: Widths = (96, 48, 24), kernel: Kernel = 5, transposed: bool = True
+        self, *, noise: Width = 16, widths: Widths = (96, 48, 24), kernel: Kernel = 4, transposed: bool = True
     ) -> None:
         super().__init__()
         self.stack = DoublingStack(noise, widths, kernel, transposed)

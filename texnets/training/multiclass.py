@@ -113,11 +113,12 @@ class MulticlassModule(GeneratorModule):
                 real, network.fade
             )
         window = Window(0, 0, self.crop, self.crop)
-        noise = torch.cat([network.inputs(Plane(pick(2**62, random)), window)[0] for _ in range(count)])
+        inputs = [network.inputs(Plane(pick(2**62, random)), window)[:-1] for _ in range(count)]
+        noises = [torch.cat(each) for each in zip(*inputs)]
         shares = torch.eye(len(network.textures), device=self.device)[label].expand(count, -1)
         code = network.code(shares[..., None, None], self.embedder.eval()(crops)[..., None, None])
         with self.runtime.autocast():
-            return real, trim(network.grow(noise, code.expand(-1, -1, *noise.shape[2:])), 2)
+            return real, trim(network.grow(noises, code.expand(-1, -1, *noises[0].shape[2:])), 2)
 
     def _score(self, images: Tensor) -> Tensor:
         with self.runtime.autocast():

@@ -28,7 +28,8 @@ class Muon(torch.optim.Adam):
     """
 
     def __init__(self, network: nn.Module, lr: float, beta1: float) -> None:
-        convolutions = [m.weight for m in network.modules() if isinstance(m, nn.Conv2d)]
+        layers = [m for m in network.modules() if isinstance(m, nn.Conv2d | nn.ConvTranspose2d)]
+        convolutions = [p for layer in layers for p in layer.parameters() if p.ndim == 4]
         inner = [weight for weight in convolutions[:-1] if min(weight.shape[0], weight[0].numel()) >= 8]
         rest = [p for p in network.parameters() if all(p is not weight for weight in inner)]
         super().__init__(

@@ -1,0 +1,82 @@
+"""What an exported graph takes and returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.export import Dim
+
+from texnets.artifacts import Artifact
+from texnets.data.materials import split_maps
+from texnets.generators import Endless, Generator, Plane, Window
+
+
+class Finished(nn.Module):
+    """A generator whose output is clamped, with unit-length normals, as `texnets sample` writes it."""
+
+    def __init__(self, artifact: Artifact) -> None:
+        super().__init__()
+        self.network, self.maps = artifact.network, artifact.metadata.maps
+
+    def finish(self, image: Tensor) -> Tensor:
+        image = image.clamp(0, 1)
+        return torch.cat(split_maps(image, self.maps), 1) if self.maps else image.contiguous()
+
+
+class FromNoise(Finished):
+    def forward(self, *inputs: Tensor) -> Tensor:
+        return self.finish(self.network(*inputs))
+
+
+class FromCoordinates(Finished):
+    """The whole of `endless`, hash and waves included."""
+
+    def forward(self, seed: Tensor, x: Tensor, y: Tensor, width: int, height: int) -> Tensor:
+        stride = self.network.stride
+        # Wide enough for any alignment, so that no shape depends on x or y; two cells at the least.
+        sides = [(side // stride + 2) * stride for side in (width, height)]
+        window = Window(x - x % stride, y - y % stride, *sides)
+        image = self.network(*self.network.inputs(Plane(seed), window))
+        rows, columns = torch.arange(height) + y % stride, torch.arange(width) + x % stride
+        return self.finish(image.index_select(2, rows).index_select(3, columns))
+
+
+@dataclass(frozen=True)
+class Signature:
+    module: nn.Module
+    names: list[str]
+    dynamic: Any
+    cases: list[tuple[tuple[Any, ...], Tensor]]  # (inputs, PyTorch's picture); the first is traced
+    description: dict[str, Any]
+
+
+def _plane(network: Generator, seed: int) -> Plane:
+    ramp = torch.linspace(0, 1, 3 * 64 * 64).view(3, 64, 64)
+    return Plane(seed, content=ramp if network.takes_content else None)
+
+
+@torch.no_grad()
+def signature(artifact: Artifact) -> Signature:
+    network = artifact.network
+    description: dict[str, Any] = {"name": artifact.metadata.name, "maps": artifact.metadata.maps}
+    if isinstance(network, Endless):
+        module, cases = FromCoordinates(artifact), []
+        for seed, x, y, width, height in ((1, 5, -9, 200, 136), (2**40 + 7, -(10**9) - 3, 10**9, 33, 277), (0, 0, 0, 1, 1)):
+            picture = module.finish(network.draw([Plane(seed)], Window(x, y, width, height)))
+            cases.append(((*map(torch.tensor, (seed, x, y)), width, height), picture))
+        dynamic = (None, None, None, Dim.DYNAMIC, Dim.DYNAMIC)
+        return Signature(module, ["seed", "x", "y", "width", "height"], dynamic, cases, description)
+    noisy, stride = FromNoise(artifact), network.stride
+    windows = [Window(0, 0, across * stride, down * stride) for across, down in ((6, 4), (3, 9), (1, 1))]
+    batches = [tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)]
+    names = [f"noise{n}" for n in range(len(network.fields))] if len(network.fields) > 1 else ["noise"]
+    names += (["content"] if network.takes_content else ["code", "waves"])[: len(batches[0]) - len(names)]
+    fields = [*network.fields, *[network.fields[0]] * 2]  # The others lie on the first noise's grid.
+    description |= {"size_multiple": stride, **network.export_facts()}
+    description["inputs"] = {
+        name: {"channels": tensor.shape[1], "stride": field.stride, "margin": field.margin}
+        for name, tensor, field in zip(names, batches[0], fields)
+    }
+    shapes = (tuple({2: Dim.DYNAMIC, 3: Dim.DYNAMIC} for _ in names),)
+    return Signature(noisy, names, shapes, [(batch, noisy(*batch)) for batch in batches], description)
