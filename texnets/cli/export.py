@@ -9,7 +9,9 @@ from texnets.cli.arguments import Parser
 
 def configure(parser: Parser) -> None:
     parser.add_argument("generator", metavar="GENERATOR", help="a file, a run folder, or pretrained:NAME")
-    parser.add_argument("--format", required=True, choices=("onnx", "pt2", "html"), help="html is for endless only")
+    parser.add_argument(
+        "--format", required=True, choices=("onnx", "pt2", "html"), help="html is for endless only"
+    )
     parser.add_argument("--out", required=True, metavar="FILE")
 
 
@@ -18,9 +20,15 @@ def run(arguments: Namespace) -> None:
     from texnets.export import export
 
     path = Path(arguments.out).expanduser()
-    difference = export(read_artifact(arguments.generator), arguments.format, path)
+    artifact = read_artifact(arguments.generator)
+    if sys.stderr.isatty():
+        print("Exporting and checking; this can take a minute or two.", file=sys.stderr)
+    difference = export(artifact, arguments.format, path)
     if difference is None:
-        print("Not checked: no Chromium with WebGL2 was found. The page tests itself when opened.", file=sys.stderr)
+        print(
+            "Not checked: no Chromium with WebGL2 was found. The page tests itself when opened.",
+            file=sys.stderr,
+        )
     else:
         print(f"Checked against PyTorch: it differs by at most {difference:.2f}/255.", file=sys.stderr)
     print(path)

@@ -11,7 +11,11 @@ from texnets.files import ensure_writable, write_bytes
 
 # Each returns the file's bytes, and their largest difference from PyTorch in levels of 255: None for
 # a page when there is no browser to open it in.
-FORMATS: dict[str, Callable[[Artifact], tuple[bytes, float | None]]] = {"onnx": to_onnx, "pt2": to_pt2, "html": to_html}
+FORMATS: dict[str, Callable[[Artifact], tuple[bytes, float | None]]] = {
+    "onnx": to_onnx,
+    "pt2": to_pt2,
+    "html": to_html,
+}
 TOLERANCE = 2
 
 
@@ -24,6 +28,8 @@ def export(artifact: Artifact, kind: str, path: Path) -> float | None:
     ensure_writable(path.parent)
     content, difference = FORMATS[kind](artifact)
     if difference is not None and not difference <= TOLERANCE:
-        raise TexnetsError(f"the {kind} export differs from PyTorch by {difference:.1f}/255, so it was not written.")
+        raise TexnetsError(
+            f"the {kind} export differs from PyTorch by {difference:.1f}/255, so it was not written."
+        )
     write_bytes(path, content)
     return difference

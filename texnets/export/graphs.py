@@ -29,9 +29,9 @@ def _quiet() -> Iterator[None]:
         logging.disable(logging.NOTSET)
 
 
-def _program(plan: Signature) -> torch.export.ExportedProgram:
-    # Without this, torch takes every dynamic size to be at least 2.
-    with shapes_config.patch(backed_size_oblivious=True):
+def _program(plan: Signature, down_to_one: bool) -> torch.export.ExportedProgram:
+    # torch guards every dynamic size to be at least 2. Lifting that is slow, and ONNX keeps no guards.
+    with shapes_config.patch(backed_size_oblivious=down_to_one):
         program = torch.export.export(plan.module, plan.cases[0][0], dynamic_shapes=plan.dynamic)
     for node in program.graph.nodes:
         node.meta.pop("stack_trace", None)  # It holds paths on the exporting machine.
@@ -46,7 +46,9 @@ def _difference(plan: Signature, run: Callable[..., Any]) -> float:
 def to_pt2(artifact: Artifact) -> tuple[bytes, float]:
     plan, file = signature(artifact), io.BytesIO()
     with _quiet():
-        torch.export.save(_program(plan), file, extra_files={"texnets.json": json.dumps(plan.description)})
+        torch.export.save(
+            _program(plan, True), file, extra_files={"texnets.json": json.dumps(plan.description)}
+        )
         return file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module())
 
 
@@ -57,7 +59,9 @@ def to_onnx(artifact: Artifact) -> tuple[bytes, float]:
 
     plan = signature(artifact)
     with _quiet():
-        exported = torch.onnx.export(_program(plan), input_names=plan.names, output_names=["image"], verbose=False)
+        exported = torch.onnx.export(
+            _program(plan, False), input_names=plan.names, output_names=["image"], verbose=False
+        )
     assert exported is not None
     model = exported.model_proto
     for node in model.graph.node:

@@ -27,7 +27,9 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsof
 BROWSER_FLAGS = (
     *("--headless", "--enable-unsafe-swiftshader", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
-    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),  # root cannot have the sandbox
+    *(
+        ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    ),  # root cannot have the sandbox
 )
 
 
@@ -38,7 +40,13 @@ def _encode(tensor: Tensor) -> str:
 def _convolution(conv: nn.Conv2d) -> dict[str, Any]:
     outputs, inputs, kernel, _ = conv.weight.shape
     assert conv.bias is not None
-    return {"inputs": inputs, "outputs": outputs, "kernel": kernel, "weight": _encode(conv.weight), "bias": conv.bias.tolist()}
+    return {
+        "inputs": inputs,
+        "outputs": outputs,
+        "kernel": kernel,
+        "weight": _encode(conv.weight),
+        "bias": conv.bias.tolist(),
+    }
 
 
 @torch.no_grad()
@@ -88,7 +96,13 @@ def _open_in_browser(browser: str, page: bytes) -> float | None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, "page.html")
         path.write_bytes(page)
-        command = [browser, *BROWSER_FLAGS, f"--user-data-dir={folder}/profile", "--dump-dom", f"{path.as_uri()}#check"]
+        command = [
+            browser,
+            *BROWSER_FLAGS,
+            f"--user-data-dir={folder}/profile",
+            "--dump-dom",
+            f"{path.as_uri()}#check",
+        ]
         try:
             shown = subprocess.run(command, capture_output=True, timeout=120, check=False).stdout
         except (OSError, subprocess.TimeoutExpired):
@@ -99,11 +113,21 @@ def _open_in_browser(browser: str, page: bytes) -> float | None:
 
 def to_html(artifact: Artifact) -> tuple[bytes, float | None]:
     if not isinstance(artifact.network, Endless):
-        raise TexnetsError(f"html export is for endless generators, and this is {artifact.metadata.architecture}. Use onnx.")
+        raise TexnetsError(
+            f"html export is for endless generators, and this is {artifact.metadata.architecture}. Use onnx."
+        )
     viewer = files("texnets.export") / "viewer"
     # With every < escaped, no name can end the script element that holds the data.
     data = json.dumps(_describe(artifact.metadata.name, artifact.network)).replace("<", "\\u003c")
-    code = "\n".join((viewer / f"{name}.js").read_text("utf-8") for name in ("plane", "collage", "network", "viewer"))
-    page = (viewer / "page.html").read_text("utf-8").replace("/*CODE*/", code).replace("/*MODEL*/", data).encode()
+    code = "\n".join(
+        (viewer / f"{name}.js").read_text("utf-8") for name in ("plane", "collage", "network", "viewer")
+    )
+    page = (
+        (viewer / "page.html")
+        .read_text("utf-8")
+        .replace("/*CODE*/", code)
+        .replace("/*MODEL*/", data)
+        .encode()
+    )
     browser = find_browser()
     return page, _open_in_browser(browser, page) if browser else None

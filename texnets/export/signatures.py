@@ -62,14 +62,20 @@ def signature(artifact: Artifact) -> Signature:
     description: dict[str, Any] = {"name": artifact.metadata.name, "maps": artifact.metadata.maps}
     if isinstance(network, Endless):
         module, cases = FromCoordinates(artifact), []
-        for seed, x, y, width, height in ((1, 5, -9, 200, 136), (2**40 + 7, -(10**9) - 3, 10**9, 33, 277), (0, 0, 0, 1, 1)):
+        for seed, x, y, width, height in (
+            (1, 5, -9, 200, 136),
+            (2**40 + 7, -(10**9) - 3, 10**9, 33, 277),
+            (0, 0, 0, 1, 1),
+        ):
             picture = module.finish(network.draw([Plane(seed)], Window(x, y, width, height)))
             cases.append(((*map(torch.tensor, (seed, x, y)), width, height), picture))
         dynamic = (None, None, None, Dim.DYNAMIC, Dim.DYNAMIC)
         return Signature(module, ["seed", "x", "y", "width", "height"], dynamic, cases, description)
     noisy, stride = FromNoise(artifact), network.stride
     windows = [Window(0, 0, across * stride, down * stride) for across, down in ((6, 4), (3, 9), (1, 1))]
-    batches = [tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)]
+    batches = [
+        tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)
+    ]
     names = [f"noise{n}" for n in range(len(network.fields))] if len(network.fields) > 1 else ["noise"]
     names += (["content"] if network.takes_content else ["code", "waves"])[: len(batches[0]) - len(names)]
     fields = [*network.fields, *[network.fields[0]] * 2]  # The others lie on the first noise's grid.

@@ -12,7 +12,7 @@ from texnets.generators.network import Generator
 from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, hash_grid
 from texnets.generators.sgan import DoublingStack, Kernel
 
-PHASE_STREAM, CODE_STREAM = 32, 33
+PHASE_STREAM, CODE_STREAM, SHIFT_STREAM = 32, 33, 34
 
 
 class PSGAN(Generator):
@@ -31,10 +31,10 @@ class PSGAN(Generator):
         *,
         noise: Width = 12,
         code: Width = 8,
-        waves: Width = 4,
+        waves: Width = 6,
         hidden: Width = 60,
         labelled: bool = True,
-        widths: Widths = (96, 48, 24),
+        widths: Widths = (96, 48),
         kernel: Kernel = 4,
         transposed: bool = True,
     ) -> None:
@@ -98,6 +98,10 @@ class PSGAN(Generator):
             )[0]
         else:
             numbers, mixes = self._wave_numbers(shares[:1], code[:1], plane.period), torch.ones(1, 1, 1)
+        # Harmonics of a lattice must keep step, so their phases all come from one shift of the plane.
+        if not self.get_buffer("mobility").all():
+            shift = hash_grid(plane.seed, SHIFT_STREAM, 2, zero, zero).flatten().double() * (4096 / WORD)
+            phases = (numbers @ shift)[..., None, None]
         angles = (
             numbers[..., :1, None] * columns.cpu() + numbers[..., 1:, None] * rows.cpu()[:, None] + phases
         )
@@ -114,4 +118,7 @@ class PSGAN(Generator):
     def export_facts(self) -> dict[str, Any]:
         numbers = self._wave_numbers(torch.eye(len(self.textures)), self.codes, None)
         names = self.textures
-        return {"codes": dict(zip(names, self.codes.tolist())), "wave_numbers": dict(zip(names, numbers.tolist()))}
+        return {
+            "codes": dict(zip(names, self.codes.tolist())),
+            "wave_numbers": dict(zip(names, numbers.tolist())),
+        }

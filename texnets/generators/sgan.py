@@ -23,7 +23,10 @@ class DoublingStack(nn.Module):
         for before, after in zip((inputs, *widths), widths):
             layers += [Doubling(before, after, kernel, transposed), nn.BatchNorm2d(after), nn.ReLU(True)]
         self.layers = nn.Sequential(*layers, Doubling(widths[-1], 3, kernel, transposed))
-        self.stride, self.margin = 2 ** (len(widths) + 1), (kernel - 1) // 2  # Each doubling keeps this margin.
+        self.stride, self.margin = (
+            2 ** (len(widths) + 1),
+            (kernel - 1) // 2,
+        )  # Each doubling keeps this margin.
 
     def forward(self, x: Tensor) -> Tensor:
         return trim(self.layers(x), self.margin).float().tanh() / 2 + 0.5

@@ -50,8 +50,7 @@ def filter_responses(image: Tensor) -> Tensor:
 
 def _response_energy(image: Tensor) -> Tensor:
     """Mean squared response with zeros outside the image, by Parseval: one FFT in place of 48."""
-    height, width = (side + SUPPORT - 1 for side in image.shape[-2:])
-    width += width % 2
+    height, width = (-(-(side + SUPPORT - 1) // 16) * 16 for side in image.shape[-2:])
     gain = _bank_spectrum(height, width, image.device).abs().square().mean(0)
     gain = gain * F.pad(gain.new_full((width // 2 - 1,), 2), (1, 1), value=1)
     power = torch.view_as_real(torch.fft.rfft2(image, (height, width), norm="ortho")).square().sum(-1)

@@ -22,8 +22,7 @@ FEED_FORWARD = Recipe(FeedForwardModule, {"loss": {"gram": {"weight": 1, "root":
 
 SPATIAL_GAN = {
     "loss": {},
-    "optimizer": "adam",
-    "lr": 0.0005,
+    "lr": 0.01,,
     "beta1": 0.5,
     "batch": 8,
     "crop": 64,
@@ -44,8 +43,7 @@ RECIPES: dict[str, Recipe] = {
     ),
     "draw": Recipe(
         DRAWModule,
-        {
-            "loss": {"fltbnk": {"weight": 1, "paired": True}},
+        {"loss": {},,
             "optimizer": "adam",
             "lr": 0.002,
             "batch": 32,

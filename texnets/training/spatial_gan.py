@@ -13,7 +13,7 @@ from texnets.artifacts import Artifact
 from texnets.config import Positive, Weight, Widths
 from texnets.data.dataset import texture_names
 from texnets.data.exemplars import covering_crops, random_crops
-from texnets.data.lattice import find_lattice
+from texnets.data.lattice import find_lattice, harmonics
 from texnets.generators import PSGAN, Generator, Plane, Window
 from texnets.generators.critics import SpatialDiscriminator
 from texnets.losses import TextureLoss
@@ -36,7 +36,7 @@ class SpatialGANModule(GeneratorModule):
         artifact: Artifact,
         *,
         widths: Widths = (24, 48, 96),
-        norm: Literal["batch", "spectral", "none"] = "batch",
+        norm: Literal["batch", "spectral", "none"] = "spectral",
         lr: Positive | None = None,
         weight: Weight = 1,
     ) -> None:
@@ -112,8 +112,7 @@ class PeriodicGANModule(SpatialGANModule):
             )
             if lattice.rank:
                 log.info("%s has %s; its waves come from that.", texture.name, lattice)
-                # Two waves with free phases place a lattice; a third would not keep step with them.
-                waves = torch.from_numpy(lattice.waves)[: network.count]
+                waves = torch.from_numpy(harmonics(texture.images[0], lattice, network.count) @ lattice.waves)
                 network.start[index] = 0
                 network.start[index, : len(waves)] = 2 * math.pi * network.stride * waves
                 network.get_buffer("mobility")[index] = 0

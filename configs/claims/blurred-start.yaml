@@ -1,0 +1,2 @@
+model: optimize
+start: blurred

@@ -1,0 +1,2 @@
+model: optimize
+features: random-363

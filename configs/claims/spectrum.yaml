@@ -1,0 +1,2 @@
+model: optimize
+loss: {gram: 1, spectrum: 0.1}

@@ -1,0 +1,164 @@
+"""Speed and memory, as ratios within one run. Run it on an otherwise idle machine.
+
+    python scripts/benchmark.py [SECTION...] [--exemplars PHOTO...]
+
+The sections are step, sampling, large, startup and, only when named, convergence, which trains
+`ulyanov` for --minutes on each exemplar. It needs VGG-19, and VGG-16 for convergence.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import fmean, median
+from typing import Any
+from unittest.mock import patch
+
+import pytorch_lightning as pl
+import torch
+from torch.utils.flop_counter import FlopCounterMode
+
+import texnets
+from texnets.cli.allocator import keep_freed_memory
+from texnets.config import WORKING_SIZE
+from texnets.data.exemplars import read_exemplar
+from texnets.metrics import DISTS
+from texnets.runtime import Runtime
+from texnets.training.module import GeneratorModule
+from texnets.training.planning import module_class
+
+EXAMPLE = "example:gravel"
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    times = []
+    for _ in range(repeats + 1):
+        began = time.perf_counter()
+        work()
+        if torch.cuda.is_available():
+            torch.cuda.synchronize()
+        times.append(time.perf_counter() - began)
+    return median(times[1:])
+
+
+def train(folder: Path, exemplar: str = EXAMPLE, **settings: Any) -> texnets.TextureGenerator:
+    return texnets.train(exemplar, out=folder, overwrite=True, progress=False, features="vgg19", **settings)
+
+
+def step_times(folder: Path, model: str, plain: bool) -> tuple[float, float]:
+    """Mean seconds of a whole step in a real run, and of the part inside the module's own maths."""
+    kind, spans = module_class(model), []
+    learn, choose = kind.learn, Runtime.choose
+
+    def timed(module: GeneratorModule, random: torch.Generator) -> None:
+        began = time.perf_counter()
+        learn(module, random)
+        spans.append((began, time.perf_counter()))
+
+    def runtime(*arguments: str) -> Runtime:
+        return Runtime(choose().device) if plain else choose(*arguments)
+
+    with patch.object(kind, "learn", timed), patch.object(Runtime, "choose", runtime):
+        train(folder, model=model, steps=13 if plain else 33)
+    whole = (spans[-1][0] - spans[2][0]) / (len(spans) - 3)
+    return whole, fmean(end - began for began, end in spans[2:-1])
+
+
+def step(folder: Path, arguments: argparse.Namespace) -> None:
+    for model in ("endless", "ulyanov"):
+        (fast, inside), (plain, _) = step_times(folder, model, False), step_times(folder, model, True)
+        print(f"{model} step: {1000 * fast:.0f} ms, plain fp32 {1000 * plain:.0f} ms: {plain / fast:.2f}x")
+        print(f"{model} step outside the networks: {1 - inside / fast:.1%}")
+
+
+def sampling(folder: Path, arguments: argparse.Namespace) -> None:
+    endless, ulyanov = (train(folder, model=model, steps=2) for model in ("endless", "ulyanov"))
+    ours, theirs = (seconds(lambda each=each: each.sample(1024)) for each in (endless, ulyanov))
+    print(f"1024 px: endless {ours:.3f} s, ulyanov {theirs:.3f} s: {theirs / ours:.2f}x")
+    picture = texnets.optimize(EXAMPLE, features="vgg19", steps=arguments.evaluations, progress=False)
+    full = picture.info["seconds"] * 200 / picture.info["steps"]
+    print(f"optimize, 200 steps at 256 px: {full:.0f} s; endless is {16 * full / ours:.0f}x faster a pixel")
+    with FlopCounterMode(display=False) as counter:
+        endless.sample(1024)
+    matrix = torch.rand(2048, 2048, device=endless.network.device)
+    rate, peak = counter.get_total_flops() / ours, 2 * 2048**3 / seconds(lambda: matrix @ matrix)
+    print(f"arithmetic: {rate / 1e9:.0f} GFLOP/s, fp32 matrix multiply {peak / 1e9:.0f}: {rate / peak:.0%}")
+
+
+LARGE = """
+import sys, time, texnets
+from texnets.cli.allocator import keep_freed_memory
+keep_freed_memory()
+generator, times = texnets.load(sys.argv[1]), []
+for side in (1024, 1024, 8192):
+    began = time.perf_counter()
+    generator.write(sys.argv[1] + "/large.png", side)
+    times.append((time.perf_counter() - began) / side**2)
+peak = next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(f"8192 px to PNG: {times[2] * 8192**2:.0f} s, {times[2] / times[1]:.2f}x the time a pixel of 1024 px")
+print(f"peak memory: {int(peak) / 2**20:.2f} GiB")
+"""
+
+
+def large(folder: Path, arguments: argparse.Namespace) -> None:
+    train(folder, steps=2)
+    subprocess.run([sys.executable, "-c", LARGE, str(folder)], check=True)
+
+
+def startup(folder: Path, arguments: argparse.Namespace) -> None:
+    def command(*words: str) -> float:
+        return seconds(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 3)
+
+    train(folder, steps=2)
+    beyond = command("-m", "texnets", "sample", str(folder), "--out", str(folder)) - command(
+        "-c", "import torch"
+    )
+    print(
+        f"--help: {command('-m', 'texnets', 'train', '--help'):.2f} s; sample beyond importing torch: {beyond:.2f} s"
+    )
+
+
+def convergence(folder: Path, arguments: argparse.Namespace) -> None:
+    for exemplar in arguments.exemplars:
+        image = read_exemplar(exemplar, WORKING_SIZE)
+        metric, size = DISTS(image), (image.shape[2], image.shape[1])
+
+        def score(model: str, minutes: float) -> float:
+            generator = train(folder, exemplar, model=model, minutes=minutes, exemplar_size=WORKING_SIZE)  # noqa: B023
+            samples = [generator.sample_tensor(size, seed, origin=(10**9, -(10**9))) for seed in range(4)]  # noqa: B023
+            return float(metric(torch.stack(samples)))  # noqa: B023
+
+        print(
+            f"{Path(exemplar).stem}: ulyanov {(goal := score('ulyanov', arguments.minutes)):.4f}", flush=True
+        )
+        for share in (40, 10, 5):
+            print(
+                f"  endless in 1/{share} of the time: {(reached := score('endless', arguments.minutes / share)):.4f}",
+                flush=True,
+            )
+            if reached <= goal:
+                break
+
+
+def main() -> None:
+    sections = {each.__name__: each for each in (step, sampling, large, startup, convergence)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", default=list(sections)[:-1])
+    parser.add_argument("--exemplars", nargs="+", default=[EXAMPLE])
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--evaluations", type=int, default=200, help="of optimize; its time is scaled to 200")
+    arguments = parser.parse_args()
+    keep_freed_memory()
+    print(
+        f"{Runtime.choose()}, {torch.get_num_threads()} threads, torch {torch.__version__}, Lightning {pl.__version__}"
+    )
+    for name in arguments.sections:
+        with tempfile.TemporaryDirectory() as folder:
+            sections[name](Path(folder), arguments)
+
+
+if __name__ == "__main__":
+    main()
