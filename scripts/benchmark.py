@@ -113,12 +113,8 @@ def startup(folder: Path, arguments: argparse.Namespace) -> None:
         return seconds(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 3)
 
     train(folder, steps=2)
-    beyond = command("-m", "texnets", "sample", str(folder), "--out", str(folder)) - command(
-        "-c", "import torch"
-    )
-    print(
-        f"--help: {command('-m', 'texnets', 'train', '--help'):.2f} s; sample beyond importing torch: {beyond:.2f} s"
-    )
+    beyond = command("-m", "texnets", "sample", str(folder), "--out", str(folder)) - command("-c", "import torch")
+    print(f"--help: {command('-m', 'texnets', 'train', '--help'):.2f} s; sample beyond importing torch: {beyond:.2f} s")
 
 
 def convergence(folder: Path, arguments: argparse.Namespace) -> None:
@@ -131,9 +127,7 @@ def convergence(folder: Path, arguments: argparse.Namespace) -> None:
             samples = [generator.sample_tensor(size, seed, origin=(10**9, -(10**9))) for seed in range(4)]  # noqa: B023
             return float(metric(torch.stack(samples)))  # noqa: B023
 
-        print(
-            f"{Path(exemplar).stem}: ulyanov {(goal := score('ulyanov', arguments.minutes)):.4f}", flush=True
-        )
+        print(f"{Path(exemplar).stem}: ulyanov {(goal := score('ulyanov', arguments.minutes)):.4f}", flush=True)
         for share in (40, 10, 5):
             print(
                 f"  endless in 1/{share} of the time: {(reached := score('endless', arguments.minutes / share)):.4f}",

@@ -43,22 +43,16 @@ def main() -> None:
             metric.update(random_crops(texture.images, count, 128, random_stream("real")), True)
         for label, generator in (("trained", trained), ("untrained", untrained)):
             for name in names:
-                metric.update(
-                    torch.stack([generator.sample_tensor(128, n, texture=name) for n in range(count)]), False
-                )
+                metric.update(torch.stack([generator.sample_tensor(128, n, texture=name) for n in range(count)]), False)
             print(f"{metric.label} {label}: {metric.compute():.1f}")
             metric.reset()
     elif module.dataset.maps:
-        ours, theirs = (
-            image.flatten(1).corrcoef() for image in (trained.sample_tensor(768), module.dataset.first)
-        )
+        ours, theirs = (image.flatten(1).corrcoef() for image in (trained.sample_tensor(768), module.dataset.first))
         owner = torch.cat([torch.full((count,), n) for n, (_, _, count) in enumerate(module.dataset.maps)])
         varies = module.dataset.first.flatten(1).std(1) > 0.005
         across = (owner[:, None] != owner) & varies & varies[:, None]
         gaps = (ours - theirs)[across].abs()
-        print(
-            f"between maps: largest |r| {theirs[across].abs().max():.2f}, mean gap {gaps.mean():.3f}, largest {gaps.max():.3f}"
-        )
+        print(f"largest |r| {theirs[across].abs().max():.2f}; gap: mean {gaps.mean():.3f}, largest {gaps.max():.3f}")
     else:
         grams = [metrics.GramError(texture.images[0]) for texture in textures]
         for name, texture in zip(names, textures):

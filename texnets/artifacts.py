@@ -52,9 +52,7 @@ def locate_generator(source: str | os.PathLike[str]) -> Path:
     path = Path(text).expanduser()
     path = path / FILE_NAME if os.path.isdir(path) else path
     if not os.path.isfile(path):
-        raise TexnetsError(
-            f"there is no generator at {path}. Name a run folder, its file or pretrained:NAME."
-        )
+        raise TexnetsError(f"there is no generator at {path}. Name a run folder, its file or pretrained:NAME.")
     return path
 
 
@@ -68,14 +66,10 @@ def parse_metadata(text: str, path: Path) -> Metadata:
         values = json.loads(text)
         version = values["format_version"]
         if version > FORMAT_VERSION:
-            raise TexnetsError(
-                f"{path} has format {version}, from a newer texnets. Upgrade texnets to open it."
-            )
+            raise TexnetsError(f"{path} has format {version}, from a newer texnets. Upgrade texnets to open it.")
         metadata = Metadata.model_validate(values)
     except (ValueError, TypeError, KeyError, RecursionError, ValidationError) as error:
-        raise TexnetsError(
-            f"{path} is not a texnets generator: its metadata is missing or damaged."
-        ) from error
+        raise TexnetsError(f"{path} is not a texnets generator: its metadata is missing or damaged.") from error
     if metadata.architecture not in GENERATORS:
         raise TexnetsError(f"{path} holds a '{metadata.architecture}' generator. Upgrade texnets to open it.")
     return metadata
@@ -96,9 +90,7 @@ def read_artifact(source: str | os.PathLike[str]) -> Artifact:
             metadata = parse_metadata((file.metadata() or {}).get("texnets", ""), path)
             tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
     except (SafetensorError, OSError) as error:
-        raise TexnetsError(
-            f"{path} is not a texnets generator, or is cut short ({first_line(error)})."
-        ) from error
+        raise TexnetsError(f"{path} is not a texnets generator, or is cut short ({first_line(error)}).") from error
     try:
         network = rebuild(metadata, tensors)
         if metadata.maps and sum(count for _, _, count in metadata.maps) != network.channels:

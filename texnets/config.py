@@ -106,9 +106,7 @@ def validate(schema: type[Schema], values: Mapping[str, Any], section: str = "")
     except ValidationError as error:
         problem = error.errors()[0]
         shown = repr(problem["input"])[:80]
-        raise TexnetsError(
-            f"bad value {shown} for '{section}{problem['loc'][0]}': {problem['msg']}."
-        ) from None
+        raise TexnetsError(f"bad value {shown} for '{section}{problem['loc'][0]}': {problem['msg']}.") from None
 
 
 def options_for(

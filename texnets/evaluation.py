@@ -49,8 +49,7 @@ class Evaluator:
     def scores(self, sample: Tensor) -> dict[str, float | None]:
         middle = centre(sample, LARGEST, LARGEST).to(self.device)
         found = {
-            name: float(metric.score(sample if name == "seam" else middle))
-            for name, metric in self.metrics.items()
+            name: float(metric.score(sample if name == "seam" else middle)) for name, metric in self.metrics.items()
         }
         return {name: found.get(name) for name in METRICS}
 
@@ -62,9 +61,7 @@ def diversity(samples: Sequence[Tensor]) -> float | None:
     return float(metrics.Diversity()(torch.stack([centre(sample, *size) for sample in samples])))
 
 
-def _fid(
-    network: str, exemplar: Tensor, samples: list[Tensor], device: torch.device
-) -> dict[str, float | None]:
+def _fid(network: str, exemplar: Tensor, samples: list[Tensor], device: torch.device) -> dict[str, float | None]:
     try:
         metric = metrics.FID(network).to(device if device.type != "mps" else "cpu")  # It sums in fp64.
     except WeightsError as error:
@@ -99,9 +96,7 @@ def evaluate(
         raise unknown("FID network", fid, CLASSIFIERS)
     limit = validate(SharedConfig, {"exemplar_size": exemplar_size}).exemplar_size
     reference = read_exemplar(exemplar, limit or WORKING_SIZE)
-    middles = [
-        centre(read_image(source), 256, 256).clone() for source in sources
-    ]  # names a broken file early
+    middles = [centre(read_image(source), 256, 256).clone() for source in sources]  # names a broken file early
     evaluator, rows = Evaluator(reference, device), []
     with progress_bar("Evaluating", progress) as report:
         for source in sources:

@@ -112,15 +112,11 @@ def _rescale_transparent_key(picture: Image.Image) -> None:
 
 def _to_srgb(picture: Image.Image, profile: bytes | None) -> Image.Image:
     if picture.mode not in ("L", "RGB", "CMYK"):
-        picture = (
-            picture.convert("L") if picture.mode in ("1", "LA") else picture.convert("RGBA").convert("RGB")
-        )
+        picture = picture.convert("L") if picture.mode in ("1", "LA") else picture.convert("RGBA").convert("RGB")
     if profile:
         try:
             source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
-            converted = ImageCms.profileToProfile(
-                picture, source, ImageCms.createProfile("sRGB"), outputMode="RGB"
-            )
+            converted = ImageCms.profileToProfile(picture, source, ImageCms.createProfile("sRGB"), outputMode="RGB")
             return converted or picture
         except (OSError, ImageCms.PyCMSError):
             pass  # Viewers ignore a damaged or mismatched profile too.

@@ -34,9 +34,7 @@ def better_tile(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
         sides = range(max(low // network.stride, 1) * network.stride, high + 1, network.stride)
         nearby = sorted(sides, key=lambda side: abs(side - size[axis]))[:32]
         candidates = [best, *((side, best[1]) if axis == 0 else (best[0], side) for side in nearby)]
-        columns = [
-            (network.tile_distortion(each) - torch.eye(2))[:, axis].norm().item() for each in candidates
-        ]
+        columns = [(network.tile_distortion(each) - torch.eye(2))[:, axis].norm().item() for each in candidates]
         best = candidates[min(range(len(columns)), key=lambda index: round(columns[index], 2))]
     return best
 
@@ -44,11 +42,7 @@ def better_tile(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
 @contextmanager
 def _exact_convolutions(device: torch.device) -> Iterator[None]:
     """cuDNN rounds to TF32 by default, which would make a seed's picture depend on the device."""
-    with (
-        torch.backends.cudnn.flags(enabled=True, allow_tf32=False)
-        if device.type == "cuda"
-        else torch.no_grad()
-    ):
+    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False) if device.type == "cuda" else torch.no_grad():
         yield
 
 

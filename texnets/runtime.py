@@ -56,6 +56,12 @@ class Runtime:
         return f"{self.device.type} in {'fp32' if self.dtype == torch.float32 else 'bf16'}"
 
 
+def full_precision(device: torch.device) -> AbstractContextManager[object]:
+    """Leaves autocast, if it is on."""
+    on = torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type)
+    return torch.autocast(device.type, enabled=False) if on else nullcontext()
+
+
 def launch_rank() -> int:
     """This process's rank as its launcher states it, known before Lightning starts."""
     if "RANK" in os.environ:

@@ -86,9 +86,7 @@ class TextureGenerator:
         names = [re.sub(r"[^\w .-]", "_", name) for name, _, _ in maps]
         paths = [path.with_name(f"{path.stem}_{name}{path.suffix}") if name else path for name in names]
         with ExitStack() as stack:
-            writers = [
-                stack.enter_context(image_writer(to, size, each[2], bits)) for to, each in zip(paths, maps)
-            ]
+            writers = [stack.enter_context(image_writer(to, size, each[2], bits)) for to, each in zip(paths, maps)]
             for band in strips:
                 for write, part in zip(writers, split_maps(band, maps)):
                     write(part)
@@ -137,9 +135,7 @@ class TextureGenerator:
         if content is None:
             return None
         if not self.network.takes_content:
-            raise TexnetsError(
-                "this generator cannot restyle. Train one with --model johnson --content FOLDER."
-            )
+            raise TexnetsError("this generator cannot restyle. Train one with --model johnson --content FOLDER.")
         if tile:
             raise TexnetsError("a restyled picture cannot tile. Leave out --tile or --content.")
         return read_image(content)

@@ -11,9 +11,7 @@ SWITCH_VALUES = ("true", "false", "yes", "no")
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, command: str, description: str | None) -> None:
-        super().__init__(
-            f"texnets {command}", description=description, allow_abbrev=False, formatter_class=_formatter
-        )
+        super().__init__(f"texnets {command}", description=description, allow_abbrev=False, formatter_class=_formatter)
         self.takes_settings = False
 
     def error(self, message: str) -> NoReturn:
@@ -46,9 +44,7 @@ class Parser(argparse.ArgumentParser):
             elif action or not word.startswith("--"):
                 known.append(word)
             elif not self.takes_settings:
-                raise unknown(
-                    "option", flag, [name for name in self._option_string_actions if name[1] == "-"]
-                )
+                raise unknown("option", flag, [name for name in self._option_string_actions if name[1] == "-"])
             elif equals or not words or words[0].startswith("--"):
                 settings[flag[2:]] = value if equals else True
             else:

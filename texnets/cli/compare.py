@@ -19,9 +19,7 @@ def configure(parser: Parser) -> None:
     parser.setting("--minutes", "M", "time for each method on each exemplar (default 2)")
     parser.setting("--steps", "N", "a number of steps instead")
     parser.setting("--features", "NAME", "loss network for every method")
-    parser.add_argument(
-        "--out", required=True, metavar="DIR", help="gets report.html, results.csv and the runs"
-    )
+    parser.add_argument("--out", required=True, metavar="DIR", help="gets report.html, results.csv and the runs")
 
 
 def run(arguments: Namespace) -> None:

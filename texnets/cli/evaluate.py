@@ -26,9 +26,7 @@ def run(arguments: Namespace) -> None:
         print(json.dumps(rows, indent=2))
         return
     table = [[key.removesuffix("_error").removesuffix("_distance") for key in rows[0]]]
-    table += [
-        [v if isinstance(v, str) else "-" if v is None else f"{v:.4f}" for v in row.values()] for row in rows
-    ]
+    table += [[v if isinstance(v, str) else "-" if v is None else f"{v:.4f}" for v in row.values()] for row in rows]
     widths = [max(map(len, column)) for column in zip(*table)]
     for line in table:
         print(

@@ -9,9 +9,7 @@ from texnets.cli.arguments import Parser
 
 def configure(parser: Parser) -> None:
     parser.add_argument("generator", metavar="GENERATOR", help="a file, a run folder, or pretrained:NAME")
-    parser.add_argument(
-        "--format", required=True, choices=("onnx", "pt2", "html"), help="html is for endless only"
-    )
+    parser.add_argument("--format", required=True, choices=("onnx", "pt2", "html"), help="html is for endless only")
     parser.add_argument("--out", required=True, metavar="FILE")
 
 

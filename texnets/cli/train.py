@@ -13,9 +13,7 @@ from texnets.errors import Interrupted, TexnetsError, WeightsError
 
 def configure(parser: Parser) -> None:
     parser.usage = "texnets train EXEMPLAR... [options]"
-    parser.epilog = (
-        "Any config key is a flag too, such as --lr 0.01 or --loss.spectrum 0.1; see --print-config."
-    )
+    parser.epilog = "Any config key is a flag too, such as --lr 0.01 or --loss.spectrum 0.1; see --print-config."
     parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help="several give one generator each")
     parser.setting("--model", "NAME", "endless (default), ulyanov, johnson, sgan, psgan, multiclass, draw")
     parser.setting("--minutes", "M", "training time (default 2)")
@@ -53,9 +51,7 @@ def run(arguments: Namespace) -> int:
     if len(named) > 1 and not module_class(config.model).many_textures:
         return _train_each(named, given, arguments, config.model, config.devices * config.num_nodes > 1)
     folder = (
-        Path(arguments.out).expanduser()
-        if arguments.out
-        else default_folder(sources_of(named, given), config.model)
+        Path(arguments.out).expanduser() if arguments.out else default_folder(sources_of(named, given), config.model)
     )
     _train(named, given, folder, arguments.resume, arguments.overwrite)
     return 0
@@ -71,9 +67,7 @@ def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bo
         print(RunFolder(folder).sample, RunFolder(folder).generator, sep="\n", flush=True)
 
 
-def _train_each(
-    exemplars: list[str], given: dict[str, Any], arguments: Namespace, model: str, ddp: bool
-) -> int:
+def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespace, model: str, ddp: bool) -> int:
     """One run for each exemplar, under --out. A bad one is named at the start and skipped."""
     from texnets.data.dataset import read_dataset
     from texnets.training.planning import resolve

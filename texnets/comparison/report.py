@@ -40,17 +40,13 @@ dl { display: grid; grid-template-columns: max-content auto; gap: .1em 1em } dt 
 
 
 def _table(rows: list[Row]) -> str:
-    lines = [
-        "<tr><th>Method</th>" + "".join(f"<th>{heading}</th>" for heading, _, _ in COLUMNS.values()) + "</tr>"
-    ]
+    lines = ["<tr><th>Method</th>" + "".join(f"<th>{heading}</th>" for heading, _, _ in COLUMNS.values()) + "</tr>"]
     for row in rows:
         cells = []
         for key, (_, _, ranked) in COLUMNS.items():
             value, rivals = row.get(key), [other[key] for other in rows if other.get(key) is not None]
             best = ' class="best"' if ranked and len(rivals) > 1 and value == min(rivals) else ""
-            cells.append(
-                f"<td{best}>{'–' if value is None else format(value, '.0f' if value >= 100 else '.3g')}</td>"
-            )
+            cells.append(f"<td{best}>{'–' if value is None else format(value, '.0f' if value >= 100 else '.3g')}</td>")
         lines.append(f"<tr><th>{escape(row['method'])}</th>{''.join(cells)}</tr>")
     return f'<div class="scroll"><table>{"".join(lines)}</table></div>'
 
@@ -58,17 +54,13 @@ def _table(rows: list[Row]) -> str:
 def _figure(path: Path, caption: str, note: str = "") -> str:
     data = base64.b64encode(path.read_bytes()).decode() if path.exists() else None
     picture = f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">' if data else ""
-    return (
-        f"<figure>{picture}<figcaption>{escape(caption)}<small>{escape(note)}</small></figcaption></figure>"
-    )
+    return f"<figure>{picture}<figcaption>{escape(caption)}<small>{escape(note)}</small></figcaption></figure>"
 
 
 def _medians(rows: list[Row]) -> list[Row]:
     summary = []
     for method in dict.fromkeys(row["method"] for row in rows):
-        values = {
-            key: [r[key] for r in rows if r["method"] == method and r.get(key) is not None] for key in COLUMNS
-        }
+        values = {key: [r[key] for r in rows if r["method"] == method and r.get(key) is not None] for key in COLUMNS}
         summary.append({"method": method} | {key: median(found) for key, found in values.items() if found})
     return summary
 
@@ -86,9 +78,7 @@ def _page(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> str:
     for name in exemplars:
         own = [row for row in rows if row["exemplar"] == name]
         figures = [_figure(folder / name / "exemplar.png", "exemplar")]
-        figures += [
-            _figure(folder / name / row["method"] / "sample.png", row["method"], row["note"]) for row in own
-        ]
+        figures += [_figure(folder / name / row["method"] / "sample.png", row["method"], row["note"]) for row in own]
         parts.append(f'<h2>{escape(name)}</h2><div class="pictures">{"".join(figures)}</div>{_table(own)}')
     legend = "".join(f"<dt>{heading}</dt><dd>{meaning}</dd>" for heading, meaning, _ in COLUMNS.values())
     return "".join([*parts, f"<h2>The columns</h2><dl>{legend}</dl></html>"])

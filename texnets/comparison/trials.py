@@ -55,17 +55,13 @@ def read_method(spec: str, shared: Mapping[str, Any]) -> Method:
         resolve(settings)
         return Method(name, settings)
     # The budget caps the iterative method, which still ends at its own step count.
-    settings = {
-        key: value for key, value in settings.items() if key in own or key in OptimizeConfig.model_fields
-    }
+    settings = {key: value for key, value in settings.items() if key in own or key in OptimizeConfig.model_fields}
     settings["steps"] = settings.get("steps") or own.get("steps") or DEFAULT_STEPS
     resolve_iterative(settings)
     return Method(name, settings)
 
 
-def _make_samples(
-    method: Method, path: Path, exemplar: Tensor, folder: Path
-) -> tuple[list[Tensor], dict[str, Any]]:
+def _make_samples(method: Method, path: Path, exemplar: Tensor, folder: Path) -> tuple[list[Tensor], dict[str, Any]]:
     size = exemplar.shape[2], exemplar.shape[1]
     if method.iterative:
         picture = optimize(path, config=method.settings)
@@ -90,38 +86,28 @@ def _make_samples(
     return [read_image(picture) for picture in pictures], facts | {"note": ""}
 
 
-def _trial(
-    method: Method, path: Path, exemplar: Tensor, folder: Path, evaluator: Evaluator
-) -> dict[str, Any]:
+def _trial(method: Method, path: Path, exemplar: Tensor, folder: Path, evaluator: Evaluator) -> dict[str, Any]:
     try:
         samples, facts = _make_samples(method, path, exemplar, folder)
     except DivergedError as error:
         return {"note": f"failed: {str(error).splitlines()[0]}"}
     write_image(folder / "sample.png", samples[0])
     scores = [evaluator.scores(sample) for sample in samples]
-    means = {
-        name: fmean(s[name] or 0 for s in scores) if name in evaluator.metrics else None for name in METRICS
-    }
+    means = {name: fmean(s[name] or 0 for s in scores) if name in evaluator.metrics else None for name in METRICS}
     return means | {"diversity": diversity(samples)} | facts
 
 
 def _claim(folder: Path, method: Method, exemplar: Tensor) -> None:
     """Tie a trial's folder to its settings and pixels, so that stale results are never reported."""
     record = folder / "settings.json"
-    text = json.dumps(
-        [method.settings, derive_seed(quantise(exemplar).tobytes())], sort_keys=True, default=str
-    )
+    text = json.dumps([method.settings, derive_seed(quantise(exemplar).tobytes())], sort_keys=True, default=str)
     if record.exists() and record.read_text() != text:
-        raise TexnetsError(
-            f"{folder} was run with other settings or another picture. Change --out, or delete it."
-        )
+        raise TexnetsError(f"{folder} was run with other settings or another picture. Change --out, or delete it.")
     ensure_writable(folder)
     write_bytes(record, text.encode())
 
 
-def compare(
-    exemplars: Sequence[str], methods: Sequence[str], out: Path, settings: Mapping[str, Any]
-) -> list[Path]:
+def compare(exemplars: Sequence[str], methods: Sequence[str], out: Path, settings: Mapping[str, Any]) -> list[Path]:
     """Run what is not yet done, and return the CSV and the HTML report."""
     shared = layer({"minutes": DEFAULT_MINUTES, "exemplar_size": WORKING_SIZE}, settings)
     common = validate(TrainConfig, shared)
@@ -133,9 +119,7 @@ def compare(
     ):
         if len(set(names)) < len(names):
             raise TexnetsError(f"two {kind} are named '{max(names, key=names.count)}'. Rename or drop one.")
-    images = {
-        path: read_exemplar(path, common.exemplar_size or WORKING_SIZE, common.flatten) for path in paths
-    }
+    images = {path: read_exemplar(path, common.exemplar_size or WORKING_SIZE, common.flatten) for path in paths}
     for path, exemplar in images.items():
         for method in chosen:
             _claim(out / path.stem / method.name, method, exemplar)
@@ -154,9 +138,7 @@ def compare(
                     path.stem,
                 )
                 evaluator = evaluator or Evaluator(exemplar, common.device)
-                write_bytes(
-                    result, json.dumps(_trial(method, path, exemplar, result.parent, evaluator)).encode()
-                )
+                write_bytes(result, json.dumps(_trial(method, path, exemplar, result.parent, evaluator)).encode())
             rows.append({"exemplar": path.stem, "method": method.name, **json.loads(result.read_text())})
             written = write_reports(out, rows, shared)
     return written

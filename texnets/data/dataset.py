@@ -33,15 +33,12 @@ class Dataset:
 
     def scaled(self, limit: int) -> "Dataset":
         textures = [
-            replace(t, images=[shrink(image, limit, t.name, False) for image in t.images])
-            for t in self.textures
+            replace(t, images=[shrink(image, limit, t.name, False) for image in t.images]) for t in self.textures
         ]
         return replace(self, textures=textures)
 
     def flattened(self) -> "Dataset":
-        return replace(
-            self, textures=[replace(t, images=list(map(flatten, t.images))) for t in self.textures]
-        )
+        return replace(self, textures=[replace(t, images=list(map(flatten, t.images))) for t in self.textures])
 
     def digest(self) -> str:
         return hashlib.sha256(b"".join(quantise(image).tobytes() for image in self.images)).hexdigest()[:16]
@@ -80,9 +77,7 @@ def read_dataset(
             images.append(shrink(image, limit, label_of(file), False))
             values += images[-1].numel()
             if values > MAX_VALUES:
-                raise TexnetsError(
-                    "these images need more than 4 GiB. Use fewer, or a lower --exemplar-size."
-                )
+                raise TexnetsError("these images need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
         textures.append(Texture(name, images, sizes[0]))
     return Dataset(textures, content=pictures)
 
@@ -91,9 +86,7 @@ def texture_names(dataset: Dataset) -> list[str]:
     """The names by which `--texture` will choose, for generators that learn several."""
     names = [texture.name for texture in dataset.textures]
     if len(names) > MAX_TEXTURES:
-        raise TexnetsError(
-            f"found {len(names)} textures; the limit is {MAX_TEXTURES}. Group them in subfolders."
-        )
+        raise TexnetsError(f"found {len(names)} textures; the limit is {MAX_TEXTURES}. Group them in subfolders.")
     if len(set(names)) < len(names):
         raise TexnetsError(f"two textures are named '{max(names, key=names.count)}'. Rename one.")
     return names

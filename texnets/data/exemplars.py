@@ -42,9 +42,7 @@ def image_files(source: str | os.PathLike[str]) -> list[Path]:
     found: list[Path] = []
     for folder, subfolders, names in os.walk(path):
         subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
-        found += [
-            Path(folder, name) for name in names if name[0] != "." and Path(name).suffix.lower() in SUFFIXES
-        ]
+        found += [Path(folder, name) for name in names if name[0] != "." and Path(name).suffix.lower() in SUFFIXES]
         if len(found) > MAX_FILES:
             raise TexnetsError(f"{path} holds more than {MAX_FILES} images. Choose a smaller folder.")
     if not found:
@@ -60,17 +58,13 @@ def shrink(image: Tensor, limit: int, label: str, announce: bool = True) -> Tens
     """`image` with its longer side at most `limit`, while the shorter one keeps the minimum."""
     height, width = image.shape[-2:]
     if min(height, width) < MIN_SIDE:
-        raise TexnetsError(
-            f"{label} is {width}x{height} px; an exemplar needs at least {MIN_SIDE} px a side."
-        )
+        raise TexnetsError(f"{label} is {width}x{height} px; an exemplar needs at least {MIN_SIDE} px a side.")
     scale = max(limit / max(height, width), MIN_SIDE / min(height, width))
     if scale >= 1:
         return image
     size = round(width * scale), round(height * scale)
     if announce:
-        log.info(
-            "Scaled %s from %dx%d to %dx%d px; --exemplar-size changes that.", label, width, height, *size
-        )
+        log.info("Scaled %s from %dx%d to %dx%d px; --exemplar-size changes that.", label, width, height, *size)
     return resize(image, *size)
 
 
@@ -113,10 +107,7 @@ def covering_crops(images: list[Tensor], side: int, most: int = 16) -> Tensor:
     crops = []
     for image in images:
         starts = [
-            torch.linspace(0, max(length - side, 0), max(round(length / side + 0.25), 1))
-            .round()
-            .int()
-            .tolist()
+            torch.linspace(0, max(length - side, 0), max(round(length / side + 0.25), 1)).round().int().tolist()
             for length in image.shape[-2:]
         ]
         crops += [(image, x, y) for y in starts[0] for x in starts[1]]

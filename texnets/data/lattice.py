@@ -34,13 +34,9 @@ class Lattice:
     def __str__(self) -> str:
         if not self.rank:
             return "no repeating pattern"
-        vectors = " and ".join(
-            f"({x + 0:.1f}, {y + 0:.1f})" for x, y in np.linalg.pinv(self.waves).T.round(1)
-        )
+        vectors = " and ".join(f"({x + 0:.1f}, {y + 0:.1f})" for x, y in np.linalg.pinv(self.waves).T.round(1))
         return (
-            f"a lattice with vectors {vectors} px"
-            if self.rank == 2
-            else f"a pattern that repeats every {vectors} px"
+            f"a lattice with vectors {vectors} px" if self.rank == 2 else f"a pattern that repeats every {vectors} px"
         )
 
 
@@ -147,10 +143,13 @@ def _best(picture: np.ndarray, rank: int) -> Lattice:
         return math.sqrt(np.linalg.det(waves @ waves.T))
 
     distinct: list[np.ndarray] = []
-    for waves in sorted(_candidates(picture, rank), key=lambda each: -_explained(picture, each)):
+    scored = sorted(((_explained(picture, waves), waves) for waves in _candidates(picture, rank)), key=lambda s: -s[0])
+    for _, waves in scored:
         if all(abs(density(waves) / density(other) - 1) > 0.1 for other in distinct):
             distinct.append(waves)
-    fits = [_refined(picture, waves) for waves in distinct[:4]]
+    # In a very even pattern, multiples of the cell can take all the first places.
+    smallest = sorted((waves for score, waves in scored if score >= NEAR_BEST * scored[0][0]), key=density)[-1:]
+    fits = [_refined(picture, waves) for waves in distinct[:4] + smallest]
     top = max((fit.score for fit in fits), default=0)
     good = [fit for fit in fits if top > 0 and fit.score >= NEAR_BEST * top]
     return max(good, key=lambda fit: density(fit.waves), default=NO_LATTICE)
@@ -184,14 +183,13 @@ def find_lattice(exemplar: Tensor, choice: str = "auto") -> Lattice:
     line, grid = (_best(picture, rank) if choice in ("auto", f"{rank}d") else NO_LATTICE for rank in (1, 2))
     if choice == "auto":
         # Stripes fit any lattice that runs along them, so a lattice must explain clearly more.
+        enough = ENOUGH * (ANALYSIS_SIZE**2 / picture.size) ** 0.4  # Chance explains more of a small picture.
         beats_line = grid.score - line.score >= max(0.06 * (1 - line.score), 0.02)
-        found = grid if beats_line and grid.score >= ENOUGH else line if line.score >= ENOUGH else NO_LATTICE
+        found = grid if beats_line and grid.score >= enough else line if line.score >= enough else NO_LATTICE
     else:
         found = grid if choice == "2d" else line
         if not found.rank:
-            raise TexnetsError(
-                f"found no {choice} pattern in the exemplar. Give its vectors, or --lattice none."
-            )
+            raise TexnetsError(f"found no {choice} pattern in the exemplar. Give its vectors, or --lattice none.")
     return Lattice(found.waves * scale, found.score)
 
 
@@ -203,8 +201,6 @@ def harmonics(exemplar: Tensor, lattice: Lattice, count: int, order: int = 8) ->
     span = range(-order, order + 1)
     multiples = np.array([h for h in itertools.product(span, repeat=lattice.rank) if h > (0,) * lattice.rank])
     waves = multiples @ lattice.waves / scale
-    across, down = (
-        np.exp(-2j * np.pi * waves[:, [axis]] * np.arange(picture.shape[1 - axis])) for axis in (0, 1)
-    )
+    across, down = (np.exp(-2j * np.pi * waves[:, [axis]] * np.arange(picture.shape[1 - axis])) for axis in (0, 1))
     strength = np.abs(((down @ picture) * across).sum(1)) * (np.abs(waves).max(1) < 0.5)
     return multiples[np.argsort(-strength, kind="stable")[:count]]

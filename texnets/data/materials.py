@@ -57,9 +57,7 @@ def read_material(folder: str | os.PathLike[str]) -> tuple[Tensor, list[Map]]:
         role, spelling = identity
         key = spelling.lower() if role in ("normal", "height") else role  # Sets come with GL and DX normals.
         if key in found:
-            raise TexnetsError(
-                f"{found[key][1]} and {path} are both {role} maps. Keep one set in the folder."
-            )
+            raise TexnetsError(f"{found[key][1]} and {path} are both {role} maps. Keep one set in the folder.")
         found[key] = role, path
     if "colour" not in found:
         raise TexnetsError(f"{folder} has no colour map. Add one whose name ends with _Color or _diff.")
@@ -69,9 +67,7 @@ def read_material(folder: str | os.PathLike[str]) -> tuple[Tensor, list[Map]]:
     for image, (_, path) in zip(images, ordered):
         if image.shape[1:] != images[0].shape[1:]:
             sizes = [f"{each.shape[2]}x{each.shape[1]}" for each in (image, images[0])]
-            raise TexnetsError(
-                f"{path} is {sizes[0]} px, but {ordered[0][1].name} is {sizes[1]}. Make them equal."
-            )
+            raise TexnetsError(f"{path} is {sizes[0]} px, but {ordered[0][1].name} is {sizes[1]}. Make them equal.")
     return torch.cat(images), [(spellings[path], role, ROLES[role][0]) for role, path in ordered]
 
 

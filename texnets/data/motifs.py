@@ -26,7 +26,9 @@ def anchors(exemplar: Tensor, cell: int, size: tuple[int, int], aligned: bool) -
 
     The pixels' own coordinates are smoothed by weighted least squares, which stops at edges, so
     all the pixels of one pebble come to agree on one point. Pixels that belong to no motif, or to
-    one that the border cuts, start behind. Pieces that are `aligned` on a lattice share their edges, and there the rule is reversed:
+    one that the border cuts, start behind.
+
+    Pieces that are `aligned` on a lattice share their edges, and there the rule is reversed:
     an edge and its surroundings hold together, so that seams cross flat ground.
     """
     width, height = size

@@ -55,9 +55,7 @@ def _local_shifts(exemplar: Tensor, lattice: Lattice) -> Tensor:
     bins = cell_bins(picture.shape, lattice.waves / scale)
     flow, unit = torch.zeros(2, *picture.shape), 2 / torch.tensor(picture.shape[::-1])[:, None, None]
     for _ in range(6):
-        moved = _warp(
-            torch.from_numpy(picture)[None], _centres(*picture.shape) + (flow * unit).permute(1, 2, 0)
-        )[0]
+        moved = _warp(torch.from_numpy(picture)[None], _centres(*picture.shape) + (flow * unit).permute(1, 2, 0))[0]
         means = np.bincount(bins.ravel(), moved.numpy().ravel()) / np.maximum(np.bincount(bins.ravel()), 1)
         mean, moved = blur(torch.stack([torch.from_numpy(means[bins]).float(), moved]), 1)
         slopes = torch.stack(torch.gradient(mean)[::-1])

@@ -28,8 +28,6 @@ def export(artifact: Artifact, kind: str, path: Path) -> float | None:
     ensure_writable(path.parent)
     content, difference = FORMATS[kind](artifact)
     if difference is not None and not difference <= TOLERANCE:
-        raise TexnetsError(
-            f"the {kind} export differs from PyTorch by {difference:.1f}/255, so it was not written."
-        )
+        raise TexnetsError(f"the {kind} export differs from PyTorch by {difference:.1f}/255, so it was not written.")
     write_bytes(path, content)
     return difference

@@ -27,9 +27,7 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsof
 BROWSER_FLAGS = (
     *("--headless", "--enable-unsafe-swiftshader", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
-    *(
-        ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    ),  # root cannot have the sandbox
+    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),  # root cannot have the sandbox
 )
 
 
@@ -119,15 +117,7 @@ def to_html(artifact: Artifact) -> tuple[bytes, float | None]:
     viewer = files("texnets.export") / "viewer"
     # With every < escaped, no name can end the script element that holds the data.
     data = json.dumps(_describe(artifact.metadata.name, artifact.network)).replace("<", "\\u003c")
-    code = "\n".join(
-        (viewer / f"{name}.js").read_text("utf-8") for name in ("plane", "collage", "network", "viewer")
-    )
-    page = (
-        (viewer / "page.html")
-        .read_text("utf-8")
-        .replace("/*CODE*/", code)
-        .replace("/*MODEL*/", data)
-        .encode()
-    )
+    code = "\n".join((viewer / f"{name}.js").read_text("utf-8") for name in ("plane", "collage", "network", "viewer"))
+    page = (viewer / "page.html").read_text("utf-8").replace("/*CODE*/", code).replace("/*MODEL*/", data).encode()
     browser = find_browser()
     return page, _open_in_browser(browser, page) if browser else None

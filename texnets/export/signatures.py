@@ -73,9 +73,7 @@ def signature(artifact: Artifact) -> Signature:
         return Signature(module, ["seed", "x", "y", "width", "height"], dynamic, cases, description)
     noisy, stride = FromNoise(artifact), network.stride
     windows = [Window(0, 0, across * stride, down * stride) for across, down in ((6, 4), (3, 9), (1, 1))]
-    batches = [
-        tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)
-    ]
+    batches = [tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)]
     names = [f"noise{n}" for n in range(len(network.fields))] if len(network.fields) > 1 else ["noise"]
     names += (["content"] if network.takes_content else ["code", "waves"])[: len(batches[0]) - len(names)]
     fields = [*network.fields, *[network.fields[0]] * 2]  # The others lie on the first noise's grid.

@@ -60,9 +60,7 @@ def kmeans(points: Tensor, count: int, rounds: int = 10) -> Tensor:
     centres = points[torch.randint(len(points), (count,), generator=random_stream("kmeans"))]
     for _ in range(rounds):
         nearest = torch.cdist(points, centres).argmin(1)
-        centres = centres.scatter_reduce(
-            0, nearest[:, None].expand_as(points), points, "mean", include_self=False
-        )
+        centres = centres.scatter_reduce(0, nearest[:, None].expand_as(points), points, "mean", include_self=False)
     return centres
 
 

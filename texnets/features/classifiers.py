@@ -63,9 +63,7 @@ def alexnet(name: str, pooling: str) -> Backbone:
     layers = _pretrained(name, model).features
     chain = [_pool(layer, pooling) for layer in layers.children()]  # type: ignore[union-attr]
     ends = [0] + [index + 1 for index, layer in enumerate(chain) if isinstance(layer, nn.ReLU)]
-    stages: dict[str, nn.Module] = {
-        f"relu{n}": nn.Sequential(*chain[ends[n - 1] : ends[n]]) for n in range(1, 6)
-    }
+    stages: dict[str, nn.Module] = {f"relu{n}": nn.Sequential(*chain[ends[n - 1] : ends[n]]) for n in range(1, 6)}
     return Backbone(stages, tuple(stages), "relu4", min_side=32)
 
 
@@ -74,9 +72,7 @@ def inception(name: str, pooling: str) -> Backbone:
     model = models.get_model(name, aux_logits=False, init_weights=False)
     model.fc = nn.Identity()
     children = _pretrained(name, model).named_children()
-    stages = {
-        key: _pool(child, pooling) for key, child in children if key not in ("avgpool", "dropout", "fc")
-    }
+    stages = {key: _pool(child, pooling) for key, child in children if key not in ("avgpool", "dropout", "fc")}
     if name == "googlenet":
         taps, content, side = ("conv1", "conv2", "conv3", "inception3a", "inception4a"), "inception4a", 32
     else:

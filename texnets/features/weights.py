@@ -27,9 +27,7 @@ def _hub_path(name: str) -> Path:
 
 def weights_on_disk(name: str) -> Path | None:
     folder = os.environ.get("TEXNETS_WEIGHTS")
-    supplied = (
-        [Path(folder).expanduser() / (name + end) for end in (".safetensors", ".pth")] if folder else []
-    )
+    supplied = [Path(folder).expanduser() / (name + end) for end in (".safetensors", ".pth")] if folder else []
     return next((path for path in [*supplied, _hub_path(name)] if path.is_file()), None)
 
 
@@ -72,9 +70,7 @@ def load_weights(name: str, model: nn.Module) -> None:
     path = weights_on_disk(name)
     cure = f"Put {name}.pth or {name}.safetensors (torchvision's keys) in a folder and set TEXNETS_WEIGHTS to it."
     try:
-        weights = (
-            _read(path) if path else (_from_hugging_face if name in HUGGING_FACE else _from_torchvision)(name)
-        )
+        weights = _read(path) if path else (_from_hugging_face if name in HUGGING_FACE else _from_torchvision)(name)
         missing = model.load_state_dict(weights, strict=False).missing_keys
         if missing:
             raise ValueError(f"it lacks {missing[0]}")

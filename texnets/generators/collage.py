@@ -37,9 +37,7 @@ class Collage(nn.Module):
         self.size, self.cell, self._waves = size, cell, [waves]  # in a list, as it belongs to the parent
         self.register_buffer("picture", torch.zeros(channels, size[1], size[0], dtype=torch.uint8))
         self.register_buffer("freedom", torch.zeros(4))
-        self.anchors = nn.Parameter(
-            torch.zeros(1, 3, *anchor_size(size, cell)[::-1])
-        )  # x, y and a head start
+        self.anchors = nn.Parameter(torch.zeros(1, 3, *anchor_size(size, cell)[::-1]))  # x, y and a head start
         self.softness = nn.Parameter(torch.zeros(()))
         self.refresh()
         self.register_load_state_dict_post_hook(_refresh)
@@ -87,9 +85,7 @@ class Collage(nn.Module):
         margin = self.inset()[:, None, None]
         source = margin + (_zones(plane, columns, rows) + random[:2]) / 4 * (size - 2 * margin)
         if waves.rank:  # Move to the nearest place in the exemplar that has the plane's phase.
-            lag = waves.phases(x, y, plane.period) - (
-                waves.steps.float()[..., None, None] / WORD * source
-            ).sum(1)
+            lag = waves.phases(x, y, plane.period) - (waves.steps.float()[..., None, None] / WORD * source).sum(1)
             source = source + (self.unwind[..., None, None] * (lag - lag.round())).sum(1)
         turn, zoom = (2 * random[2] - 1) * self.freedom[0], ((2 * random[3] - 1) * self.freedom[1]).exp()
         mirror = 1 - 2 * (random[4:6] < self.freedom[2:, None, None]).float()
@@ -107,9 +103,7 @@ class Collage(nn.Module):
         """
         columns, rows = Field(1, 4, margin // 4 + 2).cells(window, self.picture.device)
         period = plane.period or (None, None)
-        x_pieces, x_middles, x_over, dx = self._axis(
-            4 * columns + 2, window.width + 2 * margin + 16, period[0]
-        )
+        x_pieces, x_middles, x_over, dx = self._axis(4 * columns + 2, window.width + 2 * margin + 16, period[0])
         y_pieces, y_middles, y_over, dy = self._axis(4 * rows + 2, window.height + 2 * margin + 16, period[1])
         table = self._pieces(plane, x_pieces, y_pieces, x_middles, y_middles)
         # Four layers, one for each parity of row and column, in which pieces do not overlap.
@@ -157,6 +151,4 @@ def _refresh(collage: Collage, keys: object) -> None:
 
 
 def _sample(image: Tensor, places: Tensor) -> Tensor:
-    return F.grid_sample(
-        image.expand(4, -1, -1, -1), places.permute(0, 2, 3, 1), "bilinear", "reflection", False
-    )
+    return F.grid_sample(image.expand(4, -1, -1, -1), places.permute(0, 2, 3, 1), "bilinear", "reflection", False)

@@ -50,9 +50,7 @@ class GrowingCritic(nn.Module):
             norm = nn.BatchNorm2d(after, track_running_stats=False) if batch_norm else nn.Identity()
             return nn.Sequential(nn.Conv2d(before, after, *shape), norm, nn.LeakyReLU(0.2))  # type: ignore[arg-type]
 
-        self.from_rgb = nn.ModuleList(
-            nn.Sequential(nn.Conv2d(3, w, 3, 1, 1), nn.LeakyReLU(0.2)) for w in widths
-        )
+        self.from_rgb = nn.ModuleList(nn.Sequential(nn.Conv2d(3, w, 3, 1, 1), nn.LeakyReLU(0.2)) for w in widths)
         self.halvings = nn.ModuleList(
             block(fine, coarse, 4, 2, 1) for coarse, fine in zip((widths[0], *widths), widths)
         )

@@ -31,15 +31,12 @@ class Attention(nn.Module):
         self.tile, self.glimpse, self.where = tile, glimpse, nn.Linear(hidden, 5)
 
     def forward(self, state: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        x, y, log_variance, log_stride, log_gain = (
-            self.where(state).clamp(-4, 4)[:, :, None, None, None].unbind(1)
-        )
+        x, y, log_variance, log_stride, log_gain = self.where(state).clamp(-4, 4)[:, :, None, None, None].unbind(1)
         grid = torch.arange(self.glimpse, device=state.device)[:, None] - (self.glimpse - 1) / 2
         pixels = torch.arange(self.tile, device=state.device) - (self.tile - 1) / 2
         spacing = log_stride.exp() * (self.tile - 1) / (self.glimpse - 1)
         across, down = (
-            _bell((pixels - grid * spacing - centre * self.tile / 2) ** 2 / log_variance.exp())
-            for centre in (x, y)
+            _bell((pixels - grid * spacing - centre * self.tile / 2) ** 2 / log_variance.exp()) for centre in (x, y)
         )
         return across, down, log_gain.exp()
 
@@ -66,10 +63,7 @@ class NeighbourVAE(nn.Module):
             kl = kl + (mean**2 + log_variance.exp() - log_variance - 1).sum(1) / 2
             decoded = self.decoder(mean + draw * (log_variance / 2).exp(), decoded)
             across, down, gain = self.write(decoded[0])
-            canvas = (
-                canvas
-                + down.mT @ self.paint(decoded[0]).view(-1, 3, self.glimpse, self.glimpse) @ across / gain
-            )
+            canvas = canvas + down.mT @ self.paint(decoded[0]).view(-1, 3, self.glimpse, self.glimpse) @ across / gain
         return canvas.sigmoid(), kl
 
 
@@ -103,9 +97,7 @@ class DRAW(Generator):
 
     def check(self, plane: Plane, size: tuple[int, int], origin: tuple[int, int]) -> None:
         if plane.period or origin != (0, 0):
-            raise TexnetsError(
-                "draw grows outward from one tile, so it has no --tile or --origin. Use endless."
-            )
+            raise TexnetsError("draw grows outward from one tile, so it has no --tile or --origin. Use endless.")
         if max(size) > MAX_REACH:
             raise TexnetsError(f"draw is limited to {MAX_REACH} px a side. Lower --size, or use endless.")
 
@@ -127,6 +119,4 @@ class DRAW(Generator):
 
     def draw(self, planes: Sequence[Plane], window: Window) -> Tensor:
         columns, rows = (-(-side // self.stride) for side in (window.width, window.height))
-        return torch.stack(
-            [self._grow(plane, columns, rows)[:, : window.height, : window.width] for plane in planes]
-        )
+        return torch.stack([self._grow(plane, columns, rows)[:, : window.height, : window.width] for plane in planes])

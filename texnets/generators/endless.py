@@ -63,9 +63,7 @@ class Endless(Generator):
         count = len(widths)
         self.channels, self.stride = channels, 2**count
         self.harmonics = [harmonics[n] if n < len(harmonics) else () for n in range(count)]
-        self.fields = [
-            Field(NOISE, 2 ** (level + 1), min(2 + 2 * level, 5)) for level in reversed(range(count))
-        ]
+        self.fields = [Field(NOISE, 2 ** (level + 1), min(2 + 2 * level, 5)) for level in reversed(range(count))]
         self.guided = min(GUIDED_SCALES, count) if guide else 0
         self.guide_margin = -(-max(f.stride * f.margin for f in self.fields[-GUIDED_SCALES:]) // 4) * 4
         self.waves, self.palette = Waves(rank), Palette(channels)

@@ -36,18 +36,12 @@ class Johnson(Generator):
         self.fields = [Field(3, 1, 18 + 8 * blocks)]
         wide = 4 * width
         self.first = _rectified(nn.Conv2d(6 if restyles else 3, width, 9), width)
-        self.halvings = nn.ModuleList(
-            _rectified(nn.Conv2d(n, 2 * n, 3, 2, 1), 2 * n) for n in (width, 2 * width)
-        )
+        self.halvings = nn.ModuleList(_rectified(nn.Conv2d(n, 2 * n, 3, 2, 1), 2 * n) for n in (width, 2 * width))
         self.blocks = nn.ModuleList(
-            nn.Sequential(
-                _rectified(nn.Conv2d(wide, wide, 3), wide), nn.Conv2d(wide, wide, 3), nn.BatchNorm2d(wide)
-            )
+            nn.Sequential(_rectified(nn.Conv2d(wide, wide, 3), wide), nn.Conv2d(wide, wide, 3), nn.BatchNorm2d(wide))
             for _ in range(blocks)
         )
-        self.doublings = nn.Sequential(
-            *(_rectified(Doubling(2 * n, n, 3, transposed), n) for n in (2 * width, width))
-        )
+        self.doublings = nn.Sequential(*(_rectified(Doubling(2 * n, n, 3, transposed), n) for n in (2 * width, width)))
         self.last = nn.Conv2d(width, channels, 9)
         self.palette = Palette(channels)
 

@@ -4,6 +4,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from texnets.runtime import full_precision
+
 
 def trim(x: Tensor, cells: int) -> Tensor:
     """Drop `cells` from each of the four sides."""
@@ -31,11 +33,7 @@ class Doubling(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        return (
-            trim(self.conv(x), self.loss)
-            if self.transposed
-            else self.conv(F.interpolate(x, scale_factor=2.0))
-        )
+        return trim(self.conv(x), self.loss) if self.transposed else self.conv(F.interpolate(x, scale_factor=2.0))
 
 
 class Palette(nn.Module):
@@ -56,5 +54,5 @@ class Palette(nn.Module):
         self.basis.copy_(axes * variances.clamp(min=0).sqrt() @ axes.T)
 
     def forward(self, white: Tensor) -> Tensor:
-        with torch.autocast(white.device.type, enabled=False):
+        with full_precision(white.device):
             return F.linear(white.float().permute(0, 2, 3, 1), self.basis, self.mean).permute(0, 3, 1, 2)

@@ -1,8 +1,7 @@
 """The two-stream, progressively growing generator of Kollár et al. (sections 3.1 and 3.2)."""
 
 from collections.abc import Sequence
-from typing import Any
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import pydantic
 import torch

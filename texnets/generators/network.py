@@ -34,9 +34,7 @@ class Generator(nn.Module):
     def draw(self, planes: Sequence[Plane], window: Window) -> Tensor:
         """(planes, C, height, width) of any window, in about [0, 1]."""
         left, top = int(window.x % self.stride), int(window.y % self.stride)
-        width, height = (
-            -(-side // self.stride) * self.stride for side in (left + window.width, top + window.height)
-        )
+        width, height = (-(-side // self.stride) * self.stride for side in (left + window.width, top + window.height))
         aligned = Window(window.x - left, window.y - top, width, height)
         inputs = zip(*(self.inputs(plane, aligned) for plane in planes))
         image = self(*(each[0] if len(each) == 1 else torch.cat(each) for each in inputs))

@@ -43,9 +43,7 @@ class Field:
         """The columns and the rows that cover an aligned window."""
         columns = torch.arange(window.width // self.stride + 2 * self.margin, device=device)
         rows = torch.arange(window.height // self.stride + 2 * self.margin, device=device)
-        return columns + (window.x // self.stride - self.margin), rows + (
-            window.y // self.stride - self.margin
-        )
+        return columns + (window.x // self.stride - self.margin), rows + (window.y // self.stride - self.margin)
 
 
 def mix(value: Tensor) -> Tensor:

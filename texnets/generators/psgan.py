@@ -48,9 +48,7 @@ class PSGAN(Generator):
             nn.init.zeros_(parameter)
         self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
         self.register_buffer("start", (torch.rand(1, waves, 2) * 2 - 1).repeat(len(textures), 1, 1) * math.pi)
-        self.register_buffer(
-            "mobility", torch.ones(len(textures))
-        )  # 0 pins waves that come from a lattice fit
+        self.register_buffer("mobility", torch.ones(len(textures)))  # 0 pins waves that come from a lattice fit
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         field = self.fields[0]
@@ -63,9 +61,7 @@ class PSGAN(Generator):
             shares = blend_map(plane, window, field, self.device)[:, :, :1]
         code = shares[0, :, 0].T @ self.codes
         if plane.blends is None and not self.labelled:
-            drawn = (
-                hash_grid(plane.seed, CODE_STREAM, self.codes.shape[1], zero, zero).flatten() / WORD * 2 - 1
-            )
+            drawn = hash_grid(plane.seed, CODE_STREAM, self.codes.shape[1], zero, zero).flatten() / WORD * 2 - 1
             code = drawn.expand(len(columns), -1)
         waves = self._waves(plane, shares[0, :, 0].T, code, columns, rows)
         return [*super().inputs(plane, window), code.T[None, :, None].expand(-1, -1, len(rows), -1), waves]
@@ -74,9 +70,7 @@ class PSGAN(Generator):
         """(N, waves, 2) in fp64 on the CPU, where phases stay exact far from the origin."""
         weights = {name: value.cpu().double() for name, value in self.numbers.named_parameters()}
         shares, mobility = shares.cpu().double(), self.get_buffer("mobility").cpu().double()
-        learned = torch.func.functional_call(self.numbers, weights, code.cpu().double()).view(
-            len(code), -1, 2
-        )
+        learned = torch.func.functional_call(self.numbers, weights, code.cpu().double()).view(len(code), -1, 2)
         numbers = (shares @ self.start.cpu().double().flatten(1)).view_as(learned) + (shares @ mobility)[
             :, None, None
         ] * learned
@@ -93,23 +87,16 @@ class PSGAN(Generator):
             stops, fade = plane.blends.to(self.device), torch.eye(len(plane.blends))
             numbers = self._wave_numbers(stops, stops @ self.codes, None)
             window = Window(int(columns[0]) * self.stride, 0, len(columns) * self.stride, self.stride)
-            mixes = blend_map(
-                Plane(0, None, fade, plane.span), window, Field(1, self.stride, 0), zero.device
-            )[0]
+            mixes = blend_map(Plane(0, None, fade, plane.span), window, Field(1, self.stride, 0), zero.device)[0]
         else:
             numbers, mixes = self._wave_numbers(shares[:1], code[:1], plane.period), torch.ones(1, 1, 1)
         # Harmonics of a lattice must keep step, so their phases all come from one shift of the plane.
         if not self.get_buffer("mobility").all():
             shift = hash_grid(plane.seed, SHIFT_STREAM, 2, zero, zero).flatten().double() * (4096 / WORD)
             phases = (numbers @ shift)[..., None, None]
-        angles = (
-            numbers[..., :1, None] * columns.cpu() + numbers[..., 1:, None] * rows.cpu()[:, None] + phases
-        )
+        angles = numbers[..., :1, None] * columns.cpu() + numbers[..., 1:, None] * rows.cpu()[:, None] + phases
         return (
-            (torch.cat([angles.sin(), angles.cos()], 1) * mixes[:, None])
-            .sum(0, keepdim=True)
-            .float()
-            .to(self.device)
+            (torch.cat([angles.sin(), angles.cos()], 1) * mixes[:, None]).sum(0, keepdim=True).float().to(self.device)
         )
 
     def forward(self, noise: Tensor, code: Tensor, waves: Tensor) -> Tensor:

@@ -53,9 +53,7 @@ class Ulyanov(Generator):
         super().__init__()
         self.channels, self.stride = channels, 2 ** (scales - 1)
         margins = [min(level, 2) for level in reversed(range(scales))]  # of each scale's output
-        self.fields = [
-            Field(noise, self.stride >> n, margin + (4 if n else 2)) for n, margin in enumerate(margins)
-        ]
+        self.fields = [Field(noise, self.stride >> n, margin + (4 if n else 2)) for n, margin in enumerate(margins)]
         self.first = _block(noise, width)
         self.joins = nn.ModuleList(
             Join(n * width, noise, width, 2 * margins[n - 1] - margins[n] - 2) for n in range(1, scales)

@@ -27,9 +27,7 @@ class Waves(nn.Module):
         if period is None or not self.rank:
             return exact
         size = torch.tensor(period)
-        nudges = torch.tensor(list(itertools.product((0, -1, 1), repeat=2 * self.rank))).view(
-            -1, self.rank, 2
-        )
+        nudges = torch.tensor(list(itertools.product((0, -1, 1), repeat=2 * self.rank))).view(-1, self.rank, 2)
         fits = ((exact * size).round() + nudges) / size
         fits = fits[torch.linalg.matrix_rank(fits) == self.rank]
         return fits[self._change(fits).flatten(1).norm(dim=1).argmin()]

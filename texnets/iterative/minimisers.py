@@ -17,9 +17,7 @@ def _lbfgs(evaluate: Evaluate, start: Tensor) -> str:
     best, lowest = start, math.inf
     for restart in range(RESTARTS):
         pixels = best.clone().contiguous()
-        optimizer = torch.optim.LBFGS(
-            [pixels], max_iter=1, history_size=50, tolerance_grad=0, tolerance_change=0
-        )
+        optimizer = torch.optim.LBFGS([pixels], max_iter=1, history_size=50, tolerance_grad=0, tolerance_change=0)
         for step in range(10**9):
             loss, gradient = evaluate(pixels)
             if loss > BLOW_UP * lowest:

@@ -45,6 +45,14 @@ class Problem:
         return min(wanted, 1 + int(math.log2(min(self.exemplar.shape[1:]) / MIN_SIDE)))
 
 
+def enlarge(image: Tensor, like: Tensor, tile: bool) -> Tensor:
+    """`image` at the size of `like`. A tile is scaled among copies of itself, which keeps it seamless."""
+    height, width = like.shape[1:]
+    if not tile:
+        return resize(image, width, height)
+    return resize(image.repeat(1, 3, 3), 3 * width, 3 * height)[:, height:-height, width:-width]
+
+
 def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
     size = parse_size(config.size) if config.size else None
     # Inpainting the exemplar itself must not shrink it.
@@ -60,9 +68,7 @@ def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
     if config.mask:
         mask = read_image(config.mask, as_data=True).mean(0, keepdim=True)
         if abs(mask.shape[2] / mask.shape[1] / (base.shape[2] / base.shape[1]) - 1) > 0.02:
-            raise TexnetsError(
-                f"the mask {config.mask} has another shape than the picture. Give it the same size."
-            )
+            raise TexnetsError(f"the mask {config.mask} has another shape than the picture. Give it the same size.")
         if not config.content and size != (base.shape[2], base.shape[1]):
             raise TexnetsError("--mask fills a hole in the exemplar, at its size. Leave out --size.")
         mask, known = resize(mask, *size), resize(base, *size)

@@ -23,7 +23,8 @@ def starting_image(
     mean, noise = exemplar.mean((1, 2), keepdim=True), torch.randn(3, height, width, generator=random)
     rows, columns = (torch.arange(height) // scale)[:, None], torch.arange(width) // scale
     if start == "noise":
-        image = mean + 0.02 * noise  # Stronger noise survives as grain where the texture is smooth.
+        # Noise stronger than the exemplar's finest detail survives as grain, and weaker noise grows streaks.
+        image = mean + max(1.3 * float((exemplar - blur(exemplar, 0.6)).std()), 0.02) * noise
     elif start == "low-frequency":
         smooth = blur(noise, scale)
         image = mean + 0.1 * smooth / smooth.square().mean().sqrt()

@@ -42,9 +42,7 @@ def filter_responses(image: Tensor) -> Tensor:
     """(B, C, H, W) to (B, C, 48, H, W), with mirrored borders."""
     (height, width), reach = image.shape[-2:], SUPPORT - 1
     padded = mirrored_window(image.float(), -reach // 2, -reach // 2, width + reach, height + reach)
-    spectrum = torch.fft.rfft2(padded)[:, :, None] * _bank_spectrum(
-        height + reach, width + reach, image.device
-    )
+    spectrum = torch.fft.rfft2(padded)[:, :, None] * _bank_spectrum(height + reach, width + reach, image.device)
     return torch.fft.irfft2(spectrum, padded.shape[-2:])[..., reach:, reach:]
 
 
@@ -81,9 +79,7 @@ class FLTBNKLoss(nn.Module):
 
     reads = "pixels"
 
-    def __init__(
-        self, exemplar: Tensor, *, tv: Weight = 0.01, colour: Weight = 1, paired: bool = False
-    ) -> None:
+    def __init__(self, exemplar: Tensor, *, tv: Weight = 0.01, colour: Weight = 1, paired: bool = False) -> None:
         super().__init__()
         self.tv, self.colour = tv, colour
         self.responses = FilterBankLoss(exemplar, paired=paired)

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from texnets.config import Width, Widths
 from texnets.features.network import Maps
+from texnets.runtime import full_precision
 
 Normalisation = Literal["relative", "paper"]
 TINY = 1e-20
@@ -36,7 +37,7 @@ class _Gram(torch.autograd.Function):
 
 def gram(maps: Tensor, others: Tensor | None = None) -> Tensor:
     """(B, C, C): the mean over positions of feature i of `maps` times feature j of `others`, in fp32."""
-    with torch.autocast(maps.device.type, enabled=False):
+    with full_precision(maps.device):
         if others is None:
             return _Gram.apply(maps)
         return _rows(maps).mT @ _rows(others) / maps[0, 0].numel()
@@ -86,9 +87,7 @@ class GramLoss(nn.Module):
                 (statistic, getattr(self, f"target_{index}_{key}", None))
                 for key, statistic in self.statistics(index, sample[layer]).items()
             ]
-            distances = [
-                self.distance(statistic, target) for statistic, target in pairs if target is not None
-            ]
+            distances = [self.distance(statistic, target) for statistic, target in pairs if target is not None]
             error = torch.stack(distances).mean(0) if distances else sample[layer].float().mean((1, 2, 3)) * 0
             errors.append(((error + 1e-12).sqrt() if self.root else error).mean())
         return torch.stack(errors).sum() / (1 if self.normalisation == "paper" else len(errors))
@@ -113,9 +112,7 @@ class PCAGramLoss(GramLoss):
         root: bool = False,
     ) -> None:
         covariances = [_rows(maps.detach()).flatten(0, 1).T.cov(correction=0) for maps in exemplar.values()]
-        self.axes = [
-            torch.linalg.eigh(each.cpu())[1][:, -components:].to(each.device) for each in covariances
-        ]
+        self.axes = [torch.linalg.eigh(each.cpu())[1][:, -components:].to(each.device) for each in covariances]
         super().__init__(exemplar, normalisation=normalisation, root=root)
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
@@ -143,9 +140,7 @@ class ShiftedGramLoss(GramLoss):
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         height, width = maps.shape[-2:]
         across = {f"x{d}": gram(maps[..., d:], maps[..., :-d]) for d in self.offsets if d < width}
-        return across | {
-            f"y{d}": gram(maps[..., d:, :], maps[..., :-d, :]) for d in self.offsets if d < height
-        }
+        return across | {f"y{d}": gram(maps[..., d:, :], maps[..., :-d, :]) for d in self.offsets if d < height}
 
 
 class ReflectedGramLoss(GramLoss):

@@ -91,9 +91,7 @@ class TextureLoss(nn.Module):
             seen = self._look(exemplar)
             for name, term in resolved.items():
                 kind, options = LOSSES[name], {key: term[key] for key in term if key != "weight"}
-                self.losses[name] = (
-                    kind(**options) if kind.reads == "content" else kind(seen[kind.reads], **options)
-                )
+                self.losses[name] = kind(**options) if kind.reads == "content" else kind(seen[kind.reads], **options)
 
     def _look(self, image: Tensor, tile: bool = False) -> dict[str, Any]:
         pixels = image if self.view is None else image[:, list(self.view)]

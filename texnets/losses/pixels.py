@@ -13,9 +13,7 @@ class TotalVariationLoss(nn.Module):
 
     reads = "pixels"
 
-    def __init__(
-        self, exemplar: Tensor, *, exponent: Positive = 2, normalisation: Normalisation = "relative"
-    ) -> None:
+    def __init__(self, exemplar: Tensor, *, exponent: Positive = 2, normalisation: Normalisation = "relative") -> None:
         super().__init__()
         self.exponent, self.normalisation = exponent, normalisation
         self.scale = float(self._variation(exemplar).mean()) + VARIANCE_FLOOR

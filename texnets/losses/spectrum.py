@@ -52,9 +52,7 @@ class SpectrumLoss(nn.Module):
     def projection(self, image: Tensor) -> Tensor:
         # Cropping the exemplar, or padding it with its mean, samples its spectrum at the image's size.
         (height, width), (rows, columns) = image.shape[-2:], self.exemplar.shape[-2:]
-        part = self.exemplar[..., max(rows - height, 0) // 2 :, max(columns - width, 0) // 2 :][
-            ..., :height, :width
-        ]
+        part = self.exemplar[..., max(rows - height, 0) // 2 :, max(columns - width, 0) // 2 :][..., :height, :width]
         mean, gain = part.mean((2, 3), keepdim=True), (height * width / part[0, 0].numel()) ** 0.5
         padded = F.pad(part - mean, (0, width - part.shape[3], 0, height - part.shape[2]))
         return project(image, padded * gain + mean)

@@ -27,14 +27,10 @@ class SlicedWassersteinLoss(nn.Module):
         for index, maps in enumerate(exemplar.values()):
             vectors = maps.detach().transpose(0, 1).flatten(1)
             kept = torch.randperm(vectors.shape[1], generator=random_stream("vectors"))[:MAX_VECTORS]
-            self.register_buffer(
-                f"vectors_{index}", vectors[:, kept.to(maps.device)].float(), persistent=False
-            )
+            self.register_buffer(f"vectors_{index}", vectors[:, kept.to(maps.device)].float(), persistent=False)
 
     def directions(self, index: int, channels: int) -> Tensor:
-        return F.normalize(
-            torch.randn(self.count, channels, generator=random_stream(self.seed, index)), dim=1
-        )
+        return F.normalize(torch.randn(self.count, channels, generator=random_stream(self.seed, index)), dim=1)
 
     def forward(self, sample: Maps) -> Tensor:
         errors = []

@@ -18,9 +18,7 @@ class Copying(SampleMean):
     def __init__(self, exemplar: Tensor, patch: int = 64) -> None:
         super().__init__()
         self.patch = patch
-        self.register_buffer(
-            "exemplar", exemplar.cpu() - exemplar.mean((1, 2), keepdim=True).cpu(), persistent=False
-        )
+        self.register_buffer("exemplar", exemplar.cpu() - exemplar.mean((1, 2), keepdim=True).cpu(), persistent=False)
 
     def score(self, sample: Tensor) -> Tensor:
         side, size = min(self.patch, *sample.shape[1:], *self.exemplar.shape[1:]), self.exemplar.shape[1:]
@@ -30,9 +28,7 @@ class Copying(SampleMean):
 
         variances = (box_mean(self.exemplar.square()) - box_mean(self.exemplar).square()).sum(0)
         norms, spectrum = side * variances.clamp(min=1e-6).sqrt(), torch.fft.rfft2(self.exemplar)
-        rows, columns = (
-            torch.linspace(0, length - side, 7).int().unique().tolist() for length in sample.shape[1:]
-        )
+        rows, columns = (torch.linspace(0, length - side, 7).int().unique().tolist() for length in sample.shape[1:])
         best = []
         for patch in (sample[:, y : y + side, x : x + side] for y in rows for x in columns):
             patch = patch - patch.mean((1, 2), keepdim=True)
@@ -54,9 +50,7 @@ class SeamStrength(SampleMean):
     def score(self, sample: Tensor) -> Tensor:
         ratios = []
         for image in (sample, sample.mT):
-            steps = torch.stack(
-                [(strip - strip.roll(1, 2)).abs().sum((0, 1)) for strip in image.split(256, 1)]
-            ).sum(0)
+            steps = torch.stack([(strip - strip.roll(1, 2)).abs().sum((0, 1)) for strip in image.split(256, 1)]).sum(0)
             seams = steps[self.period :: self.period] if self.period else steps[:1]
             ratios.append((seams.mean() + 1e-6) / (steps[1:].mean() + 1e-6))
         return torch.stack(ratios).nanmean().nan_to_num(1)

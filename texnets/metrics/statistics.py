@@ -22,9 +22,7 @@ class _AgainstExemplar(SampleMean):
         raise NotImplementedError
 
     def score(self, sample: Tensor) -> Tensor:
-        ours, target = (
-            self.statistic(x - x.mean((1, 2), keepdim=True)) for x in common_centres(sample, self.exemplar)
-        )
+        ours, target = (self.statistic(x - x.mean((1, 2), keepdim=True)) for x in common_centres(sample, self.exemplar))
         return (ours - target).square().sum() / (target.square().sum() + 1e-8)
 
 
@@ -73,9 +71,7 @@ class TextonDistance(SampleMean):
     def __init__(self, exemplar: Tensor, textons: int = 32) -> None:
         super().__init__()
         responses = self._responses(exemplar.cpu())
-        self.register_buffer(
-            "textons", kmeans(responses[:: len(responses) // 20000 + 1], textons), persistent=False
-        )
+        self.register_buffer("textons", kmeans(responses[:: len(responses) // 20000 + 1], textons), persistent=False)
         self.register_buffer("target", self._histogram(responses), persistent=False)
 
     @staticmethod
@@ -83,14 +79,10 @@ class TextonDistance(SampleMean):
         grey = image.mean(0)
         grey = (grey - grey.mean()) / (grey.std(correction=0) + 1e-6)
         responses = filter_responses(grey[None, None])[0, 0].flatten(1).T
-        return F.normalize(responses, dim=1) * torch.log1p(
-            responses.norm(dim=1, keepdim=True) / 0.03
-        )  # Weber's law
+        return F.normalize(responses, dim=1) * torch.log1p(responses.norm(dim=1, keepdim=True) / 0.03)  # Weber's law
 
     def _histogram(self, responses: Tensor) -> Tensor:
-        return torch.cdist(responses, self.textons).argmin(1).bincount(minlength=len(self.textons)) / len(
-            responses
-        )
+        return torch.cdist(responses, self.textons).argmin(1).bincount(minlength=len(self.textons)) / len(responses)
 
     def score(self, sample: Tensor) -> Tensor:
         histogram = self._histogram(self._responses(sample))

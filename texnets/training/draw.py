@@ -34,9 +34,7 @@ class DRAWModule(GeneratorModule):
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
         network, arguments = new_network(job.config, {})
-        starts = random_crops(
-            job.dataset.images, STARTS, network.stride, random_stream(job.config.seed, "starts")
-        )
+        starts = random_crops(job.dataset.images, STARTS, network.stride, random_stream(job.config.seed, "starts"))
         network.get_buffer("starts").copy_(starts)
         return network, arguments
 

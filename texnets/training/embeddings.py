@@ -50,9 +50,7 @@ class Embedder(nn.Module):
         with progress_bar("Learning the embeddings", steps > 500) as report:
             for step in range(steps):
                 labels = torch.randint(len(textures), (BATCH // 2,), generator=random).repeat(2)
-                crops = torch.cat(
-                    [random_crops(textures[label].images, 1, crop, random) for label in labels.tolist()]
-                )
+                crops = torch.cat([random_crops(textures[label].images, 1, crop, random) for label in labels.tolist()])
                 optimizer.zero_grad()
                 self._loss(crops, labels).backward()
                 optimizer.step()

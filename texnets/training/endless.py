@@ -122,14 +122,10 @@ class EndlessModule(FeedForwardModule):
         network.palette.fit(exemplar)
         network.waves.set(torch.from_numpy(lattice.waves))
         if collage := network.collage:
-            log.info(
-                "The generator file will hold a copy of the exemplar; --generator.guide false avoids it."
-            )
+            log.info("The generator file will hold a copy of the exemplar; --generator.guide false avoids it.")
             picture = flatten(picture)  # Pieces from differently lit places would show as patches.
             collage.picture.copy_((picture * 255).round())
-            collage.anchors.data[0] = anchors(
-                picture, collage.cell, anchor_size(size, collage.cell), lattice.rank == 2
-            )
+            collage.anchors.data[0] = anchors(picture, collage.cell, anchor_size(size, collage.cell), lattice.rank == 2)
             if not lattice.rank:
                 collage.freedom.copy_(choose_freedom(exemplar, job.features))
             collage.refresh()
@@ -143,8 +139,7 @@ class EndlessModule(FeedForwardModule):
             image, extra = self._unguided(planes, window, network.waves.rank > 0, random)
         else:
             inputs = [
-                torch.cat(each)
-                for each in zip(*(network.inputs(plane, self._whole(window)) for plane in planes))
+                torch.cat(each) for each in zip(*(network.inputs(plane, self._whole(window)) for plane in planes))
             ]
             with self.runtime.autocast():
                 image = network(*inputs)
@@ -172,7 +167,5 @@ class EndlessModule(FeedForwardModule):
         exemplar = self.dataset.first
         y, x = (pick(max(side - self.crop, 0) + 1, random) for side in exemplar.shape[1:])
         image = self.draw(planes, Window(x, y, self.crop, self.crop))
-        error = (
-            (image - mirrored_window(exemplar, x, y, self.crop, self.crop).to(self.device)).square().mean()
-        )
+        error = (image - mirrored_window(exemplar, x, y, self.crop, self.crop).to(self.device)).square().mean()
         return image, {"aligned": (1 - self.progress / self.aligned) * error / self.variance}

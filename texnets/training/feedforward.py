@@ -72,6 +72,4 @@ class FeedForwardModule(GeneratorModule):
     def preview_planes(self) -> list[tuple[Tensor, list[Plane]]]:
         if not self.dataset.content:
             return super().preview_planes()
-        return [
-            (self.dataset.first, [Plane(n, content=self._content_crop(random_stream(n))) for n in range(2)])
-        ]
+        return [(self.dataset.first, [Plane(n, content=self._content_crop(random_stream(n))) for n in range(2)])]

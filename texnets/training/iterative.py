@@ -11,9 +11,8 @@ from torch import Tensor
 
 from texnets.config import OptimizeConfig
 from texnets.features import FeatureNetwork
-from texnets.images import resize
 from texnets.iterative.minimisers import minimise
-from texnets.iterative.problem import Problem
+from texnets.iterative.problem import Problem, enlarge
 from texnets.iterative.stopping import has_flattened
 from texnets.losses import TextureLoss
 from texnets.progress import Report
@@ -55,7 +54,7 @@ class IterativeModule(pl.LightningModule):
             if problem.content is None
             else loss.describe_content(problem.content[None].to(self.device), config.tile)
         )
-        start = problem.start if level == self.scales - 1 else resize(self.image, *problem.start.shape[:0:-1])
+        start = problem.start if level == self.scales - 1 else enlarge(self.image, problem.start, config.tile)
         # A scale costs four times the one before it, and gets that share of the time.
         before, after = ((4 ** (self.scales - n) - 1) / (4**self.scales - 1) for n in (level + 1, level))
         began = time.perf_counter() - self.seconds
@@ -66,10 +65,7 @@ class IterativeModule(pl.LightningModule):
             image = problem.picture(pixels)
             terms = loss(image[None], content, tile=config.tile, seed=config.seed)
             # The clamp gives a stray pixel no gradient, so this term walks it back into range.
-            total = (
-                torch.stack(list(terms.values())).sum()
-                + (pixels - pixels.detach().clamp(0, 1)).square().mean()
-            )
+            total = torch.stack(list(terms.values())).sum() + (pixels - pixels.detach().clamp(0, 1)).square().mean()
             (gradient,), value = torch.autograd.grad(total, pixels), total.item()
             self.step, self.seconds = self.step + 1, time.perf_counter() - began
             if not (math.isfinite(value) and gradient.isfinite().all()):
@@ -80,9 +76,7 @@ class IterativeModule(pl.LightningModule):
                 self.image = image.detach().cpu()
             lowest.append(min([value, *lowest[-1:]]))
             if self.logger:
-                self.logger.log_metrics(
-                    {f"loss/{name}": term.item() for name, term in terms.items()}, self.step
-                )
+                self.logger.log_metrics({f"loss/{name}": term.item() for name, term in terms.items()}, self.step)
             by_steps = before + (after - before) * len(lowest) / (config.steps or math.inf)
             self.report(
                 max(by_steps, self.seconds / 60 / (config.minutes or math.inf)),
@@ -98,7 +92,7 @@ class IterativeModule(pl.LightningModule):
         if level == 0 or self.diverged or self.stop_requested:
             self.trainer.should_stop = True
             if level:
-                self.image = self.problem.picture(resize(self.image, *self.problem.start.shape[:0:-1]))
+                self.image = self.problem.picture(enlarge(self.image, self.problem.start, config.tile))
             if isinstance(self.logger, TensorBoardLogger):
                 self.logger.experiment.add_image("sample", self.image, self.step)
 

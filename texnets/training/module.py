@@ -76,9 +76,7 @@ class GeneratorModule(pl.LightningModule):
         """Fill in the settings that follow from the exemplar: at least `exemplar_size` and `crop`."""
         size = config.exemplar_size or WORKING_SIZE
         smallest = min(min(image.shape[-2:]) for image in dataset.scaled(size).images)
-        return config.model_copy(
-            update={"exemplar_size": size, "crop": config.crop or min(128, smallest // 16 * 16)}
-        )
+        return config.model_copy(update={"exemplar_size": size, "crop": config.crop or min(128, smallest // 16 * 16)})
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
@@ -102,9 +100,7 @@ class GeneratorModule(pl.LightningModule):
     def random_planes(self, random: torch.Generator) -> tuple[list[Plane], Window]:
         """A batch of seeds, and a crop somewhere far out on them."""
         x, y = ((pick(2 * FAR, random) - FAR) // self.generator.stride * self.generator.stride for _ in "xy")
-        return [Plane(pick(2**62, random)) for _ in range(self.config.batch)], Window(
-            x, y, self.crop, self.crop
-        )
+        return [Plane(pick(2**62, random)) for _ in range(self.config.batch)], Window(x, y, self.crop, self.crop)
 
     def draw(self, planes: list[Plane], window: Window) -> Tensor:
         with self.runtime.autocast():

@@ -61,9 +61,7 @@ class MulticlassModule(GeneratorModule):
         super().__init__(job, artifact)
         network = self.network
         if not len(stages) == len(widths) == len(network.primary):
-            raise TexnetsError(
-                "method.stages, method.widths and generator.widths need one entry for each stage."
-            )
+            raise TexnetsError("method.stages, method.widths and generator.widths need one entry for each stage.")
         self.features, self.stages, self.fade = job.features, stages, fade
         self.lipschitz, self.clipping, self.penalty = lipschitz, clipping, penalty
         self.critic_steps, self.critic_lr, self.weight = critic_steps, lr, weight
@@ -73,9 +71,7 @@ class MulticlassModule(GeneratorModule):
         # A resumed run has its embeddings, and the checkpoint brings the embedder.
         if not network.embeddings.any():
             random = random_stream(job.config.seed, "embeddings")
-            network.embeddings.copy_(
-                self.embedder.fit(job.dataset.textures, self.crop, embedding_steps, random)
-            )
+            network.embeddings.copy_(self.embedder.fit(job.dataset.textures, self.crop, embedding_steps, random))
         self.embedder.requires_grad_(False)
         self._clip_critic()
 
@@ -109,9 +105,7 @@ class MulticlassModule(GeneratorModule):
         crops = random_crops(self.dataset.textures[label].images, count, self.crop, random).to(self.device)
         real = F.avg_pool2d(crops, 2 ** (len(self.stages) - 1 - network.stage))
         if network.fade < 1:
-            real = F.interpolate(F.avg_pool2d(real, 2), scale_factor=2.0, mode="bilinear").lerp(
-                real, network.fade
-            )
+            real = F.interpolate(F.avg_pool2d(real, 2), scale_factor=2.0, mode="bilinear").lerp(real, network.fade)
         window = Window(0, 0, self.crop, self.crop)
         inputs = [network.inputs(Plane(pick(2**62, random)), window)[:-1] for _ in range(count)]
         noises = [torch.cat(each) for each in zip(*inputs)]
@@ -127,9 +121,7 @@ class MulticlassModule(GeneratorModule):
     def _update_critic(self, real: Tensor, fake: Tensor, random: torch.Generator) -> None:
         terms = {"critic": self._score(fake).mean() - self._score(real).mean()}
         if self.lipschitz == "penalty":
-            between = real.lerp(
-                fake, torch.rand(len(real), 1, 1, 1, generator=random).to(self.device)
-            ).requires_grad_()
+            between = real.lerp(fake, torch.rand(len(real), 1, 1, 1, generator=random).to(self.device)).requires_grad_()
             (slope,) = torch.autograd.grad(self._score(between).sum(), between, create_graph=True)
             terms["penalty"] = self.penalty * (slope.flatten(1).norm(dim=1) - 1).square().mean()
         self.update(self.critic, terms, 1)

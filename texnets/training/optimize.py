@@ -28,11 +28,7 @@ DEFAULT_STEPS = 200
 
 
 def resolve_iterative(given: Mapping[str, Any]) -> OptimizeConfig:
-    given = (
-        {**given, "size": "{}x{}".format(*parse_size(given["size"]))}
-        if given.get("size") is not None
-        else given
-    )
+    given = {**given, "size": "{}x{}".format(*parse_size(given["size"]))} if given.get("size") is not None else given
     styling = bool(given.get("content") and not given.get("mask"))
     defaults = {"steps": DEFAULT_STEPS, "loss": {"gram": 1} | ({"content": 1} if styling else {})}
     config = validate(OptimizeConfig, layer(defaults, given))
@@ -42,15 +38,11 @@ def resolve_iterative(given: Mapping[str, Any]) -> OptimizeConfig:
     if not active(terms):
         raise TexnetsError("every loss has weight 0. Give one a weight, such as --loss.gram 1.")
     if "content" in active(terms) and not styling:
-        raise TexnetsError(
-            "the content loss needs --content IMAGE and no --mask. Add it, or set --loss.content 0."
-        )
+        raise TexnetsError("the content loss needs --content IMAGE and no --mask. Add it, or set --loss.content 0.")
     return config.model_copy(update={"loss": terms})
 
 
-def build_iterative_module(
-    exemplar: ImageSource, *, config: ConfigSource = None, **settings: Any
-) -> IterativeModule:
+def build_iterative_module(exemplar: ImageSource, *, config: ConfigSource = None, **settings: Any) -> IterativeModule:
     """The Lightning module that `texnets.optimize` would fit, for your own `Trainer`."""
     resolved = resolve_iterative(layer(read_config(config), settings))
     problem, runtime = read_problem(exemplar, resolved), Runtime.choose(resolved.device, resolved.precision)

@@ -49,9 +49,7 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
     if not (config.steps or config.minutes):
         raise TexnetsError("the run has no budget. Set --minutes or --steps.")
     if config.content and (model != "johnson" or config.material):
-        raise TexnetsError(
-            "--content trains a restyling network. It needs --model johnson and no --material."
-        )
+        raise TexnetsError("--content trains a restyling network. It needs --model johnson and no --material.")
     if "content" in active(terms) and not config.content:
         raise TexnetsError("the content loss needs pictures. Add --content FOLDER, or set --loss.content 0.")
     if config.material and not issubclass(kind, FeedForwardModule):
@@ -97,8 +95,7 @@ def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[Trai
     paths = [os.fspath(source) for source in sources if not isinstance(source, Image.Image)]
     update = {
         "exemplars": [
-            path if path.startswith("example:") else os.path.abspath(os.path.expanduser(path))
-            for path in paths
+            path if path.startswith("example:") else os.path.abspath(os.path.expanduser(path)) for path in paths
         ],
         "content": config.content and os.path.abspath(os.path.expanduser(config.content)),
     }
@@ -119,14 +116,8 @@ def assemble(
         if checkpoint:
             metadata = Metadata.model_validate(checkpoint["texnets"]["metadata"])
             if metadata.provenance["exemplar_digest"] != dataset.digest():
-                raise TexnetsError(
-                    "the exemplar is not the one that this run was trained on. Start a new run."
-                )
-            state = {
-                k.partition(".")[2]: v
-                for k, v in checkpoint["state_dict"].items()
-                if k.startswith("generator.")
-            }
+                raise TexnetsError("the exemplar is not the one that this run was trained on. Start a new run.")
+            state = {k.partition(".")[2]: v for k, v in checkpoint["state_dict"].items() if k.startswith("generator.")}
             network = rebuild(metadata, state)
         else:
             network, arguments = kind.create(job)
@@ -149,9 +140,7 @@ def assemble(
         return kind(job, Artifact(network, metadata), **config.method)
 
 
-def build_module(
-    exemplar: Exemplars = None, *, config: ConfigSource = None, **settings: Any
-) -> GeneratorModule:
+def build_module(exemplar: Exemplars = None, *, config: ConfigSource = None, **settings: Any) -> GeneratorModule:
     """The Lightning module that `texnets.train` would fit, for your own `Trainer(max_epochs=-1)`.
 
     It brings its own data, schedule and precision, and stops the trainer when its budget is spent.

@@ -22,7 +22,7 @@ FEED_FORWARD = Recipe(FeedForwardModule, {"loss": {"gram": {"weight": 1, "root":
 
 SPATIAL_GAN = {
     "loss": {},
-    "lr": 0.01,,
+    "lr": 0.01,
     "beta1": 0.5,
     "batch": 8,
     "crop": 64,
@@ -43,7 +43,8 @@ RECIPES: dict[str, Recipe] = {
     ),
     "draw": Recipe(
         DRAWModule,
-        {"loss": {},,
+        {
+            "loss": {},
             "optimizer": "adam",
             "lr": 0.002,
             "batch": 32,

@@ -46,9 +46,7 @@ class RunFolder:
     def claim(self, resume: bool, overwrite: bool) -> None:
         """Check that the run may go here, changing none of its files."""
         if not (resume or overwrite) and any(map(os.path.exists, self.files)):
-            raise TexnetsError(
-                f"{self.path} already holds a run. Add --resume or --overwrite, or change --out."
-            )
+            raise TexnetsError(f"{self.path} already holds a run. Add --resume or --overwrite, or change --out.")
         ensure_writable(self.path)
 
     def tidy(self, overwrite: bool) -> None:
@@ -62,17 +60,13 @@ class RunFolder:
         """None if the run was stopped before its first save."""
         if not self.checkpoint.exists():
             if self.generator.exists():
-                raise TexnetsError(
-                    f"{self.checkpoint} is missing, so this run cannot resume. Start a new one."
-                )
+                raise TexnetsError(f"{self.checkpoint} is missing, so this run cannot resume. Start a new one.")
             return None
         try:
             checkpoint = torch.load(self.checkpoint, map_location="cpu", weights_only=True)
             version = checkpoint["texnets"]["metadata"]["format_version"]
         except Exception as error:  # A damaged archive or pickle can raise nearly anything.
-            raise TexnetsError(
-                f"cannot resume from {self.checkpoint}: it is damaged ({first_line(error)})."
-            ) from error
+            raise TexnetsError(f"cannot resume from {self.checkpoint}: it is damaged ({first_line(error)}).") from error
         if version > FORMAT_VERSION:
             raise TexnetsError(f"{self.checkpoint} is from a newer texnets. Upgrade texnets to resume it.")
         return checkpoint

@@ -32,9 +32,7 @@ class StopOnSignal(pl.Callback):
             self.received, pl_module.stop_requested = number, True
 
         if threading.current_thread() is threading.main_thread():
-            self.previous = {
-                number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)
-            }
+            self.previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def restore(self) -> None:
         if signal.SIGINT in self.previous:  # Lightning puts back SIGTERM's handler itself.
@@ -55,9 +53,7 @@ def session(
             warnings.filterwarnings("ignore", message="Grad strides do not match")
             trainer = pl.Trainer(
                 accelerator=runtime.device.type,
-                logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False)
-                if logs
-                else False,
+                logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False) if logs else False,
                 callbacks=[stopper, *callbacks],
                 max_epochs=-1,
                 enable_checkpointing=False,

@@ -43,15 +43,11 @@ class SpatialGANModule(GeneratorModule):
         super().__init__(job, artifact)
         self.labelled = isinstance(self.generator, PSGAN) and self.generator.labelled
         self.groups = [t.images for t in job.dataset.textures] if self.labelled else [job.dataset.images]
-        self.discriminator = SpatialDiscriminator(
-            widths, job.config.generator["kernel"], len(self.groups), norm
-        )
+        self.discriminator = SpatialDiscriminator(widths, job.config.generator["kernel"], len(self.groups), norm)
         self.discriminator.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
         self.discriminator_lr, self.weight = lr, weight
         self.losses = nn.ModuleList(
-            TextureLoss(
-                covering_crops(images, self.crop).to(job.runtime.device), job.features, job.config.loss
-            )
+            TextureLoss(covering_crops(images, self.crop).to(job.runtime.device), job.features, job.config.loss)
             for images in (self.groups if active(job.config.loss) else [])
         )
 
@@ -78,13 +74,10 @@ class SpatialGANModule(GeneratorModule):
         # Near the origin, where a wave number's gradient is small; off the grid, so that it cannot be used.
         x, y = (pick(self.generator.stride, random) for _ in "xy")
         fake = self.draw(planes, Window(x, y, self.crop, self.crop))
-        real = torch.cat([random_crops(self.groups[label], 1, self.crop, random) for label in labels]).to(
-            self.device
-        )
+        real = torch.cat([random_crops(self.groups[label], 1, self.crop, random) for label in labels]).to(self.device)
 
         mistakes = (
-            F.softplus(-self._logits(real, labels)).mean()
-            + F.softplus(self._logits(fake.detach(), labels)).mean()
+            F.softplus(-self._logits(real, labels)).mean() + F.softplus(self._logits(fake.detach(), labels)).mean()
         )
         self.update(self.discriminator, {"discriminator": mistakes}, 1)
 
@@ -107,9 +100,7 @@ class PeriodicGANModule(SpatialGANModule):
         network, arguments = new_network(job.config, {"textures": names if labelled else list("01234567")})
         assert isinstance(network, PSGAN)
         for index, texture in enumerate(job.dataset.textures if labelled else []):
-            lattice = find_lattice(
-                texture.images[0], job.config.lattice if len(texture.images) == 1 else "none"
-            )
+            lattice = find_lattice(texture.images[0], job.config.lattice if len(texture.images) == 1 else "none")
             if lattice.rank:
                 log.info("%s has %s; its waves come from that.", texture.name, lattice)
                 waves = torch.from_numpy(harmonics(texture.images[0], lattice, network.count) @ lattice.waves)

@@ -44,9 +44,7 @@ def run_name(sources: list[ImageSource]) -> str:
     return "+".join(names[:3]) + (f"+{len(names) - 3}" if len(names) > 3 else "")
 
 
-def default_folder(
-    sources: list[ImageSource], model: str, parent: str | os.PathLike[str] = "checkpoints"
-) -> Path:
+def default_folder(sources: list[ImageSource], model: str, parent: str | os.PathLike[str] = "checkpoints") -> Path:
     return Path(parent, f"{run_name(sources)[:120]}-{model}")
 
 
@@ -102,9 +100,7 @@ def _continue_settings(folder: RunFolder, given: dict[str, Any]) -> dict[str, An
         raise TexnetsError(f"there is no run to resume in {folder.path}. Leave out --resume, or set --out.")
     stored = read_config(folder.config)
     # A setting left to be chosen was chosen when the run began.
-    stated = {
-        key: value for key, value in given.items() if value not in (None, "auto") or key in FREE_ON_RESUME
-    }
+    stated = {key: value for key, value in given.items() if value not in (None, "auto") or key in FREE_ON_RESUME}
     before, after = resolve(stored).model_dump(), resolve(layer(stored, stated)).model_dump()
     for key in before.keys() - FREE_ON_RESUME:
         if before[key] != after[key]:

@@ -1,0 +1,162 @@
+import csv
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+
+import pytest
+import torch
+from tiny import MODELS, ROOT, flags, settings
+
+import texnets
+from texnets.cli import COMMANDS
+from texnets.cli.arguments import Parser
+from texnets.config_files import layer, read_config
+from texnets.images import read_image
+from texnets.training.optimize import resolve_iterative
+from texnets.training.planning import resolve
+
+
+def fresh(*words):
+    """Runs a command in a new process, and returns its output and the modules that it imported."""
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "texnets", *map(str, words)],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return result.stdout, set(re.findall(r"\| +(\w+)", result.stderr))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_is_one_screen_and_imports_no_torch(command):
+    text, modules = fresh(command, "--help")
+    assert len(text.splitlines()) <= 30 and "texnets" in modules and "torch" not in modules
+
+
+def test_a_new_process_repeats_a_seed_without_lightning(trained):
+    text, modules = fresh(
+        "sample", trained("endless"), "--seeds", "3-4", "--size", "40x30", "--origin", "-5,7", "--out", "new"
+    )
+    assert text.split() == ["new/a-3.png", "new/a-4.png"] and not modules & {
+        "pytorch_lightning",
+        "torchvision",
+    }
+    assert torch.equal(
+        read_image("new/a-4.png"),
+        read_image(texnets.load(trained("endless")).sample((40, 30), 4, origin=(-5, 7))),
+    )
+
+
+def test_info_and_evaluate(cli, trained, photos):
+    assert json.loads(cli("info", trained("multiclass"), "--json")[1])["textures"] == ["a", "b"]
+    assert "copy of the exemplar" in cli("info", trained("endless"))[1]
+    same, other = json.loads(cli("evaluate", photos / "a.png", photos, "--json")[1])
+    assert same["gram_error"] < 1e-6 < other["gram_error"] and same["dists"] < 1e-4 < other["dists"]
+    assert len(cli("evaluate", photos / "a.png", photos / "b.png")[1].splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("trian", "Did you mean 'train'"),
+        ("train", "no exemplar"),
+        ("train gone.png", "does not exist"),
+        ("train PHOTO --minuts 1", "minutes"),
+        ("train PHOTO --minutes 0", "minutes"),
+        ("train PHOTO --model gan", "sgan"),
+        ("train PHOTO --features vgg", "vgg19"),
+        ("train PHOTO --layers relu9", "relu1_1"),
+        ("train PHOTO --out file/run", "cannot write"),
+        ("train PHOTO --resume", "no run to resume"),
+        ("train PHOTO --devices 999", "more than"),
+        ("train PHOTO --content .", "johnson"),
+        ("train PHOTO --config gone.yaml", "gone.yaml"),
+        ("sample gone", "no generator"),
+        ("sample pretrained:gone", "pebbles"),
+        ("sample RUN --size 99999", "65536"),
+        ("sample RUN --seeds 0-99999999999", "too many"),
+        ("sample RUN --texture a", "one texture"),
+        ("sample RUN --tiled", "--tile"),
+        ("sample RUN --out file/x.png", "cannot write"),
+        ("optimize PHOTO", "--out"),
+        ("optimize PHOTO --size 4000 --out x.png", "2048"),
+        ("optimize PHOTO --start blured --out x.png", "blurred"),
+        ("evaluate PHOTO file", "cannot read"),
+        ("compare PHOTO --methods endles --out x", "endless"),
+        ("export RUN --format html --out x.html", "for endless"),
+    ],
+)
+def test_a_mistake_gives_two_lines_and_exit_code_two(cli, tmp_path, trained, photo, words, message):
+    (tmp_path / "file").write_text("text")
+    code, out, err = cli(*({"PHOTO": photo, "RUN": trained("ulyanov")}.get(word, word) for word in words.split()))
+    error = err[err.index("texnets: ") :]
+    assert (code, out) == (2, "") and message in error and len(error.splitlines()) <= 2
+
+
+def test_one_bad_image_does_not_lose_the_rest(cli, tmp_path, photos):
+    (tmp_path / "bad.png").write_text("text")
+    code, out, err = cli(
+        "train", photos / "a.png", "bad.png", photos / "b.png", "--out", "runs", *flags(settings("sgan"))
+    )
+    assert code == 2 and "bad.png" in err and out.split()[-1] == "runs/b-sgan/generator.safetensors"
+    assert texnets.load("runs/a-sgan").info["name"] == "a"
+
+
+def test_compare_reports_resumes_and_keeps_names_as_text(cli, tmp_path, photo):
+    name = "=<img src=x>"
+    shutil.copy(photo, f"{name}.png")
+    (tmp_path / "small.yaml").write_text(json.dumps(settings("ulyanov")))
+    words = [
+        "compare",
+        f"{name}.png",
+        "--methods",
+        "small.yaml,optimize",
+        "--features",
+        "random-363",
+        "--out",
+        "c",
+    ]
+    assert cli(*words, "--steps", 2)[1].split() == ["c/results.csv", "c/report.html"]
+    rows = list(csv.DictReader((tmp_path / "c/results.csv").read_text().splitlines()))
+    assert [(row["exemplar"], row["method"]) for row in rows] == [
+        (f"'{name}", "small"),
+        (f"'{name}", "optimize"),
+    ]
+    page = (tmp_path / "c/report.html").read_text()
+    assert name not in page and page.count("data:image/png") == 3 and float(rows[0]["dists"]) > 0
+    (tmp_path / "c" / name / "optimize/result.json").unlink()
+    assert re.findall(r"Trial \d", cli(*words, "--steps", 2)[2]) == ["Trial 2"]
+    assert "other settings" in cli(*words, "--steps", 3)[2]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").rglob("*.yaml")), ids=lambda path: path.stem)
+def test_every_shipped_config_runs(cli, monkeypatch, photo, path):
+    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model: None)
+    model = read_config(path)["model"]
+    if model == "optimize":
+        words = ["optimize", photo, "--size", 32, "--exemplar-size", 32, "--out", "x.png"]
+    else:
+        shrunk = {"method.embedding_steps": 1, "method.critic_steps": 2} if model == "multiclass" else {"crop": 64}
+        words = ["train", photo, "--batch", 2, "--out", "run", *flags(shrunk)]
+    code, out, err = cli(*words, "--config", path, "--steps", 1)
+    assert code == 0 and read_image(out.split()[0]).std() > 0, err
+
+
+def documented_commands():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        yield from re.findall(r"^(?:srun )?(?:texnets|\./run) ((?!test).*)", page.read_text().replace("\\\n", ""), re.M)
+
+
+@pytest.mark.parametrize("line", sorted(set(documented_commands())))
+def test_documented_commands_are_valid(line, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    name, *words = shlex.split(line, comments=True)
+    parser = Parser(name, "")
+    import_module(f"texnets.cli.{name}").configure(parser)
+    arguments = parser.read(words)
+    given = layer(read_config(getattr(arguments, "config", None)), arguments.settings)
+    assert (resolve_iterative if name == "optimize" else resolve)(given).model in [*MODELS, "optimize"]

@@ -1,0 +1,83 @@
+import os
+
+os.environ["OMP_NUM_THREADS"] = "1"
+
+import pytest
+import torch
+from hypothesis import settings as hypothesis_settings
+from safetensors.torch import save_file
+from tiny import blobs, settings
+
+import texnets
+from texnets.cli import main
+from texnets.image_files import write_image
+
+hypothesis_settings.register_profile("quick", max_examples=100, derandomize=True, deadline=None, database=None)
+hypothesis_settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def vgg_folder(tmp_path_factory):
+    """Random VGG weights: the tests check arithmetic and wiring, which any weights will show."""
+    from torchvision.models import vgg
+
+    folder = tmp_path_factory.mktemp("weights")
+    torch.manual_seed(0)
+    for name, plan in (("vgg19", "E"), ("vgg16", "D")):
+        state = vgg.make_layers(vgg.cfgs[plan]).state_dict()
+        save_file({f"features.{key}": value * 2.4 for key, value in state.items()}, folder / f"{name}.safetensors")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def isolated(monkeypatch, tmp_path, vgg_folder):
+    """No test downloads anything, reads the user's caches or writes in the checkout."""
+
+    def refuse(*arguments, **options):
+        raise OSError("no downloads in tests")
+
+    monkeypatch.setenv("TEXNETS_WEIGHTS", str(vgg_folder))
+    monkeypatch.setenv("TORCH_HOME", str(tmp_path / "torch"))
+    monkeypatch.setattr("torch.hub.download_url_to_file", refuse)
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", refuse)
+    monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *arguments: None)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def photos(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("photos")
+    for seed, name in enumerate("ab"):
+        write_image(folder / f"{name}.png", blobs(seed=seed, sigma=1.5 + seed))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def photo(photos):
+    return photos / "a.png"
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory, photos):
+    """The folder of a tiny run of a model, trained once. Tests must not change it."""
+    runs = {}
+
+    def run(model):
+        if model not in runs:
+            folder = tmp_path_factory.mktemp(model)
+            exemplar = photos if model in ("psgan", "multiclass") else photos / "a.png"
+            texnets.train(exemplar, out=folder, progress=False, **settings(model, steps=6))
+            runs[model] = folder
+        return runs[model]
+
+    return run
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*words):
+        capsys.readouterr()
+        code = main([str(word) for word in words])
+        return code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,71 @@
+import hashlib
+import io
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+import torch
+from torch import nn
+from torch.hub import download_url_to_file
+
+from texnets.errors import WeightsError
+from texnets.features import choose_features, load_features, weights
+
+CPU = torch.device("cpu")
+
+
+@pytest.fixture
+def host(monkeypatch):
+    """A loopback stand-in for torchvision's host. Set `body` to what it should send."""
+    model, file = nn.Linear(2, 2), io.BytesIO()
+    torch.save(model.state_dict(), file)
+
+    class Handler(BaseHTTPRequestHandler):
+        body, weight = file.getvalue(), model.weight
+
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(self.body)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/net-{hashlib.sha256(Handler.body).hexdigest()[:8]}.pth"
+        monkeypatch.setattr(weights, "torchvision_url", lambda name: url)
+        monkeypatch.setattr("torch.hub.download_url_to_file", download_url_to_file)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield Handler
+        server.shutdown()
+
+
+def test_a_download_is_used_and_cached(host):
+    for _ in range(2):
+        model = nn.Linear(2, 2)
+        weights.load_weights("alexnet", model)
+        assert torch.equal(model.weight, host.weight)
+        host.body = b""
+
+
+@pytest.mark.parametrize("damage", [lambda body: body[:200], lambda body: b"<html>Sign in</html>"])
+def test_a_bad_download_says_what_to_do_and_caches_nothing(host, tmp_path, damage):
+    host.body = damage(host.body)
+    with pytest.raises(WeightsError, match="TEXNETS_WEIGHTS"):
+        weights.load_weights("alexnet", nn.Linear(2, 2))
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_a_bad_file_from_hugging_face_is_dropped(tmp_path, monkeypatch):
+    (tmp_path / "model.safetensors").write_text("<html>")
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda *arguments: str(tmp_path / "model.safetensors"))
+    with pytest.raises(WeightsError, match="TEXNETS_WEIGHTS"):
+        load_features("resnet18")
+    assert not (tmp_path / "model.safetensors").exists()
+
+
+def test_auto_follows_the_machine_and_a_named_network_is_never_swapped(monkeypatch):
+    assert choose_features("auto", CPU)[0] == "vgg19"
+    monkeypatch.delenv("TEXNETS_WEIGHTS")
+    assert choose_features("auto", CPU)[0] == "resnet18"
+    assert choose_features("auto", torch.device("cuda"))[0] == "vgg19"
+    with pytest.raises(WeightsError, match="vgg19"):
+        load_features("vgg19")

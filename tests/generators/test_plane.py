@@ -1,0 +1,38 @@
+import pytest
+import torch
+from tiny import ONE_PASS
+
+import texnets
+from texnets.generators.plane import Field, Plane, Window, noise
+from texnets.generators.waves import Waves
+
+CPU = torch.device("cpu")
+
+
+def test_noise_is_uniform_and_unrelated_between_cells_channels_and_seeds():
+    fields = [noise(Plane(seed), Window(10**9, -7, 256, 256), Field(6, 1, 0), 0, CPU)[0] for seed in (0, 1, 2**32)]
+    fields = torch.cat([*fields, fields[0].roll(1, 1), fields[0].roll(1, 2)]).flatten(1)
+    assert fields.mean(1).abs().max() < 0.01 and (fields.var(1) - 1 / 3).abs().max() < 0.01
+    assert (fields.corrcoef() - torch.eye(len(fields))).abs().max() < 0.02
+
+
+def test_phases_are_exact_a_trillion_pixels_out():
+    waves = Waves(1)
+    waves.set(torch.tensor([[0.4371, -0.0123]]))
+    x, y, (a, b) = 10**12 - 1, -(10**12) + 3, waves.steps[0].tolist()
+    phase = waves.phases(torch.tensor([x]), torch.tensor([y]), None).item() % 1
+    assert phase == pytest.approx((a * x + b * y) % 2**32 / 2**32, abs=1e-6)
+
+
+@pytest.mark.parametrize("model", ONE_PASS)
+def test_nothing_is_made_on_the_wrong_device(trained, model):
+    """Fake tensors refuse to mix devices as a GPU does, and need none to be present."""
+    from torch._subclasses.fake_tensor import FakeTensorMode
+
+    network = texnets.load(trained(model), "cpu").network.to("meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        if model == "psgan":  # Its waves are worked out on the CPU from real values.
+            image = network(*(torch.empty(1, channels, 6, 6, device="meta") for channels in (12, 8, 12)))
+        else:
+            image = network.draw([Plane(1), Plane(2)], Window(5, 5, 32, 32))
+    assert image.device.type == "meta" and image.shape[-2:] == (32, 32)

@@ -1,0 +1,164 @@
+"""Each loss against a slow, obvious NumPy version of its formula."""
+
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from scipy.signal import convolve2d
+
+from texnets import losses
+from texnets.features import load_features
+from texnets.losses.filter_bank import filter_responses, leung_malik
+from texnets.losses.gram import gram
+from texnets.losses.objective import LOSSES
+from texnets.losses.spectrum import minimum_cut
+
+random = np.random.default_rng(0)
+A, B = random.random((2, 5, 6, 8))  # feature maps of a sample and of the exemplar
+X, Y = random.random((2, 3, 12, 12))  # the pictures
+
+
+def tensor(array):
+    return torch.tensor(array.copy()[None], dtype=torch.float32)
+
+
+def on_maps(kind, **options):
+    return float(kind({"layer": tensor(B)}, **options)({"layer": tensor(A)}))
+
+
+def on_pixels(kind, **options):
+    return float(kind(tensor(Y), **options)(tensor(X)))
+
+
+def products(first, second):
+    return np.array([[(a * b).mean() for b in second] for a in first])
+
+
+def relative(statistic):
+    return ((statistic(A) - statistic(B)) ** 2).sum() / (statistic(B) ** 2).sum()
+
+
+def projected(image, exemplar):
+    ours, theirs = np.fft.fft2(image), np.fft.fft2(exemplar)
+    match = (ours * theirs.conj()).sum(0)
+    return np.fft.ifft2(match / abs(match) * theirs).real
+
+
+def near(value):
+    return pytest.approx(value, rel=1e-3)
+
+
+def test_gram():
+    assert on_maps(losses.GramLoss) == near(relative(lambda f: products(f, f)))
+    assert on_maps(losses.GramLoss, root=True) == near(relative(lambda f: products(f, f)) ** 0.5)
+    difference = 48 * (products(A, A) - products(B, B))
+    assert on_maps(losses.GramLoss, normalisation="paper") == near((difference**2).sum() / (4 * 5**2 * 48**2))
+
+
+def test_gram_gradient_and_precision():
+    maps, weights = tensor(A).requires_grad_(), torch.rand(1, 5, 5)
+    ours, plain = (torch.autograd.grad((g * weights).sum(), maps)[0] for g in (gram(maps), gram(maps, maps)))
+    assert torch.allclose(ours, plain, atol=1e-6)
+    with torch.autocast("cpu", torch.bfloat16):
+        assert gram(torch.full((1, 2, 64, 64), 1000.0).half()).unique().tolist() == [near(1e6)]
+
+
+def test_diagonal_and_pca_gram():
+    assert on_maps(losses.DiagonalGramLoss) == near(relative(lambda f: np.diag(products(f, f))))
+    axes = np.linalg.eigh(np.cov(B.reshape(5, -1)))[1][:, -2:]
+    reduced = relative(lambda f: products(*[np.tensordot(axes.T, f, 1)] * 2))
+    assert on_maps(losses.PCAGramLoss, components=2) == near(reduced)
+
+
+def test_shifted_and_reflected_gram():
+    across = [relative(lambda f, d=d: products(f[:, :, d:], f[:, :, :-d])) for d in (1, 3)]
+    down = [relative(lambda f, d=d: products(f[:, d:], f[:, :-d])) for d in (1, 3)]
+    assert on_maps(losses.ShiftedGramLoss, offsets=(1, 3, 99)) == near(np.mean(across + down))
+    mirrored = [relative(lambda f, axis=axis: products(f, np.flip(f, axis))) for axis in (1, 2)]
+    assert on_maps(losses.ReflectedGramLoss) == near(np.mean(mirrored))
+
+
+def test_sliced_wasserstein():
+    loss = losses.SlicedWassersteinLoss({"layer": tensor(B)})
+    ours, theirs = (np.sort(loss.directions(0, 5).numpy() @ f.reshape(5, -1)) for f in (A, B))
+    assert float(loss({"layer": tensor(A)})) == near(((ours - theirs) ** 2).mean() / (theirs**2).mean())
+
+
+def test_content():
+    assert float(losses.ContentLoss()(tensor(A), tensor(B))) == near(relative(lambda f: f))
+    assert float(losses.ContentLoss(normalisation="paper")(tensor(A), tensor(B))) == near(((A - B) ** 2).sum() / 2)
+
+
+def test_diversity_acts_only_on_collapse():
+    loss = losses.DiversityLoss({"layer": tensor(B)})
+    expected = -np.log(((0.1 * B) ** 2).mean() / B.var((1, 2)).mean())
+    assert float(loss({"layer": torch.cat([tensor(A), tensor(A + 0.1 * B)])})) == near(expected)
+    assert loss({"layer": torch.cat([tensor(A), tensor(B)])}) == 0
+
+
+def test_total_variation_colour_and_covariance():
+    steps = [
+        (X[c, i, j + 1] - X[c, i, j]) ** 2 + (X[c, i + 1, j] - X[c, i, j]) ** 2 for c, i, j in np.ndindex(3, 11, 11)
+    ]
+    assert on_pixels(losses.TotalVariationLoss, exponent=1.5, normalisation="paper") == near(
+        np.sum(np.power(steps, 0.75))
+    )
+    variance = Y.var((1, 2), ddof=1, keepdims=True) + 1e-4
+    assert on_pixels(losses.MeanColourLoss) == near(((X - Y).mean((1, 2)) ** 2).mean() / variance.mean())
+    x, y = ((image - Y.mean((1, 2), keepdims=True)) / variance**0.5 for image in (X, Y))
+    assert on_pixels(losses.CovarianceLoss) == near(((products(x, x) - products(y, y)) ** 2).mean())
+
+
+def test_spectrum():
+    assert on_pixels(losses.SpectrumLoss, normalisation="paper") == near(((X - projected(X, Y)) ** 2).sum() / 2)
+    assert losses.SpectrumLoss(tensor(Y))(tensor(np.roll(Y, (3, 5), (1, 2)))) < 1e-9
+
+
+@pytest.mark.parametrize(("join", "window", "step"), [("none", 6, 6), ("average", 8, 4), ("gaussian", 8, 4)])
+def test_windowed_spectrum(join, window, step):
+    bell = np.exp(-((np.arange(window) - (window - 1) / 2) ** 2) / (2 * (window / 3) ** 2))
+    taper = np.outer(bell, bell) if join == "gaussian" else np.ones((window, window))
+    total, cover = np.zeros_like(X), np.zeros_like(X)
+    for y, x in itertools.product((0, step), repeat=2):
+        place = np.s_[:, y : y + window, x : x + window]
+        total[place] += taper * projected(X[place] * taper, Y[place] * taper)
+        cover[place] += taper**2
+    value = on_pixels(losses.WindowedSpectrumLoss, join=join, window=window, normalisation="paper")
+    assert value == near(((X - total / cover) ** 2).sum() / 2)
+
+
+def test_windows_join_along_the_cheapest_cut():
+    left, right = projected(X[:, :8, :8], Y[:, :8, :8]), projected(X[:, :8, 4:], Y[:, :8, 4:])
+    error = ((left[..., 4:] - right[..., :4]) ** 2).sum(0)
+    paths = [path for path in itertools.product(range(4), repeat=8) if np.abs(np.diff(path)).max() <= 1]
+    best = min(paths, key=lambda path: error[range(8), path].sum())
+    assert tuple(minimum_cut(error)) == best
+    joined = np.stack([np.hstack([left[:, y, : 4 + x], right[:, y, x:]]) for y, x in enumerate(best)], 1)
+    loss = losses.WindowedSpectrumLoss(tensor(Y[:, :8]), join="cut", window=8, normalisation="paper")
+    assert float(loss(tensor(X[:, :8]))) == near(((X[:, :8] - joined) ** 2).sum() / 2)
+
+
+def test_filter_bank_and_fltbnk():
+    bank = leung_malik().numpy()
+    assert np.allclose(np.abs(bank).sum((1, 2)), 1) and np.allclose(bank.sum((1, 2)), [0] * 44 + [1] * 4, atol=1e-5)
+
+    def energy(image):
+        return sum((convolve2d(channel, kernel) ** 2).sum() for channel in image for kernel in bank)
+
+    expected = energy(X - Y) / energy(Y - Y.mean((1, 2), keepdims=True))
+    assert on_pixels(losses.FilterBankLoss) == pytest.approx(expected, rel=0.01)
+    parts = [on_pixels(kind) for kind in (losses.FilterBankLoss, losses.TotalVariationLoss, losses.MeanColourLoss)]
+    assert on_pixels(losses.FLTBNKLoss, tv=2, colour=3) == near(np.dot(parts, [1, 2, 3]))
+    direct = convolve2d(np.pad(X[0], 24, "symmetric"), bank[3, ::-1, ::-1], "valid")
+    assert np.allclose(filter_responses(tensor(X))[0, 0, 3], direct, atol=1e-5)
+
+
+@pytest.mark.parametrize("exemplar", [tensor(Y), torch.zeros(1, 3, 40, 40), torch.ones(1, 3, 9, 33)])
+def test_the_joint_distance_weighs_every_term_and_stays_finite(exemplar):
+    features, image = load_features("random-363", content=True), torch.rand(2, 3, 21, 18, requires_grad=True)
+    once, twice = (losses.TextureLoss(exemplar, features, dict.fromkeys(LOSSES, weight)) for weight in (1, 2))
+    content = once.describe_content(torch.rand(2, 3, 21, 18))
+    terms = once(image, content)
+    assert torch.allclose(torch.stack(list(twice(image, content).values())), 2 * torch.stack(list(terms.values())))
+    assert list(terms) == list(LOSSES) and torch.autograd.grad(sum(terms.values()), image)[0].isfinite().all()

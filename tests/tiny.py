@@ -1,0 +1,61 @@
+"""Small models and pictures, so that tests can run the real code paths quickly."""
+
+from pathlib import Path
+
+import pytest
+import torch
+
+from texnets.config_files import layer
+from texnets.images import blur
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+SHARED = ROOT.parent / "shared" / "data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the real textures in ../shared/data")
+
+_GAN = {"generator.widths": "8,8", "method.widths": "8,8", "batch": 2}
+MODELS = {
+    "endless": {"generator.widths": "8,8,8"},
+    "ulyanov": {"generator.scales": 3, "generator.width": 4},
+    "johnson": {"generator.width": 4, "generator.blocks": 1},
+    "sgan": _GAN,
+    "psgan": _GAN | {"generator.hidden": 4},
+    "multiclass": {
+        "generator.widths": "8,8,8",
+        "generator.noise": 4,
+        "method.widths": "8,8,8",
+        "method.stages": "1,1,1",
+        "method.fade": 1,
+        "method.embedding_steps": 2,
+    },
+    "draw": {"generator": {"tile": 8, "glimpse": 3, "hidden": 8, "latent": 2, "looks": 2}, "batch": 2},
+}
+ONE_PASS = [model for model in MODELS if model != "draw"]
+
+
+def settings(model, **more):
+    return layer(
+        {"model": model, "features": "random-363", "crop": 32, "steps": 3, "device": "cpu"},
+        MODELS[model],
+        more,
+    )
+
+
+def flags(values, prefix=""):
+    words = []
+    for key, value in values.items():
+        words += flags(value, f"{prefix}{key}.") if isinstance(value, dict) else [f"--{prefix}{key}={value}"]
+    return words
+
+
+def blobs(width=64, height=64, seed=0, sigma=1.5):
+    noise = blur(torch.randn(3, height, width, generator=torch.Generator().manual_seed(seed)), sigma)
+    return (0.5 + 0.15 * noise / noise.std()).clamp(0, 1)
+
+
+def dots(basis, side=160, variation=0.15):
+    """Bright dots on the lattice with these two vectors, or stripes for one, over a random ground."""
+    waves = torch.linalg.pinv(torch.tensor(basis, dtype=torch.float32).T)
+    points = torch.cartesian_prod(torch.arange(side), torch.arange(side)).flip(1).float()
+    pattern = (0.5 + 0.5 * torch.cos(2 * torch.pi * points @ waves.T)).prod(1).view(side, side)
+    return (0.2 + 0.6 * pattern + variation * (blobs(side, side, sigma=3) - 0.5) / 0.5).clamp(0, 1)

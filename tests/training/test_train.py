@@ -1,0 +1,148 @@
+import os
+import shutil
+import signal
+
+import pytest
+import pytorch_lightning as pl
+import torch
+from PIL import Image
+from safetensors.torch import load_file
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tiny import FIXTURES, MODELS, blobs, settings
+
+import texnets
+from texnets.errors import DivergedError, Interrupted
+from texnets.features import load_features
+from texnets.images import read_image, to_picture
+from texnets.losses import GramLoss
+from texnets.training import build_module
+from texnets.training.module import GeneratorModule
+from texnets.training.multiclass import growth
+
+
+def same_weights(first, second):
+    a, b = (load_file(f"{folder}/generator.safetensors") for folder in (first, second))
+    return a.keys() == b.keys() and all(torch.equal(a[key], b[key]) for key in a)
+
+
+def before_step(monkeypatch, step, action):
+    original = GeneratorModule.training_step
+
+    def training_step(self, batch):
+        if self.step == step:
+            action(self)
+        original(self, batch)
+
+    monkeypatch.setattr(GeneratorModule, "training_step", training_step)
+
+
+def test_the_run_folder_describes_and_repeats_the_run(trained):
+    run = trained("endless")
+    assert sorted(os.listdir(run)) == [
+        "config.yaml",
+        "generator.safetensors",
+        "last.ckpt",
+        "logs",
+        "sample.png",
+    ]
+    tags = EventAccumulator(str(run / "logs")).Reload().Tags()
+    assert {"loss/gram", "speed/steps_per_second"} <= set(tags["scalars"]) and tags["images"] == ["sample"]
+    assert all(key.startswith("generator.") for key in torch.load(run / "last.ckpt", weights_only=True)["state_dict"])
+    texnets.train(config=run / "config.yaml", out="again")
+    assert same_weights(run, "again")
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_an_interrupted_run_resumes_to_the_same_weights(trained, monkeypatch, model):
+    number = signal.SIGINT if model in ("endless", "sgan") else signal.SIGTERM
+    handler = signal.getsignal(number)
+    with monkeypatch.context() as patch, pytest.raises(Interrupted) as stopped:
+        before_step(patch, 2, lambda module: signal.raise_signal(number))
+        texnets.train(config=trained(model) / "config.yaml", out="run")
+    assert stopped.value.exit_code == 128 + number and signal.getsignal(number) == handler
+    assert texnets.load("run").info["provenance"]["steps"] == 3
+    assert texnets.train(out="run", resume=True).info["provenance"]["steps"] == 6
+    assert same_weights(trained(model), "run")
+
+
+def test_the_resume_test_stops_multiclass_inside_a_fade():
+    assert growth(3 / 6, (1, 1, 1), 1) == (1, 0.5)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_released_runs_still_resume(model):
+    shutil.copytree(FIXTURES / "format-1" / model, "run")
+    exemplar = ["example:brick", "example:grass"] if model in ("psgan", "multiclass") else "example:brick"
+    steps = texnets.load("run").info["provenance"]["steps"] + 1
+    assert texnets.train(exemplar, out="run", resume=True, steps=steps).info["provenance"]["steps"] == steps
+
+
+def test_a_run_is_never_overwritten_or_altered_unasked(trained, photo, photos):
+    shutil.copytree(trained("ulyanov"), "run")
+    for exemplar, options, message in [
+        (photo, settings("ulyanov"), "already holds a run"),
+        (photo, {"resume": True, "lr": 0.5}, "cannot change 'lr'"),
+        (photos / "b.png", {"resume": True}, "not the one"),
+        (photo, settings("ulyanov", overwrite=True, features="alexnet"), "TEXNETS_WEIGHTS"),
+    ]:
+        with pytest.raises(texnets.TexnetsError, match=message):
+            texnets.train(exemplar, out="run", **options)
+    assert same_weights(trained("ulyanov"), "run")
+    assert texnets.train(photo, out="run", overwrite=True, **settings("johnson")).info["architecture"] == "johnson"
+
+
+def test_minutes_end_the_run_and_count_across_resumes(photo):
+    first = texnets.train(photo, **settings("ulyanov", minutes=0.005)).info["provenance"]
+    assert texnets.train(photo, model="ulyanov", resume=True).info["provenance"] == first
+    longer = texnets.train(photo, model="ulyanov", resume=True, minutes=first["seconds"] / 30).info["provenance"]
+    assert first["seconds"] >= 0.3 and longer["steps"] > first["steps"] and os.path.isdir("checkpoints/a-ulyanov")
+
+
+@pytest.mark.parametrize("size", [(32, 32), (33, 147), (900, 40)])
+@pytest.mark.parametrize("model", ["endless", "ulyanov"])
+def test_small_odd_and_single_colour_exemplars_train(size, model):
+    picture = Image.new("L", size, 0) if size == (32, 32) else to_picture(blobs(*size))
+    generator = texnets.train(picture, out="run", model=model, features="random-363", steps=2)
+    assert generator.sample_tensor(40).mean().item() == pytest.approx(read_image(picture).mean().item(), abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["ulyanov", "johnson"])
+def test_training_lowers_the_loss(photo, model):
+    features = load_features("random-363")
+    loss = GramLoss(features(read_image(photo)[None]))
+    runs = [texnets.train(photo, out=str(steps), **settings(model, steps=steps)) for steps in (1, 60)]
+    before, after = (loss(features(run.sample_tensor(64)[None])) for run in runs)
+    assert after < before / 2
+
+
+def test_a_nan_is_named_and_the_last_healthy_generator_kept(photo, monkeypatch):
+    before_step(
+        monkeypatch,
+        22,
+        lambda module: monkeypatch.setattr(GramLoss, "distance", lambda self, a, b: a[:, 0, 0] * torch.nan),
+    )
+    with pytest.raises(DivergedError, match="gram term is not finite at step 23"):
+        texnets.train(photo, out="run", **settings("ulyanov", steps=50))
+    assert texnets.load("run").info["provenance"]["steps"] == 20
+
+
+def test_black_output_stops_the_run(photo, monkeypatch):
+    before_step(monkeypatch, 21, lambda module: module.generator.palette.mean.fill_(-99))
+    with pytest.raises(DivergedError, match="blank at step 120"):
+        texnets.train(photo, out="run", **settings("ulyanov", steps=500))
+    assert texnets.load("run").sample_tensor(32).mean() > 0.2
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("sgan", {"loss": {"gram": 1, "spectrum": 1}}),
+        ("psgan", {"loss": {"sliced_wasserstein": 1}}),
+        ("multiclass", {"method.lipschitz": "penalty", "generator.conditioning": "siamese", "loss.tv": 1}),
+        ("draw", {"method.pixel": "cross_entropy", "loss": {"gram": 1, "fltbnk": 1}}),
+    ],
+)
+def test_any_loss_joins_any_model_under_the_users_own_trainer(photos, model, options):
+    module = build_module(photos, **settings(model, **options))
+    pl.Trainer(max_epochs=-1, accelerator="cpu", logger=False, enable_checkpointing=False).fit(module)
+    assert module.step == 3 and set(module.config.loss) <= set(module.terms)
