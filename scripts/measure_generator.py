@@ -32,7 +32,6 @@ def main() -> None:
     arguments = parser.parse_args()
     trained, module = texnets.load(arguments.run), build_module(config=arguments.run / "config.yaml")
     untrained = texnets.TextureGenerator(module.artifact())
-    untrained.network.eval()
     textures = module.dataset.textures
     names = list(trained.network.textures) or [None]
 

@@ -31,7 +31,7 @@ def gallery(photographs: dict[str, Path]) -> Image.Image:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=300)
+    parser.add_argument("--steps", type=int, default=200)
     arguments = parser.parse_args()
     keep_freed_memory()
     photographs = {name: path for name in NAMES for path in arguments.folder.rglob(f"{name}.png")}

@@ -33,7 +33,7 @@ class TextureGenerator:
 
     def __init__(self, artifact: Artifact, device: str = "auto") -> None:
         runtime = Runtime.choose(device)
-        self.network: Generator = artifact.network.to(runtime.device, memory_format=runtime.layout)  # type: ignore[call-overload]
+        self.network: Generator = artifact.network.eval().to(runtime.device, memory_format=runtime.layout)  # type: ignore[call-overload]
         self._metadata = artifact.metadata
 
     @property

@@ -112,4 +112,4 @@ def covering_crops(images: list[Tensor], side: int, most: int = 16) -> Tensor:
         ]
         crops += [(image, x, y) for y in starts[0] for x in starts[1]]
     kept = torch.linspace(0, len(crops) - 1, min(most, len(crops))).round().int().tolist()
-    return torch.stack([mirrored_window(*crops[index], side, side) for index in kept])
+    return torch.stack([mirrored_window(image, x, y, side, side) for image, x, y in (crops[n] for n in kept)])

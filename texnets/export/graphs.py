@@ -31,7 +31,7 @@ def _quiet() -> Iterator[None]:
 
 def _program(plan: Signature, down_to_one: bool) -> torch.export.ExportedProgram:
     # torch guards every dynamic size to be at least 2. Lifting that is slow, and ONNX keeps no guards.
-    with shapes_config.patch(backed_size_oblivious=down_to_one):
+    with shapes_config.patch(backed_size_oblivious=down_to_one):  # type: ignore[attr-defined]
         program = torch.export.export(plan.module, plan.cases[0][0], dynamic_shapes=plan.dynamic)
     for node in program.graph.nodes:
         node.meta.pop("stack_trace", None)  # It holds paths on the exporting machine.

@@ -124,10 +124,14 @@ class Collage(nn.Module):
         anchor = _sample(self.anchors, half[:, :2])
         score = half[:, 4:] + anchor[:, 2:] - (half[:, 2:4] + anchor[:, :2]).square().sum(1, keepdim=True)
         # Each motif claims a little of what surrounds it, and so brings its own outline and shadow.
-        weights = torch.softmax(F.max_pool2d(score, 3, 1) * self.sharpness(), 0)
+        weights = torch.softmax(_dilate(score) * self.sharpness(), 0)
         seams = trim(1 - weights.square().sum(0, keepdim=True), 2)
         colours = _sample(self.atlas, trim(double(trim(half[:, :2], 2)), 1))
-        return (colours * trim(double(trim(weights, 1)), 1)).sum(0, keepdim=True), seams
+        shares = trim(double(trim(weights, 1).transpose(0, 1)), 1)[0]
+        collage = colours[0] * shares[0]
+        for layer in range(1, 4):
+            collage = torch.addcmul(collage, colours[layer], shares[layer])
+        return collage[None], seams
 
 
 def _zones(plane: Plane, columns: Tensor, rows: Tensor) -> Tensor:
@@ -144,6 +148,12 @@ def _zones(plane: Plane, columns: Tensor, rows: Tensor) -> Tensor:
         zone = (zone * (key // 16 % 8 * 2 + 1) + key) % 16
         zone, key = zone ^ (zone // 4), key // 128
     return torch.stack([zone % 4, zone // 4])
+
+
+def _dilate(x: Tensor) -> Tensor:
+    """The largest of each 3x3 cells. On a CPU `max_pool2d` takes five times as long."""
+    x = x[..., :-2].maximum(x[..., 1:-1]).maximum(x[..., 2:])
+    return x[..., :-2, :].maximum(x[..., 1:-1, :]).maximum(x[..., 2:, :])
 
 
 def _refresh(collage: Collage, keys: object) -> None:

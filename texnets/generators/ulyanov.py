@@ -42,6 +42,8 @@ class Join(nn.Module):
 class Ulyanov(Generator):
     """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels."""
 
+    chunk = 256  # Its 40 channels at full resolution overflow the cache at 512.
+
     def __init__(
         self,
         channels: Width = 3,

@@ -143,7 +143,7 @@ class EndlessModule(FeedForwardModule):
             ]
             with self.runtime.autocast():
                 image = network(*inputs)
-            extra = {"keep": self.keep * self._change(image, *inputs[-2:], network.guide_margin)}
+            extra = {"keep": self.keep * self._change(image, inputs[-2], inputs[-1], network.guide_margin)}
             image = image[..., : self.crop, : self.crop]
             self.latest = image.detach()
         self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random)) | extra)

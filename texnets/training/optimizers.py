@@ -32,10 +32,11 @@ class Muon(torch.optim.Adam):
         convolutions = [p for layer in layers for p in layer.parameters() if p.ndim == 4]
         inner = [weight for weight in convolutions[:-1] if min(weight.shape[0], weight[0].numel()) >= 8]
         rest = [p for p in network.parameters() if all(p is not weight for weight in inner)]
-        super().__init__([{"params": rest, "lr": lr * ADAM_SHARE}, {"params": inner}], lr, (beta1, 0.99), fused=True)
+        groups: list[dict[str, Any]] = [{"params": rest, "lr": lr * ADAM_SHARE}, {"params": inner}]
+        super().__init__(groups, lr, (beta1, 0.99), fused=True)
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         if closure:
             closure()
         group = self.param_groups[1]
