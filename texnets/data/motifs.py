@@ -57,3 +57,10 @@ def anchors(exemplar: Tensor, cell: int, size: tuple[int, int], aligned: bool) -
     slopes = np.gradient(middles.reshape(height, width, 2), axis=(0, 1))
     loose = torch.from_numpy(np.linalg.norm(np.concatenate(slopes, 2), axis=2)).float().clamp(max=1)
     return torch.cat([moved, (0 if aligned else -0.1) * (loose + 2 * cut)[None]])
+
+
+def grain(exemplar: Tensor) -> complex:
+    """The structure tensor as one number: its size is 0 with no direction and 1 for parallel lines,
+    and it is real when they run along an axis."""
+    dy, dx = torch.gradient(blur(exemplar[:3].mean(0), 1))
+    return complex((torch.complex(dx, dy) ** 2).sum() / (dx.square().sum() + dy.square().sum() + 1e-6))

@@ -15,7 +15,7 @@ from texnets.config import Fraction, TrainConfig, Weight
 from texnets.data.dataset import Dataset
 from texnets.data.exemplars import flatten, lighting
 from texnets.data.lattice import find_lattice, harmonics
-from texnets.data.motifs import anchors, motif_size
+from texnets.data.motifs import anchors, grain, motif_size
 from texnets.data.straightening import straighten
 from texnets.errors import TexnetsError
 from texnets.features import FeatureNetwork
@@ -36,6 +36,8 @@ UNEVEN_LIGHT = 0.12  # spread of the slow brightness, over its mean
 UNNOTICED = 0.035  # Gram error under which a changed exemplar counts as the same texture
 TURNS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, math.pi)
 ZOOM = 0.12
+CLEAR_GRAIN = 0.2
+AGAINST_GRAIN = 0.15  # limit on a turn times the grain's strength, and on a mirrored grain's slant
 
 
 def choose_freedom(exemplar: Tensor, features: FeatureNetwork | None) -> Tensor:
@@ -61,8 +63,13 @@ def choose_freedom(exemplar: Tensor, features: FeatureNetwork | None) -> Tensor:
     zoom = ZOOM * unnoticed(zoom=math.exp(ZOOM))
     if len(exemplar) > 3:  # A normal map's vectors would have to turn with the piece.
         return torch.tensor([0, zoom, 0, 0])
-    turn = max(itertools.takewhile(lambda angle: unnoticed(turn=angle), TURNS), default=0)
-    return torch.tensor([turn, zoom, unnoticed(x=-1) / 2, unnoticed(y=-1) / 2])
+    # A network can miss a faint grain that the eye follows at once.
+    direction = grain(exemplar)
+    direction *= abs(direction) > CLEAR_GRAIN
+    turns = [angle for angle in TURNS if angle * abs(direction) <= AGAINST_GRAIN]
+    turn = max(itertools.takewhile(lambda angle: unnoticed(turn=angle), turns), default=0)
+    mirror = 0.5 * (abs(direction.imag) <= AGAINST_GRAIN)
+    return torch.tensor([turn, zoom, mirror * unnoticed(x=-1), mirror * unnoticed(y=-1)])
 
 
 class EndlessModule(FeedForwardModule):

@@ -20,19 +20,12 @@ class Recipe:
 # A generator that has no line below is trained this way.
 FEED_FORWARD = Recipe(FeedForwardModule, {"loss": {"gram": {"weight": 1, "root": True}, "diversity": 0.1}})
 
-SPATIAL_GAN = {
-    "loss": {},
-    "lr": 0.01,
-    "beta1": 0.5,
-    "batch": 8,
-    "crop": 64,
-    "clip": None,
-}
+SPATIAL_GAN = {"loss": {}, "lr": 0.02, "method": {"lr": 0.003}, "beta1": 0.5, "batch": 2, "crop": 96, "clip": None}
 
 RECIPES: dict[str, Recipe] = {
     "endless": Recipe(EndlessModule, {"loss": {"gram": {"weight": 1, "root": True}}, "lr": 0.01}),
     "sgan": Recipe(SpatialGANModule, SPATIAL_GAN),
-    "psgan": Recipe(PeriodicGANModule, SPATIAL_GAN),
+    "psgan": Recipe(PeriodicGANModule, SPATIAL_GAN | {"batch": 3}),
     "multiclass": Recipe(
         MulticlassModule,
         {
