@@ -40,7 +40,7 @@ def test_two_ranks_stop_together_and_resume_exactly(tmp_path, photos, model):
     assert all(torch.equal(whole[key], broken[key]) for key in whole)
     # Ranks that drew the same noise would average to one rank's gradient.
     assert not all(torch.allclose(whole[key], alone[key], atol=1e-3) for key in whole)
-    assert len(list((tmp_path / "whole/logs").iterdir())) == 1
+    assert len(list(tmp_path.glob("whole/logs/events*"))) == 1
 
 
 def test_a_run_killed_while_saving_opens_and_resumes(tmp_path, photo):

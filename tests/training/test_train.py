@@ -89,6 +89,7 @@ def test_a_run_is_never_overwritten_or_altered_unasked(trained, photo, photos):
             texnets.train(exemplar, out="run", **options)
     assert same_weights(trained("ulyanov"), "run")
     assert texnets.train(photo, out="run", overwrite=True, **settings("johnson")).info["architecture"] == "johnson"
+    assert sum(name.startswith("events") for name in os.listdir("run/logs")) == 1
 
 
 def test_minutes_end_the_run_and_count_across_resumes(photo):

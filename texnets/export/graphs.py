@@ -46,7 +46,9 @@ def _difference(plan: Signature, run: Callable[..., Any]) -> float:
 def to_pt2(artifact: Artifact) -> tuple[bytes, float]:
     plan, file = signature(artifact), io.BytesIO()
     with _quiet():
-        torch.export.save(_program(plan, True), file, extra_files={"texnets.json": json.dumps(plan.description)})
+        torch.export.save(
+            _program(plan, "width" in plan.names), file, extra_files={"texnets.json": json.dumps(plan.description)}
+        )
         return file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module())
 
 

@@ -34,6 +34,7 @@ class Snapshots(pl.Callback):
             write_image(self.folder.sample, picture)
             if isinstance(trainer.logger, TensorBoardLogger):
                 trainer.logger.experiment.add_image("sample", picture, module.step)
+        trainer.strategy.barrier()
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         self.save(trainer, _ours(pl_module))

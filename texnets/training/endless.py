@@ -17,7 +17,6 @@ from texnets.data.exemplars import flatten, lighting
 from texnets.data.lattice import find_lattice, harmonics
 from texnets.data.motifs import anchors, grain, motif_size
 from texnets.data.straightening import straighten
-from texnets.errors import TexnetsError
 from texnets.features import FeatureNetwork
 from texnets.generators import Endless, Generator, Plane, Window
 from texnets.generators.collage import anchor_size
@@ -90,9 +89,10 @@ class EndlessModule(FeedForwardModule):
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
         """Choose the working size, the collage's cell, the crop and the depth from the motifs' size."""
         if len(dataset.images) > 1:
-            raise TexnetsError(
-                f"endless learns from one photograph, and this folder has {len(dataset.images)}. "
-                "Name the files to get a generator each, or add --material or --model psgan."
+            log.info(
+                "Taking %d images as views of one texture, with its structure from the first. "
+                "Name the files to get a generator each.",
+                len(dataset.images),
             )
         exemplar, options = dataset.first, dict(config.generator)
         motif, longer = motif_size(exemplar), max(exemplar.shape[1:])

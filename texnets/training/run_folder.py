@@ -2,7 +2,6 @@
 
 import io
 import os
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,10 +50,8 @@ class RunFolder:
 
     def tidy(self, overwrite: bool) -> None:
         """Remove what a killed run left half written and, when overwriting, the old run."""
-        for path in [*self.path.glob(PARTIAL), *(self.files if overwrite else [])]:
+        for path in [*self.path.glob(PARTIAL), *([*self.files, *self.logs.glob("events.out.*")] if overwrite else [])]:
             path.unlink(missing_ok=True)
-        if overwrite and all(path.name.startswith("events.out") for path in self.logs.glob("*")):
-            shutil.rmtree(self.logs, ignore_errors=True)
 
     def read_checkpoint(self) -> dict[str, Any] | None:
         """None if the run was stopped before its first save."""
