@@ -46,3 +46,10 @@ def test_straightening_undoes_perspective():
 def test_real_textures_are_told_apart():
     ranks = {path: find_lattice(read_image(path)).rank for path in SHARED.glob("exemplars/*/*.png")}
     assert ranks and all((rank > 0) == (path.parent.name == "regular") for path, rank in ranks.items())
+
+
+def test_half_a_brick_is_not_the_cell():
+    y, x = torch.meshgrid(torch.arange(256), torch.arange(256), indexing="ij")
+    joints = (y % 26 < 4) | ((x + y // 26 % 2 * 39) % 78 < 3)
+    wall = 0.2 * blobs(256, 256) + 0.3 + 0.5 * joints
+    assert 1 / abs(np.linalg.det(find_lattice(wall).waves)) == pytest.approx(78 * 26, rel=0.02)

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import torch
 from PIL import Image
 from torch import Tensor
 
 from texnets.data.exemplars import Texture, flatten, image_files, label_of, name_of, shrink
-from texnets.data.materials import Map, read_material
+from texnets.data.materials import Map, read_material, split_maps
 from texnets.errors import TexnetsError
 from texnets.images import ImageSource, locate, quantise, read_image
 
@@ -66,7 +67,7 @@ def read_dataset(
         if isinstance(sources[0], Image.Image):
             raise TexnetsError("a material is a folder of maps, not one image.")
         image, maps = read_material(sources[0])
-        scaled = shrink(image, limit, label_of(sources[0]), False)
+        scaled = torch.cat(split_maps(shrink(image, limit, label_of(sources[0]), False), maps))  # unit normals
         return Dataset([Texture(name_of(sources[0]), [scaled], (image.shape[2], image.shape[1]))], maps)
     textures, values = [], 0
     for name, files in _groups(sources):

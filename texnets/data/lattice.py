@@ -19,7 +19,6 @@ ANALYSIS_SIZE = 256
 MIN_PERIOD = 4
 MIN_REPEATS = {1: 3, 2: 5}
 ENOUGH = 0.13  # share of the variance that the mean cell must explain
-NEAR_BEST = 0.8
 
 
 @dataclass(frozen=True)
@@ -47,18 +46,18 @@ def fine_structure(exemplar: Tensor, size: int = ANALYSIS_SIZE) -> tuple[np.ndar
     """The grey picture without lighting, grain or changes of contrast, and its (x, y) scale."""
     height, width = exemplar.shape[1:]
     shrink = min(size / max(height, width), 1)
-    small = resize(exemplar[:3], max(round(width * shrink), 8), max(round(height * shrink), 8)).mean(0)
+    small = resize(exemplar, max(round(width * shrink), 8), max(round(height * shrink), 8)).mean(0)
     band = blur(small, 0.7) - blur(small, size / 24)
     band = band / (blur(band.square(), size / 12) + 0.1 * band.var() + 1e-6).sqrt()
     return (band - band.mean()).numpy(), np.array([small.shape[1] / width, small.shape[0] / height])
 
 
 def cell_bins(shape: tuple[int, ...], waves: np.ndarray) -> np.ndarray:
-    """For each pixel, which part of the unit cell it lies in, at about 1.5 px a part."""
+    """For each pixel, which part of the unit cell it lies in, at 1.5 px a part or finer."""
     rows, columns = (np.arange(side, dtype=np.float32) for side in shape)
     bins = np.zeros(shape, np.intp)
     for (kx, ky), length in zip(waves.tolist(), np.linalg.norm(np.linalg.pinv(waves), axis=0)):
-        count = int(np.clip(length / 1.5, 4, 48))
+        count = int(np.clip(length / 1.5, 16, 48))
         phase = (rows * ky % 1)[:, None] + columns * kx % 1
         bins = bins * count + ((phase - np.floor(phase)) * (count - 1e-3)).astype(np.intp)
     return bins
@@ -136,6 +135,11 @@ def _refined(picture: np.ndarray, waves: np.ndarray) -> Lattice:
     return Lattice(waves + unit * result.x.reshape(waves.shape), -result.fun)
 
 
+def _nearly(score: float, best: float) -> bool:
+    """Half a brick explains the long joints, which are most of a wall, so what is left over counts too."""
+    return score >= 0.8 * best and best - score <= max(0.12 * (1 - score), 0.03)
+
+
 def _best(picture: np.ndarray, rank: int) -> Lattice:
     """The smallest cell among those that explain nearly the most."""
 
@@ -148,10 +152,10 @@ def _best(picture: np.ndarray, rank: int) -> Lattice:
         if all(abs(density(waves) / density(other) - 1) > 0.1 for other in distinct):
             distinct.append(waves)
     # In a very even pattern, multiples of the cell can take all the first places.
-    smallest = sorted((waves for score, waves in scored if score >= NEAR_BEST * scored[0][0]), key=density)[-1:]
+    smallest = sorted((waves for score, waves in scored if _nearly(score, scored[0][0])), key=density)[-1:]
     fits = [_refined(picture, waves) for waves in distinct[:4] + smallest]
     top = max((fit.score for fit in fits), default=0)
-    good = [fit for fit in fits if top > 0 and fit.score >= NEAR_BEST * top]
+    good = [fit for fit in fits if top > 0 and _nearly(fit.score, top)]
     return max(good, key=lambda fit: density(fit.waves), default=NO_LATTICE)
 
 

@@ -59,9 +59,10 @@ def _local_shifts(exemplar: Tensor, lattice: Lattice) -> Tensor:
         means = np.bincount(bins.ravel(), moved.numpy().ravel()) / np.maximum(np.bincount(bins.ravel()), 1)
         mean, moved = blur(torch.stack([torch.from_numpy(means[bins]).float(), moved]), 1)
         slopes = torch.stack(torch.gradient(mean)[::-1])
-        # Where the mean cell explains little, the misfit holds the step back.
-        damping = 0.05 * blur((mean - moved).square(), NEIGHBOURHOOD) + 0.002
-        step = blur(slopes * (mean - moved), NEIGHBOURHOOD) / (blur(slopes.square(), NEIGHBOURHOOD) + damping)
+        # Where the mean cell explains little, the misfit pulls the shift back to zero, or rows would wobble.
+        damping = 0.25 * blur((mean - moved).square(), NEIGHBOURHOOD) + 0.001
+        pull = blur(slopes * (mean - moved), NEIGHBOURHOOD) - damping * flow
+        step = pull / (blur(slopes.square(), NEIGHBOURHOOD) + damping)
         flow += step.clamp(-0.7, 0.7)
     return F.interpolate((flow * unit)[None], exemplar.shape[1:], mode="bilinear")[0]
 
