@@ -30,8 +30,8 @@ COLUMNS = {
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #1c1c1c }
 h2 { margin: 1.8em 0 .5em } .scroll { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .3em .7em; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: .35em .6em; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
 th:first-child { text-align: left } .best { font-weight: 700; background: #e6f4ea }
 .pictures { display: flex; flex-wrap: wrap; gap: 8px; margin-bottom: .6em }
 figure { margin: 0; max-width: min-content } figcaption small { display: block; color: #666 }

@@ -152,7 +152,7 @@ def _best(picture: np.ndarray, rank: int) -> Lattice:
         if all(abs(density(waves) / density(other) - 1) > 0.1 for other in distinct):
             distinct.append(waves)
     # In a very even pattern, multiples of the cell can take all the first places.
-    smallest = sorted((waves for score, waves in scored if _nearly(score, scored[0][0])), key=density)[-1:]
+    smallest = sorted((waves for score, waves in scored if score >= 0.6 * scored[0][0]), key=density)[-2:]
     fits = [_refined(picture, waves) for waves in distinct[:4] + smallest]
     top = max((fit.score for fit in fits), default=0)
     good = [fit for fit in fits if top > 0 and _nearly(fit.score, top)]
