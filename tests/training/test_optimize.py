@@ -60,7 +60,9 @@ def test_inpainting_keeps_the_rest_and_ignores_the_damage():
 def test_content_is_enlarged_and_its_layout_kept(photo):
     small = blobs(16, 16, seed=5, sigma=2)
     to_picture(small).save("small.png")
-    result = texnets.optimize(photo, content="small.png", **QUICK | {"size": 64}).resize((16, 16))
+    result = texnets.optimize(photo, content="small.png", loss={"content": 0.5}, **QUICK | {"size": 64}).resize(
+        (16, 16)
+    )
     assert np.corrcoef(read_image(result).flatten(), small.flatten())[0, 1] > 0.8
 
 

@@ -156,7 +156,10 @@ def _best(picture: np.ndarray, rank: int) -> Lattice:
     fits = [_refined(picture, waves) for waves in distinct[:4] + smallest]
     top = max((fit.score for fit in fits), default=0)
     good = [fit for fit in fits if top > 0 and _nearly(fit.score, top)]
-    return max(good, key=lambda fit: density(fit.waves), default=NO_LATTICE)
+    densest = max((density(fit.waves) for fit in good), default=0)
+    return max(
+        (fit for fit in good if density(fit.waves) > 0.85 * densest), key=lambda fit: fit.score, default=NO_LATTICE
+    )
 
 
 def parse_lattice(choice: str) -> Lattice | None:

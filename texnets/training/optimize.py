@@ -30,7 +30,7 @@ DEFAULT_STEPS = 200
 def resolve_iterative(given: Mapping[str, Any]) -> OptimizeConfig:
     given = {**given, "size": "{}x{}".format(*parse_size(given["size"]))} if given.get("size") is not None else given
     styling = bool(given.get("content") and not given.get("mask"))
-    defaults = {"steps": DEFAULT_STEPS, "loss": {"gram": 1} | ({"content": 1} if styling else {})}
+    defaults = {"steps": DEFAULT_STEPS, "loss": {"gram": 1} | ({"content": 0.05} if styling else {})}
     config = validate(OptimizeConfig, layer(defaults, given))
     terms = resolve_terms(config.loss)
     if not (config.steps or config.minutes):

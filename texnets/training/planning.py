@@ -40,7 +40,7 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
     kind = module_class(model)
     implied: dict[str, Any] = {"minutes": DEFAULT_MINUTES, "loss": {}}
     if given.get("content"):
-        implied["loss"]["content"] = 1
+        implied["loss"]["content"] = 0.4
     if validate(TrainConfig, given).material:
         implied["loss"]["covariance"] = 1
     config = validate(TrainConfig, layer(RECIPES.get(model, FEED_FORWARD).defaults, implied, given))
