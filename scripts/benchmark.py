@@ -31,6 +31,7 @@ from texnets.training.module import GeneratorModule
 from texnets.training.planning import module_class
 
 EXAMPLE = "example:gravel"
+IMPORT_TORCH = "from texnets.cli.allocator import keep_freed_memory as keep; keep(); import torch"
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -68,8 +69,11 @@ def step_times(folder: Path, model: str, plain: bool) -> tuple[float, float]:
 
 
 def step(folder: Path, arguments: argparse.Namespace) -> None:
-    for model in ("endless", "ulyanov"):
-        (fast, inside), (plain, _) = step_times(folder, model, False), step_times(folder, model, True)
+    """Plain is what PyTorch does unasked: fp32, channels first, and the allocator as it comes."""
+    plains = {model: step_times(folder, model, True)[0] for model in ("endless", "ulyanov")}
+    keep_freed_memory()
+    for model, plain in plains.items():
+        fast, inside = step_times(folder, model, False)
         print(f"{model} step: {1000 * fast:.0f} ms, plain fp32 {1000 * plain:.0f} ms: {plain / fast:.2f}x")
         print(f"{model} step outside the networks: {1 - inside / fast:.1%}")
 
@@ -113,7 +117,7 @@ def startup(folder: Path, arguments: argparse.Namespace) -> None:
         return seconds(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 3)
 
     train(folder, steps=2)
-    beyond = command("-m", "texnets", "sample", str(folder), "--out", str(folder)) - command("-c", "import torch")
+    beyond = command("-m", "texnets", "sample", str(folder), "--out", str(folder)) - command("-c", IMPORT_TORCH)
     print(f"--help: {command('-m', 'texnets', 'train', '--help'):.2f} s; sample beyond importing torch: {beyond:.2f} s")
 
 
@@ -145,11 +149,12 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--evaluations", type=int, default=200, help="of optimize; its time is scaled to 200")
     arguments = parser.parse_args()
-    keep_freed_memory()
     print(
         f"{Runtime.choose()}, {torch.get_num_threads()} threads, torch {torch.__version__}, Lightning {pl.__version__}"
     )
-    for name in arguments.sections:
+    for name in sorted(arguments.sections, key=list(sections).index):
+        if name != "step":  # The setting cannot be undone, so `step` makes it after its plain runs.
+            keep_freed_memory()
         with tempfile.TemporaryDirectory() as folder:
             sections[name](Path(folder), arguments)
 
