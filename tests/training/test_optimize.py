@@ -75,3 +75,14 @@ def test_an_interruption_or_a_nan_still_leaves_a_picture(photo, monkeypatch):
     with pytest.raises(DivergedError, match=r"step 1.*gram term"):
         texnets.optimize(photo, out="nan.png", **QUICK)
     assert read_image("stopped.png").shape == read_image("nan.png").shape == (3, 36, 32)
+
+
+def test_lbfgs_returns_to_its_best_point_when_it_is_lost():
+    start, seen = blobs(8, 8), []
+
+    def plateau(pixels):
+        seen.append(pixels.clone())
+        return 1.0 if len(seen) == 1 else 2.0, torch.ones_like(pixels)
+
+    assert "stalled" in minimise("lbfgs", plateau, start, 1)
+    assert len(seen) < 100 and torch.equal(seen[11], start)

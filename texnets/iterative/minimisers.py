@@ -9,27 +9,34 @@ from torch import Tensor
 
 Evaluate = Callable[[Tensor], tuple[float, Tensor]]  # pixels to (loss, gradient)
 BLOW_UP = 100
-RESTARTS = 5
+PATIENCE = 10  # evaluations without a new best, which must be fewer than the stopping rule's window
+RESTARTS = 8
+CAUTIOUS_STEP = 0.03  # the longest root-mean-square step after a restart
 
 
 def _lbfgs(evaluate: Evaluate, start: Tensor) -> str:
-    """No line search, so a step costs one evaluation. After a blow-up it restarts from the best point."""
+    """No line search, so a step costs one evaluation. When lost, it restarts from the best point."""
     best, lowest = start, math.inf
     for restart in range(RESTARTS):
         pixels = best.clone().contiguous()
         optimizer = torch.optim.LBFGS([pixels], max_iter=1, history_size=50, tolerance_grad=0, tolerance_change=0)
+        improved = 0
         for step in range(10**9):
             loss, gradient = evaluate(pixels)
-            if loss > BLOW_UP * lowest:
-                break
             if loss < lowest:
-                best, lowest = pixels.clone(), loss
+                best, lowest, improved = pixels.clone(), loss, step
+            if loss > BLOW_UP * lowest or step - improved >= PATIENCE:
+                break
             # torch's fixed thresholds assume gradients near 1, and its first step is too small for bf16 to see.
             pixels.grad = gradient.contiguous() * pixels.numel()
             first = 0.01 / 2**restart * pixels.numel() / min(float(pixels.grad.abs().sum()) + 1e-12, 1)
             optimizer.param_groups[0]["lr"] = 1 if step else first
             before = pixels.clone()
             optimizer.step(lambda loss=loss: loss)
+            length = float((pixels - before).square().mean().sqrt())
+            if restart and length > CAUTIOUS_STEP:  # Near a flat start the curvature estimate overshoots.
+                pixels.copy_(before.lerp(pixels, CAUTIOUS_STEP / length))
+                optimizer.state[pixels]["t"] *= CAUTIOUS_STEP / length
             if torch.equal(before, pixels) or not pixels.isfinite().all():
                 break
     return "L-BFGS stalled"
