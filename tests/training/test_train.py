@@ -55,14 +55,14 @@ def test_the_run_folder_describes_and_repeats_the_run(trained):
 @pytest.mark.parametrize("model", MODELS)
 def test_an_interrupted_run_resumes_to_the_same_weights(trained, monkeypatch, model):
     number = signal.SIGINT if model in ("endless", "sgan") else signal.SIGTERM
-    handler = signal.getsignal(number)
+    handler, unbroken = signal.getsignal(number), trained(model)
     with monkeypatch.context() as patch, pytest.raises(Interrupted) as stopped:
         before_step(patch, 2, lambda module: signal.raise_signal(number))
-        texnets.train(config=trained(model) / "config.yaml", out="run")
+        texnets.train(config=unbroken / "config.yaml", out="run")
     assert stopped.value.exit_code == 128 + number and signal.getsignal(number) == handler
     assert texnets.load("run").info["provenance"]["steps"] == 3
     assert texnets.train(out="run", resume=True).info["provenance"]["steps"] == 6
-    assert same_weights(trained(model), "run")
+    assert same_weights(unbroken, "run")
 
 
 def test_the_resume_test_stops_multiclass_inside_a_fade():
