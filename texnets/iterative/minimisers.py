@@ -33,8 +33,8 @@ def _lbfgs(evaluate: Evaluate, start: Tensor) -> str:
             optimizer.param_groups[0]["lr"] = 1 if step else first
             before = pixels.clone()
             optimizer.step(lambda loss=loss: loss)
-            length = float((pixels - before).square().mean().sqrt())
-            if restart and length > CAUTIOUS_STEP:  # Near a flat start the curvature estimate overshoots.
+            # Near a flat start the curvature estimate overshoots.
+            if restart and (length := float((pixels - before).square().mean().sqrt())) > CAUTIOUS_STEP:
                 pixels.copy_(before.lerp(pixels, CAUTIOUS_STEP / length))
                 optimizer.state[pixels]["t"] *= CAUTIOUS_STEP / length
             if torch.equal(before, pixels) or not pixels.isfinite().all():

@@ -12,6 +12,7 @@ from texnets.generators import DRAW, Generator
 from texnets.generators.draw import DIRECTIONS, STARTS
 from texnets.losses import TextureLoss
 from texnets.losses.objective import active
+from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.runtime import pick, random_stream
 from texnets.training.module import GeneratorModule, Job, new_network
 
@@ -29,7 +30,7 @@ class DRAWModule(GeneratorModule):
     ) -> None:
         super().__init__(job, artifact)
         self.features, self.pixel, self.kl = job.features, pixel, kl
-        self.variance = float(job.dataset.first.var((1, 2)).mean()) + 1e-4
+        self.variance = float(job.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:

@@ -13,7 +13,7 @@ from torch import Tensor
 from texnets.artifacts import Artifact
 from texnets.config import Fraction, TrainConfig, Weight
 from texnets.data.dataset import Dataset
-from texnets.data.exemplars import flatten, lighting
+from texnets.data.exemplars import MIN_SIDE, flatten, lighting
 from texnets.data.lattice import find_lattice, harmonics
 from texnets.data.motifs import anchors, grain, motif_size
 from texnets.data.straightening import straighten
@@ -23,6 +23,7 @@ from texnets.generators.collage import anchor_size
 from texnets.generators.layers import trim
 from texnets.images import mirrored_window
 from texnets.losses import GramLoss
+from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.runtime import pick
 from texnets.training.feedforward import FeedForwardModule
 from texnets.training.module import Job, new_network
@@ -83,7 +84,7 @@ class EndlessModule(FeedForwardModule):
     def __init__(self, job: Job, artifact: Artifact, *, keep: Weight = 0.5, aligned: Fraction = 0.5) -> None:
         super().__init__(job, artifact)
         self.keep, self.aligned = keep, aligned
-        self.variance = float(job.dataset.first.var((1, 2)).mean()) + 1e-4
+        self.variance = float(job.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
@@ -98,7 +99,7 @@ class EndlessModule(FeedForwardModule):
         motif, longer = motif_size(exemplar), max(exemplar.shape[1:])
         size = config.exemplar_size or min(longer, max(round(longer * LARGEST_MOTIF / motif), SMALL_ENOUGH))
         scale = min(size / longer, 1)
-        shorter = max(min(exemplar.shape[1:]) * scale, 32)
+        shorter = max(min(exemplar.shape[1:]) * scale, MIN_SIDE)
         cell = options["cell"] or max(round(min(max(3 * motif * scale, 64, shorter / 8), shorter / 3.5)), 16)
         widths = (64,) * (2 if cell <= 96 else 3) + (48, 32) if options["guide"] else (96, 96, 96, 64, 48)
         options |= {"cell": cell, "widths": options["widths"] or list(widths)}
