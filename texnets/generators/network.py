@@ -31,13 +31,18 @@ class Generator(nn.Module):
         """The arguments of `forward` for an aligned window, each with a batch of one."""
         return [noise(plane, window, field, stream, self.device) for stream, field in enumerate(self.fields)]
 
-    def draw(self, planes: Sequence[Plane], window: Window) -> Tensor:
-        """(planes, C, height, width) of any window, in about [0, 1]."""
+    def batch(self, planes: Sequence[Plane], window: Window) -> list[Tensor]:
+        """The planes' `inputs` together, for the smallest aligned window that covers `window`."""
         left, top = int(window.x % self.stride), int(window.y % self.stride)
         width, height = (-(-side // self.stride) * self.stride for side in (left + window.width, top + window.height))
         aligned = Window(window.x - left, window.y - top, width, height)
         inputs = zip(*(self.inputs(plane, aligned) for plane in planes))
-        image = self(*(each[0] if len(each) == 1 else torch.cat(each) for each in inputs))
+        return [each[0] if len(each) == 1 else torch.cat(each) for each in inputs]
+
+    def draw(self, planes: Sequence[Plane], window: Window) -> Tensor:
+        """(planes, C, height, width) of any window, in about [0, 1]."""
+        left, top = int(window.x % self.stride), int(window.y % self.stride)
+        image = self(*self.batch(planes, window))
         return image[..., top : top + window.height, left : left + window.width]
 
     def tile_distortion(self, period: tuple[int, int]) -> Tensor:

@@ -146,19 +146,13 @@ class EndlessModule(FeedForwardModule):
         if network.collage is None:
             image, extra = self._unguided(planes, window, network.waves.rank > 0, random)
         else:
-            inputs = [
-                torch.cat(each) for each in zip(*(network.inputs(plane, self._whole(window)) for plane in planes))
-            ]
+            inputs = network.batch(planes, window)
             with self.runtime.autocast():
                 image = network(*inputs)
             extra = {"keep": self.keep * self._change(image, inputs[-2], inputs[-1], network.guide_margin)}
             image = image[..., : self.crop, : self.crop]
             self.latest = image.detach()
         self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random)) | extra)
-
-    def _whole(self, window: Window) -> Window:
-        side = -(-self.crop // self.generator.stride) * self.generator.stride
-        return Window(window.x, window.y, side, side)
 
     def _change(self, image: Tensor, collage: Tensor, seams: Tensor, margin: int) -> Tensor:
         """How much the network alters the collage where no seam is near."""

@@ -169,6 +169,14 @@ class GeneratorModule(pl.LightningModule):
         """Rows of the preview: an exemplar, and the planes to draw beside it."""
         return [(self.dataset.first, [Plane(0), Plane(1)])]
 
+    def class_rows(self) -> list[tuple[Tensor, list[Plane]]]:
+        """`preview_planes` for a generator that can be asked for each texture: a row for each of the first."""
+        eye = torch.eye(len(self.dataset.textures))
+        return [
+            (texture.images[0], [Plane(seed, blends=eye[None, index]) for seed in range(2)])
+            for index, texture in enumerate(self.dataset.textures[:6])
+        ]
+
     @torch.no_grad()
     def preview(self) -> Tensor:
         """Exemplars beside fresh samples, as one (3, H, W) picture."""

@@ -20,7 +20,6 @@ from texnets.runtime import pick, random_stream
 from texnets.training.embeddings import Embedder
 from texnets.training.module import GeneratorModule, Job, new_network
 from texnets.training.optimizers import make_optimizer
-from texnets.training.spatial_gan import class_rows
 
 
 def growth(progress: float, stages: tuple[int, ...], fade: float) -> tuple[int, float]:
@@ -143,4 +142,4 @@ class MulticlassModule(GeneratorModule):
         self.update(network, terms)
 
     def preview_planes(self) -> list[tuple[Tensor, list[Plane]]]:
-        return class_rows(self)
+        return self.class_rows()

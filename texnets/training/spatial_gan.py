@@ -110,13 +110,4 @@ class PeriodicGANModule(SpatialGANModule):
         return network, arguments
 
     def preview_planes(self) -> list[tuple[Tensor, list[Plane]]]:
-        return class_rows(self) if self.labelled else super().preview_planes()
-
-
-def class_rows(module: GeneratorModule) -> list[tuple[Tensor, list[Plane]]]:
-    """A preview row for each of the first textures."""
-    eye = torch.eye(len(module.dataset.textures))
-    return [
-        (texture.images[0], [Plane(seed, blends=eye[None, index]) for seed in range(2)])
-        for index, texture in enumerate(module.dataset.textures[:6])
-    ]
+        return self.class_rows() if self.labelled else super().preview_planes()
