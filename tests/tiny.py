@@ -53,6 +53,16 @@ def blobs(width=64, height=64, seed=0, sigma=1.5):
     return (0.5 + 0.15 * noise / noise.std()).clamp(0, 1)
 
 
+def stripes(lines, side=128):
+    """Bands of random widths and colours over a faint mottle. "both" is a plaid."""
+    random = torch.Generator().manual_seed(1)
+    x, y = (
+        torch.rand(3, side, generator=random)[:, (torch.rand(side, generator=random) < 0.15).cumsum(0)] for _ in "xy"
+    )
+    bands = {"vertical": x[:, None], "horizontal": y[..., None], "both": (x[:, None] + y[..., None]) / 2}[lines]
+    return 0.8 * bands + 0.2 * blobs(side, side)
+
+
 def dots(basis, side=160, variation=0.15):
     """Bright dots on the lattice with these two vectors, or stripes for one, over a random ground."""
     waves = torch.linalg.pinv(torch.tensor(basis, dtype=torch.float32).T)

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from selenium import webdriver
 from selenium.webdriver.support.wait import WebDriverWait
-from tiny import dots, settings
+from tiny import dots, settings, stripes
 
 import texnets
 from texnets.artifacts import read_artifact
@@ -65,4 +65,10 @@ def test_lattices_match_with_and_without_a_guide(tmp_path, guide):
         out="run",
         **settings("endless", generator={"guide": guide}),
     )
+    assert export(read_artifact("run"), "html", tmp_path / "x.html") <= 1
+
+
+@pytest.mark.parametrize("lines", ["horizontal", "vertical"])
+def test_lines_match(tmp_path, lines):
+    texnets.train(to_picture(stripes(lines)), out="run", **settings("endless", steps=1))
     assert export(read_artifact("run"), "html", tmp_path / "x.html") <= 1

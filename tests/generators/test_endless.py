@@ -3,7 +3,7 @@ import logging
 import numpy as np
 import pytest
 import torch
-from tiny import blobs, dots, settings
+from tiny import blobs, dots, settings, stripes
 
 import texnets
 from texnets.data.lattice import find_lattice
@@ -44,6 +44,26 @@ def test_samples_are_not_copies_and_have_no_grid():
     assert Copying(exemplar)(sample) < 0.6
     phases = sample.unflatten(1, (64, 8)).unflatten(3, (64, 8)).mean((1, 3))
     assert phases.std((1, 2)).max() < 0.05 * sample.std()
+
+
+@pytest.mark.parametrize("lines", ["horizontal", "vertical", "both"])
+def test_stripes_and_plaids_run_on_past_the_pieces(lines):
+    def broken(generator, **options):
+        """The share of the variance that neither rows nor columns explain."""
+        sample = generator.sample_tensor(320, origin=(10**9, -(10**9)), **options)
+        rest = sample - sample.mean(1, keepdim=True)
+        return (rest - rest.mean(2, keepdim=True)).var() / sample.var((1, 2)).mean()
+
+    found, off = (
+        texnets.train(to_picture(stripes(lines)), out=str(n), **settings("endless", steps=1, **options))
+        for n, options in enumerate([{}, {"generator.lines": "none", "lattice": "none"}])
+    )
+    assert found.info["arguments"]["lines"] == lines
+    assert max(broken(found), broken(found, tile=True)) < 0.1 < 0.5 < broken(off)
+
+
+def test_mottles_and_lattices_have_no_lines(regular, trained):
+    assert regular.info["arguments"]["lines"] == texnets.load(trained("endless")).info["arguments"]["lines"] == "none"
 
 
 def test_without_a_guide_the_file_holds_no_picture():

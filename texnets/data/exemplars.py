@@ -81,9 +81,15 @@ def lighting(image: Tensor) -> Tensor:
     return torch.nn.functional.interpolate((light / light.mean())[None], (height, width), mode="bilinear")[0]
 
 
-def flatten(image: Tensor) -> Tensor:
-    """Divide uneven lighting out of the colour channels, brightening no pixel past white."""
-    return torch.cat([image[:3] / lighting(image).maximum(image[:3].amax(0)), image[3:]])
+def flatten(image: Tensor, along: tuple[int, ...] = ()) -> Tensor:
+    """Divide uneven lighting out of the colour channels, brightening no pixel past white.
+
+    Changes that are constant `along` an axis (0 for x, 1 for y) are broad stripes, and stay.
+    """
+    light = lighting(image)
+    for axis in along:
+        light = light / light.mean(2 - axis, keepdim=True)
+    return torch.cat([image[:3] / light.maximum(image[:3].amax(0)), image[3:]])
 
 
 def read_exemplar(source: ImageSource, limit: int, flat: bool = False, announce: bool = True) -> Tensor:

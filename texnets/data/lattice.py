@@ -30,6 +30,11 @@ class Lattice:
     def rank(self) -> int:
         return len(self.waves)
 
+    def upright(self) -> "Lattice":
+        """The same, with waves that are within two degrees of an axis laid on it."""
+        slight = np.abs(self.waves) < 0.035 * np.linalg.norm(self.waves, axis=1, keepdims=True)
+        return Lattice(np.where(slight, 0, self.waves), self.score)
+
     def __str__(self) -> str:
         if not self.rank:
             return "no repeating pattern"

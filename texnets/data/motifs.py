@@ -1,4 +1,4 @@
-"""Measuring an exemplar's motifs: how large they are, and where each one's middle is."""
+"""Measuring an exemplar's motifs: how large they are, where each one's middle is, and which way they run."""
 
 import numpy as np
 import torch
@@ -6,7 +6,10 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 from torch import Tensor
 
+from texnets.data.lattice import Lattice, cell_bins
 from texnets.images import blur, resize
+
+CLEAR_LINES = 0.35  # share of the variance that is constant along an axis; wood grain has about 0.2
 
 
 def motif_size(exemplar: Tensor) -> float:
@@ -57,6 +60,22 @@ def anchors(exemplar: Tensor, cell: int, size: tuple[int, int], aligned: bool) -
     slopes = np.gradient(middles.reshape(height, width, 2), axis=(0, 1))
     loose = torch.from_numpy(np.linalg.norm(np.concatenate(slopes, 2), axis=2)).float().clamp(max=1)
     return torch.cat([moved, (0 if aligned else -0.1) * (loose + 2 * cut)[None]])
+
+
+def find_lines(exemplar: Tensor, lattice: Lattice) -> str:
+    """Whether "horizontal" or "vertical" lines cross the whole of an evenly lit picture, or "both" or "none".
+
+    A lattice already continues whatever repeats, so only the differences between repeats count.
+    """
+    bins = cell_bins(exemplar.shape[1:], lattice.waves)
+    counts = np.maximum(np.bincount(bins.ravel()), 1)
+    rest = np.stack([each - (np.bincount(bins.ravel(), each.ravel()) / counts)[bins] for each in exemplar[:3].numpy()])
+    across, down = (np.square(rest.mean(axis)).mean() / (np.square(rest).mean() + 1e-6) for axis in (2, 1))
+    if min(across, down) > CLEAR_LINES / 3 and across + down > 2 * CLEAR_LINES:
+        return "both"
+    # Cells that merely differ make rows differ too, when there are few to a row.
+    enough = 2 * CLEAR_LINES if lattice.rank == 2 else CLEAR_LINES
+    return "none" if max(across, down) < enough else "horizontal" if across > down else "vertical"
 
 
 def grain(exemplar: Tensor) -> complex:

@@ -70,6 +70,7 @@ def _describe(name: str, network: Endless) -> dict[str, Any]:
         model["collage"] = {
             "size": guide.size,
             "cell": guide.cell,
+            "along": guide.along,
             "margin": network.guide_margin,
             "scales": network.guided,
             "spread": float(network.spread()),

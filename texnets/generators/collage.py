@@ -3,9 +3,13 @@
 Each corner of a square grid owns one piece, taken from a hashed place in the exemplar and turned,
 scaled and mirrored as far as the texture allows. A pixel lies under four pieces. The piece whose
 motif there is nearest to the piece's own middle wins, so motifs are kept or covered whole.
+
+Stripes, planks and plaids run further than any piece. With `lines`, all the pieces along them come from
+one strip of the exemplar, so that no line ends at a seam.
 """
 
 import math
+from typing import Literal
 
 import torch
 import torch.nn.functional as F
@@ -15,6 +19,8 @@ from texnets.generators.layers import double, trim
 from texnets.generators.plane import WORD, Field, Plane, Window, hash_grid
 from texnets.generators.waves import Waves
 
+Lines = Literal["none", "horizontal", "vertical", "both"]
+ALONG: dict[Lines, tuple[int, ...]] = {"none": (), "horizontal": (0,), "vertical": (1,), "both": (0, 1)}  # 0 is x
 STREAM = 64
 JITTER = 0.5  # cells over which a piece's middle wanders
 LUCK = 0.3  # spread of the pieces' head starts, in squared cells
@@ -32,8 +38,9 @@ class Collage(nn.Module):
     atlas: Tensor  # the picture at twice the size, so that bilinear sampling stays sharp
     unwind: Tensor  # (2, rank): the shortest step that changes each phase by one cycle
 
-    def __init__(self, channels: int, size: tuple[int, int], cell: int, waves: Waves) -> None:
+    def __init__(self, channels: int, size: tuple[int, int], cell: int, waves: Waves, lines: Lines = "none") -> None:
         super().__init__()
+        self.along = ALONG[lines]
         self.size, self.cell, self._waves = size, cell, [waves]  # in a list, as it belongs to the parent
         self.register_buffer("picture", torch.zeros(channels, size[1], size[0], dtype=torch.uint8))
         self.register_buffer("freedom", torch.zeros(4))
@@ -51,8 +58,8 @@ class Collage(nn.Module):
 
     def inset(self) -> Tensor:
         """How far, in x and y, pieces start from the exemplar's border. Past it lies its mirror image,
-        which would break a lattice."""
-        inset = self.cell * (0.55 if self._waves[0].rank else 0.3) + self.unwind.abs().sum(1) / 2
+        which would break a lattice or a line."""
+        inset = self.cell * (0.55 if self._waves[0].rank or self.along else 0.3) + self.unwind.abs().sum(1) / 2
         return inset.minimum(self.unwind.new_tensor(self.size) / 2)
 
     def sharpness(self) -> Tensor:
@@ -78,12 +85,27 @@ class Collage(nn.Module):
             points - over * length // count,
         )
 
+    def _draws(self, plane: Plane, columns: Tensor, rows: Tensor) -> Tensor:
+        """(9, rows, columns) in [0, 1): the chance behind each of `_pieces`' values."""
+
+        def draw(columns: Tensor, rows: Tensor) -> Tensor:
+            random = hash_grid(plane.seed, STREAM, 9, columns, rows).float() / WORD
+            return torch.cat([(_zones(plane, columns, rows) + random[:2]) / 4, random[2:]])
+
+        own = draw(columns, rows)
+        if not self.along:
+            return own
+        # A run of pieces shares its first one's strip. With no jitter or luck, its edges are straight.
+        x = draw(columns, rows * 0) if 1 in self.along else own
+        y = draw(columns * 0, rows) if 0 in self.along else own
+        return torch.cat([x[:1], y[1:2], torch.full_like(own[2:], 0.5)])
+
     def _pieces(self, plane: Plane, columns: Tensor, rows: Tensor, x: Tensor, y: Tensor) -> Tensor:
         """(9, rows, columns): a piece's source (2), its map from the plane (4), its jitter (2) and head start."""
-        random = hash_grid(plane.seed, STREAM, 9, columns, rows).float() / WORD
+        random = self._draws(plane, columns, rows)
         waves, size = self._waves[0], self.unwind.new_tensor(self.size)[:, None, None]
         margin = self.inset()[:, None, None]
-        source = margin + (_zones(plane, columns, rows) + random[:2]) / 4 * (size - 2 * margin)
+        source = margin + random[:2] * (size - 2 * margin)
         if waves.rank:  # Move to the nearest place in the exemplar that has the plane's phase.
             lag = waves.phases(x, y, plane.period) - (waves.steps.float()[..., None, None] / WORD * source).sum(1)
             source = source + (self.unwind[..., None, None] * (lag - lag.round())).sum(1)

@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.config import Whole, Width, Widths
-from texnets.generators.collage import Collage
+from texnets.generators.collage import Collage, Lines
 from texnets.generators.layers import Palette, double, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window
@@ -44,7 +44,7 @@ class Endless(Generator):
 
     `harmonics[s]` lists the whole multiples of the `rank` wave vectors that enter scale s. With
     `guide`, the output is a correction to the collage, whose pieces lie `cell` px apart.
-    `widths` and `cell` are chosen from the exemplar unless given.
+    `widths`, `cell` and `lines` are chosen from the exemplar unless given.
     """
 
     def __init__(
@@ -57,6 +57,7 @@ class Endless(Generator):
         guide: bool = True,
         cell: Annotated[Whole, pydantic.Field(ge=16, le=1024)] | None = None,
         widths: Widths | None = None,
+        lines: Lines | None = None,
     ) -> None:
         super().__init__()
         widths = widths or (64, 64, 48, 32)
@@ -67,7 +68,7 @@ class Endless(Generator):
         self.guided = min(GUIDED_SCALES, count) if guide else 0
         self.guide_margin = -(-max(f.stride * f.margin for f in self.fields[-GUIDED_SCALES:]) // 4) * 4
         self.waves, self.palette = Waves(rank), Palette(channels)
-        self.collage = Collage(channels, exemplar_size, cell or 56, self.waves) if guide else None
+        self.collage = Collage(channels, exemplar_size, cell or 56, self.waves, lines or "none") if guide else None
         handed = [0, *(max(width // 2, 1) for width in widths[1:]), 4 * channels]
         self.scales = nn.ModuleList()
         for n, width in enumerate(widths):

@@ -1,8 +1,6 @@
-"""Fitting `endless` to an exemplar: what is measured before training, and the training step."""
+"""Training `endless`: the sizes that suit an exemplar, and the step."""
 
-import itertools
 import logging
-import math
 from typing import Any
 
 import numpy as np
@@ -13,19 +11,16 @@ from torch import Tensor
 from texnets.artifacts import Artifact
 from texnets.config import Fraction, TrainConfig, Weight
 from texnets.data.dataset import Dataset
-from texnets.data.exemplars import MIN_SIDE, flatten, lighting
-from texnets.data.lattice import find_lattice, harmonics
-from texnets.data.motifs import anchors, grain, motif_size
-from texnets.data.straightening import straighten
-from texnets.features import FeatureNetwork
+from texnets.data.exemplars import MIN_SIDE, lighting
+from texnets.data.lattice import harmonics
+from texnets.data.motifs import motif_size
 from texnets.generators import Endless, Generator, Plane, Window
-from texnets.generators.collage import anchor_size
 from texnets.generators.layers import trim
 from texnets.images import mirrored_window
-from texnets.losses import GramLoss
 from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.runtime import pick
 from texnets.training.feedforward import FeedForwardModule
+from texnets.training.guide import choose_freedom, fill_collage, find_structure
 from texnets.training.module import Job, new_network
 
 log = logging.getLogger(__name__)
@@ -33,43 +28,6 @@ HARMONICS = 8
 LARGEST_MOTIF = 64  # px at the working size; the loss network sees little of anything larger
 SMALL_ENOUGH = 512  # px; a photograph is not scaled below this for the sake of its motifs
 UNEVEN_LIGHT = 0.12  # spread of the slow brightness, over its mean
-UNNOTICED = 0.035  # Gram error under which a changed exemplar counts as the same texture
-TURNS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, math.pi)
-ZOOM = 0.12
-CLEAR_GRAIN = 0.2
-AGAINST_GRAIN = 0.15  # limit on a turn times the grain's strength, and on a mirrored grain's slant
-
-
-def choose_freedom(exemplar: Tensor, features: FeatureNetwork | None) -> Tensor:
-    """How far pieces may be turned, scaled and mirrored before the loss network notices."""
-    if features is None:
-        return torch.zeros(4)
-    side = min(int(0.7 * min(exemplar.shape[1:])), 176)
-    extent = torch.tensor([[side / exemplar.shape[2]], [side / exemplar.shape[1]]])
-
-    def maps(turn: float = 0, zoom: float = 1, x: int = 1, y: int = 1) -> dict[str, Tensor]:
-        cos, sin = zoom * math.cos(turn), zoom * math.sin(turn)
-        matrix = torch.tensor([[cos * x, -sin * y, 0], [sin * x, cos * y, 0]]) * extent
-        grid = F.affine_grid(matrix[None], [1, 3, side, side], False)
-        changed = F.grid_sample(exemplar[None, :3], grid, "bicubic", "reflection", False)
-        # The deepest layer knows single objects, and changing how those look is the purpose.
-        return dict(list(features(changed.to(features.mean.device)).items())[:4])
-
-    distance = GramLoss(maps(turn=0.01))  # Slightly turned, so that it is resampled like the others.
-
-    def unnoticed(**change: Any) -> bool:
-        return float(distance(maps(**change))) < UNNOTICED
-
-    zoom = ZOOM * unnoticed(zoom=math.exp(ZOOM))
-    if len(exemplar) > 3:  # A normal map's vectors would have to turn with the piece.
-        return torch.tensor([0, zoom, 0, 0])
-    # A network can miss a faint grain that the eye follows at once.
-    direction = grain(exemplar)
-    direction *= abs(direction) > CLEAR_GRAIN
-    turns = [angle for angle in TURNS if angle * abs(direction) <= AGAINST_GRAIN]
-    turn = max(itertools.takewhile(lambda angle: unnoticed(turn=angle), turns), default=0)
-    mirror = 0.5 * (abs(direction.imag) <= AGAINST_GRAIN)
-    return torch.tensor([turn, zoom, mirror * unnoticed(x=-1), mirror * unnoticed(y=-1)])
 
 
 class EndlessModule(FeedForwardModule):
@@ -111,9 +69,7 @@ class EndlessModule(FeedForwardModule):
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
         config, exemplar = job.config, job.dataset.first
-        lattice = find_lattice(exemplar, config.lattice)
-        log.info("Structure: %s; --lattice overrides that.", lattice)
-        picture = straighten(exemplar, lattice) if lattice.rank else exemplar
+        lattice, lines, picture = find_structure(exemplar, config)
         size, multiples = (exemplar.shape[2], exemplar.shape[1]), harmonics(picture, lattice, HARMONICS)
         speeds = np.abs(multiples @ lattice.waves).max(1, initial=0)
         # A scale gets the waves that it can resolve. With a guide, the finest and dearest needs none.
@@ -124,6 +80,7 @@ class EndlessModule(FeedForwardModule):
             "exemplar_size": size,
             "rank": lattice.rank,
             "harmonics": resolved,
+            "lines": lines,
         }
         network, arguments = new_network(config, facts)
         assert isinstance(network, Endless)
@@ -131,12 +88,9 @@ class EndlessModule(FeedForwardModule):
         network.waves.set(torch.from_numpy(lattice.waves))
         if collage := network.collage:
             log.info("The generator file will hold a copy of the exemplar; --generator.guide false avoids it.")
-            picture = flatten(picture)  # Pieces from differently lit places would show as patches.
-            collage.picture.copy_((picture * 255).round())
-            collage.anchors.data[0] = anchors(picture, collage.cell, anchor_size(size, collage.cell), lattice.rank == 2)
-            if not lattice.rank:
+            if not (lattice.rank or collage.along):
                 collage.freedom.copy_(choose_freedom(exemplar, job.features))
-            collage.refresh()
+            fill_collage(collage, picture, lattice.rank == 2)
         return network, arguments
 
     def learn(self, random: torch.Generator) -> None:

@@ -36,7 +36,7 @@ class Collage {
     this.anchors = { c: 3, w: this.anchorSize[0], h: this.anchorSize[1], data: decodeFloats(this.anchors) };
   }
 
-  piece(seed, column, row) {
+  draws(seed, column, row) {
     const word = hashGrid(seed, 64, 9, [column], [row]), random = range(0, 9).map((n) => word(n, 0, 0) / WORD);
     let key = hashGrid(seed, 65, 1, [Math.floor(column / 4)], [Math.floor(row / 4)])(0, 0, 0);
     let zone = (row & 3) * 4 + (column & 3);
@@ -44,8 +44,18 @@ class Collage {
       zone = (zone * (((key >>> 4) & 7) * 2 + 1) + key) & 15;
       zone ^= zone >> 2;
     }
-    let source = [zone & 3, zone >> 2].map(
-      (z, n) => this.inset[n] + ((z + random[n]) / 4) * (this.size[n] - 2 * this.inset[n]));
+    [zone & 3, zone >> 2].forEach((z, n) => (random[n] = (z + random[n]) / 4));
+    return random;
+  }
+
+  piece(seed, column, row) {
+    let random = this.draws(seed, column, row);
+    if (this.along.length) {
+      const x = this.along.includes(1) ? this.draws(seed, column, 0) : random;
+      const y = this.along.includes(0) ? this.draws(seed, 0, row) : random;
+      random = [x[0], y[1], ...Array(7).fill(0.5)];
+    }
+    let source = [0, 1].map((n) => this.inset[n] + random[n] * (this.size[n] - 2 * this.inset[n]));
     const lags = phases(this.steps, column * this.cell, row * this.cell).map(
       (phase, k) => phase - (this.steps[k][0] * source[0] + this.steps[k][1] * source[1]) / WORD);
     source = source.map((at, n) => lags.reduce((sum, lag, k) => sum + this.unwind[n][k] * (lag - Math.round(lag)), at));
