@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from texnets.config import Whole, Width, Widths
 from texnets.generators.collage import Collage, Lines
-from texnets.generators.layers import Palette, double, trim
+from texnets.generators.layers import Palette, double, halve, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window
 from texnets.generators.waves import Waves
@@ -99,11 +99,10 @@ class Endless(Generator):
 
     def forward(self, *inputs: Tensor) -> Tensor:
         sides = [[side] for side in inputs[: len(self.scales)]]
+        mean = self.palette.mean[:, None, None]
         if self.collage is not None:
             collage, seams = inputs[-2:]
-            guide = ((collage - self.palette.mean[:, None, None]) / self.spread()).contiguous(
-                memory_format=torch.channels_last
-            )
+            guide = (collage - mean) / self.spread()
             for level in range(1, self.guided + 1):
                 field, side = self.fields[-level], sides[-level][0]
                 excess = self.guide_margin // field.stride - field.margin
@@ -114,15 +113,12 @@ class Endless(Generator):
                     F.pixel_unshuffle(trim(guide, 2 * excess), 2),
                 ]
                 if level < self.guided:
-                    guide, seams = F.avg_pool2d(guide, 2), F.avg_pool2d(seams, 2)
+                    guide, seams = halve(guide), halve(seams)
         x = self.scales[0](_join(sides[0]))
         for n in range(1, len(self.scales)):
             excess = 2 * (self.fields[n - 1].margin - 2) - 1 - self.fields[n].margin
             x = self.scales[n](_join([trim(double(x), excess), *sides[n]]))
-        image = self.palette(F.pixel_shuffle(x, 2))
-        if self.collage is None:
-            return image
-        return image + (trim(collage, self.guide_margin) - self.palette.mean[:, None, None])
+        return self.palette.unpack(x) + (mean if self.collage is None else trim(collage, self.guide_margin))
 
     def tile_distortion(self, period: tuple[int, int]) -> Tensor:
         return self.waves.to_exemplar(period)

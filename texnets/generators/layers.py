@@ -17,6 +17,12 @@ def double(x: Tensor) -> Tensor:
     return trim(F.interpolate(x, scale_factor=2.0, mode="bilinear"), 1)
 
 
+def halve(x: Tensor) -> Tensor:
+    """The mean of each 2x2 cells. On a CPU `avg_pool2d` takes eight times as long for few channels."""
+    x = x[..., ::2, :] + x[..., 1::2, :]
+    return (x[..., ::2] + x[..., 1::2]) / 4
+
+
 class Doubling(nn.Module):
     """Doubles the resolution and turns a margin of m cells into 2m − `loss`, using no padding.
 
@@ -52,6 +58,16 @@ class Palette(nn.Module):
         variances, axes = torch.linalg.eigh(pixels.cov())
         self.mean.copy_(pixels.mean(1))
         self.basis.copy_(axes * variances.clamp(min=0).sqrt() @ axes.T)
+
+    def unpack(self, blocks: Tensor) -> Tensor:
+        """(B, 4C, h, w) whitened 2x2 blocks to (B, C, 2h, 2w) differences from the mean colour.
+
+        Mixing the channels before they are spread out is three times as fast as after.
+        """
+        with full_precision(blocks.device):
+            mix = self.basis[:, None, :, None] * torch.eye(4, device=blocks.device)[:, None]
+            mixed = mix.flatten(2).flatten(0, 1) @ blocks.float().flatten(2)
+            return F.pixel_shuffle(mixed.view(blocks.shape), 2)
 
     def forward(self, white: Tensor) -> Tensor:
         with full_precision(white.device):

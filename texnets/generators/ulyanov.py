@@ -1,6 +1,6 @@
 """The multiscale texture network (Ulyanov et al. 2016; Schreiber, figure 4.13 and table C.3)."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import pydantic
 import torch
@@ -13,15 +13,24 @@ from texnets.generators.network import Generator
 from texnets.generators.plane import Field
 
 
-def _block(inputs: int, outputs: int) -> nn.Sequential:
-    layers: list[nn.Module] = []
-    for channels, kernel in ((inputs, 3), (outputs, 3), (outputs, 1)):
-        layers += [
-            nn.Conv2d(channels, outputs, kernel, bias=False),
-            nn.BatchNorm2d(outputs),
-            nn.LeakyReLU(0.01, True),
-        ]
-    return nn.Sequential(*layers)
+class Block(nn.Sequential):
+    """Three convolutions with batch norm. Sampling folds each norm into its convolution."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__()
+        for channels, kernel in ((inputs, 3), (outputs, 3), (outputs, 1)):
+            self.append(nn.Conv2d(channels, outputs, kernel, bias=False))
+            self.append(nn.BatchNorm2d(outputs))
+            self.append(nn.LeakyReLU(0.01, True))
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.training:
+            return super().forward(x)
+        layers: list[Any] = list(self)
+        for conv, norm, activation in zip(layers[::3], layers[1::3], layers[2::3]):
+            gain = norm.weight * (norm.running_var + norm.eps).rsqrt()
+            x = activation(F.conv2d(x, conv.weight * gain[:, None, None, None], norm.bias - gain * norm.running_mean))
+        return x
 
 
 class Join(nn.Module):
@@ -31,8 +40,8 @@ class Join(nn.Module):
         super().__init__()
         self.excess = excess
         self.coarse = nn.BatchNorm2d(coarse)
-        self.fine = nn.Sequential(_block(noise, width), nn.BatchNorm2d(width))
-        self.block = _block(coarse + width, coarse + width)
+        self.fine = nn.Sequential(Block(noise, width), nn.BatchNorm2d(width))
+        self.block = Block(coarse + width, coarse + width)
 
     def forward(self, x: Tensor, noise: Tensor) -> Tensor:
         x = trim(F.interpolate(self.coarse(x), scale_factor=2.0), self.excess)
@@ -56,7 +65,7 @@ class Ulyanov(Generator):
         self.channels, self.stride = channels, 2 ** (scales - 1)
         margins = [min(level, 2) for level in reversed(range(scales))]  # of each scale's output
         self.fields = [Field(noise, self.stride >> n, margin + (4 if n else 2)) for n, margin in enumerate(margins)]
-        self.first = _block(noise, width)
+        self.first = Block(noise, width)
         self.joins = nn.ModuleList(
             Join(n * width, noise, width, 2 * margins[n - 1] - margins[n] - 2) for n in range(1, scales)
         )
