@@ -2,11 +2,13 @@
 
     python scripts/benchmark.py [SECTION...] [--exemplars PHOTO...]
 
-The sections are step, sampling, large, startup and, only when named, convergence, which trains
-`ulyanov` for --minutes on each exemplar. It needs VGG-19, and VGG-16 for convergence.
+The sections are step, sampling, large and startup. Two more run only when named: compiling, and
+convergence, which trains `ulyanov` for --minutes on each exemplar. It needs VGG-19, and VGG-16 for
+convergence.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -25,13 +27,13 @@ import texnets
 from texnets.cli.allocator import keep_freed_memory
 from texnets.config import WORKING_SIZE
 from texnets.data.exemplars import read_exemplar
+from texnets.features import load_features
 from texnets.metrics import DISTS
 from texnets.runtime import Runtime
 from texnets.training.module import GeneratorModule
 from texnets.training.planning import module_class
 
 EXAMPLE = "example:gravel"
-IMPORT_TORCH = "from texnets.cli.allocator import keep_freed_memory as keep; keep(); import torch"
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -88,7 +90,8 @@ def sampling(folder: Path, arguments: argparse.Namespace) -> None:
     with FlopCounterMode(display=False) as counter:
         endless.sample(1024)
     matrix = torch.rand(2048, 2048, device=endless.network.device)
-    rate, peak = counter.get_total_flops() / ours, 2 * 2048**3 / seconds(lambda: matrix @ matrix)
+    quickest = min(seconds(lambda: matrix @ matrix, 1) for _ in range(10))  # A slow spell must not flatter us.
+    rate, peak = counter.get_total_flops() / ours, 2 * 2048**3 / quickest
     print(f"arithmetic: {rate / 1e9:.0f} GFLOP/s, fp32 matrix multiply {peak / 1e9:.0f}: {rate / peak:.0%}")
 
 
@@ -112,13 +115,42 @@ def large(folder: Path, arguments: argparse.Namespace) -> None:
     subprocess.run([sys.executable, "-c", LARGE, str(folder)], check=True)
 
 
+SAMPLE = """
+import sys, time, torch
+began = time.perf_counter()
+from texnets.cli import main
+main(["sample", sys.argv[1], "--out", sys.argv[1] + "/sample.png"])
+print(time.perf_counter() - began)
+"""
+
+
 def startup(folder: Path, arguments: argparse.Namespace) -> None:
-    def command(*words: str) -> float:
-        return seconds(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 3)
+    def python(*words: str) -> str:
+        return subprocess.run([sys.executable, *words], check=True, capture_output=True, text=True).stdout
 
     train(folder, steps=2)
-    beyond = command("-m", "texnets", "sample", str(folder), "--out", str(folder)) - command("-c", IMPORT_TORCH)
-    print(f"--help: {command('-m', 'texnets', 'train', '--help'):.2f} s; sample beyond importing torch: {beyond:.2f} s")
+    helping = seconds(lambda: python("-m", "texnets", "train", "--help"))
+    beyond = median(float(python("-c", SAMPLE, str(folder)).split()[-1]) for _ in range(3))
+    print(f"--help: {helping:.2f} s; sample beyond importing torch: {beyond:.2f} s")
+
+
+def compiling(folder: Path, arguments: argparse.Namespace) -> None:
+    """What `torch.compile` saves a call, and how many calls repay a compile with an empty cache."""
+    os.environ["TORCHINDUCTOR_CACHE_DIR"] = str(folder / "cache")
+    generator = train(folder / "run", steps=2)
+    features = load_features("vgg19").on(Runtime.choose())
+    crop = torch.rand(1, 3, 144, 144, device=generator.network.device, requires_grad=True)
+    cases: dict[str, tuple[torch.nn.Module, Callable[[], object]]] = {
+        "sampling 1024 px": (generator.network, lambda: generator.sample(1024)),
+        "VGG-19 and its gradient": (features, lambda: sum(each.mean() for each in features(crop).values()).backward()),
+    }
+    for name, (network, work) in cases.items():
+        eager, began = seconds(work), time.perf_counter()
+        network.compile(dynamic=False)
+        work()
+        cost, saved = time.perf_counter() - began, eager - seconds(work)
+        repaid = f"after {cost / saved:.0f} calls" if saved > 0 else "never"
+        print(f"{name}: {eager / (eager - saved):.2f}x for {cost:.0f} s of compiling, repaid {repaid}")
 
 
 def convergence(folder: Path, arguments: argparse.Namespace) -> None:
@@ -142,9 +174,9 @@ def convergence(folder: Path, arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (step, sampling, large, startup, convergence)}
+    sections = {each.__name__: each for each in (step, sampling, large, startup, compiling, convergence)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=list(sections)[:-1])
+    parser.add_argument("sections", nargs="*", default=list(sections)[:-2])
     parser.add_argument("--exemplars", nargs="+", default=[EXAMPLE])
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--evaluations", type=int, default=200, help="of optimize; its time is scaled to 200")
