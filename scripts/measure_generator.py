@@ -2,14 +2,16 @@
 
     python scripts/measure_generator.py RUN_FOLDER [--fid NETWORK]
 
-It sets a run's samples beside the exemplar's shuffled pixels and, for a material, compares the
-correlations between maps. With --fid it gives the FID of the run and of an untrained generator.
+It sets a run's samples beside the exemplar's shuffled pixels, looks for a frame or a grid in them and,
+for a material, compares the correlations between maps. With --fid it gives the FID of the run and of
+an untrained generator.
 """
 
 import argparse
 from pathlib import Path
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 import texnets
@@ -23,6 +25,25 @@ from texnets.training import build_module
 def shuffled(image: Tensor) -> Tensor:
     order = torch.randperm(image[0].numel(), generator=random_stream("shuffle"))
     return image.flatten(1)[:, order].view_as(image)
+
+
+def frame_and_grid(generator: texnets.TextureGenerator, name: str | None) -> str:
+    """What stays in place over many seeds, in shares of the pixels' standard deviation."""
+    # A lattice lies alike under every seed. Moving the window averages it out, and keeps any grid in step.
+    reach = 1 if generator.info["architecture"] == "draw" else 1000
+    origins = (64 * torch.randint(reach, (64, 2), generator=random_stream("origins"))).tolist()
+    samples = torch.stack([generator.sample_tensor(128, n, origin=at, texture=name) for n, at in enumerate(origins)])
+    samples = samples - samples.mean((0, 2, 3), keepdim=True)
+    samples = samples / samples.std()
+    border = torch.ones(samples.shape[2:], dtype=torch.bool)
+    border[8:-8, 8:-8] = False
+    outer, inner = samples[..., border], samples[..., ~border]
+    # The mean 8x8 block holds any pattern of period 2, 4 or 8.
+    block = F.pixel_unshuffle(samples, 8).mean((0, 2, 3))
+    return (
+        f"border: mean off by {(outer.mean() - inner.mean()).abs():.1%}, spread {outer.std() / inner.std():.2f}x; "
+        f"grid: {block.std():.1%}"
+    )
 
 
 def main() -> None:
@@ -65,6 +86,7 @@ def main() -> None:
                 errors = " ".join(f"{gram(picture):.3f}" for gram in grams)
                 print(f"{texture.name} {label}: Gram error {errors}, texton distance {textons(picture):.3f}")
             print(f"  exemplar: {find_lattice(exemplar)}; sample: {find_lattice(pictures['trained'])}")
+            print(f"  {frame_and_grid(trained, name)}")
         for share in (0, 0.25, 0.5, 0.75, 1) if len(textures) > 1 else ():
             picture = trained.sample_tensor(256, texture={names[0]: 1 - share, names[1]: share})
             print(

@@ -100,11 +100,15 @@ def test_minutes_end_the_run_and_count_across_resumes(photo):
 
 
 @pytest.mark.parametrize("size", [(32, 32), (33, 147), (900, 40)])
-@pytest.mark.parametrize("model", ["endless", "ulyanov"])
+@pytest.mark.parametrize("model", MODELS)
 def test_small_odd_and_single_colour_exemplars_train(size, model):
     picture = Image.new("L", size, 0) if size == (32, 32) else to_picture(blobs(*size))
-    generator = texnets.train(picture, out="run", model=model, features="random-363", steps=2)
-    assert generator.sample_tensor(40).mean().item() == pytest.approx(read_image(picture).mean().item(), abs=0.1)
+    method = {"embedding_steps": 2} if model == "multiclass" else {}
+    generator = texnets.train(picture, out="run", model=model, features="random-363", steps=2, method=method)
+    sample = generator.sample_tensor(40)
+    assert generator.info["provenance"]["steps"] == 2 and sample.isfinite().all()
+    if hasattr(generator.network, "palette"):  # These start in the exemplar's colours.
+        assert sample.mean().item() == pytest.approx(read_image(picture).mean().item(), abs=0.1)
 
 
 @pytest.mark.parametrize("model", ["ulyanov", "johnson"])
@@ -125,6 +129,14 @@ def test_a_nan_is_named_and_the_last_healthy_generator_kept(photo, monkeypatch):
     with pytest.raises(DivergedError, match="gram term is not finite at step 23"):
         texnets.train(photo, out="run", **settings("ulyanov", steps=50))
     assert texnets.load("run").info["provenance"]["steps"] == 20
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_stops_on_weights_that_are_not_finite(photo, monkeypatch, model):
+    before_step(monkeypatch, 1, lambda module: [each.data.fill_(torch.nan) for each in module.generator.parameters()])
+    with pytest.raises(DivergedError, match="term is not finite at step 2"):
+        texnets.train(photo, out="run", **settings(model))
+    assert texnets.load("run").sample_tensor(32).isfinite().all()
 
 
 def test_black_output_stops_the_run(photo, monkeypatch):
