@@ -8,6 +8,7 @@ loss:
   gram: {weight: 1, root: false}
   tv: 0.001
   diversity: 0
+  grid: 0
 crop: 256
 batch: 12
 optimizer: adam

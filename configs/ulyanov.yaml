@@ -6,6 +6,7 @@ generator: {scales: 5, width: 8, noise: 3}
 loss:
   gram: {weight: 1, root: false, normalisation: paper}
   diversity: 0
+  grid: 0
 crop: 256
 batch: 1
 optimizer: adam

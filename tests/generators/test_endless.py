@@ -7,8 +7,11 @@ from tiny import blobs, dots, settings, stripes
 
 import texnets
 from texnets.data.lattice import find_lattice
+from texnets.generators import Plane, Window
+from texnets.generators.layers import trim
 from texnets.images import to_picture
 from texnets.metrics import Copying, SeamStrength
+from texnets.training.endless import chequering
 from texnets.training.planning import read_data, resolve
 
 BASIS = [[23.3, 1.2], [9.1, 19.6]]
@@ -76,3 +79,17 @@ def test_large_motifs_get_a_smaller_picture_and_a_larger_cell():
     fine, coarse = (read_data(resolve({}), [to_picture(blobs(1100, 1100, sigma=sigma))])[0] for sigma in (2, 25))
     assert fine.exemplar_size == 1024 > coarse.exemplar_size
     assert coarse.generator["cell"] / coarse.exemplar_size > 1.5 * fine.generator["cell"] / fine.exemplar_size
+
+
+def test_chequering_sees_period_2_and_not_a_slope():
+    ramp = torch.arange(32.0).expand(1, 3, 32, 32)
+    assert chequering(ramp % 2) == pytest.approx(0.25) and chequering(ramp / 32) < 0.001
+
+
+def test_training_keeps_chequering_out_of_the_correction(photo):
+    def chequered(name, **options):
+        network = texnets.train(photo, out=name, **settings("endless", steps=40, method=options)).network
+        inputs = network.inputs(Plane(0), Window(0, 0, 96, 96))
+        return chequering(network(*inputs) - trim(inputs[-2], network.guide_margin))
+
+    assert chequered("default") < chequered("plain", chequer=0) / 2

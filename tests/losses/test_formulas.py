@@ -162,3 +162,14 @@ def test_the_joint_distance_weighs_every_term_and_stays_finite(exemplar):
     terms = once(image, content)
     assert torch.allclose(torch.stack(list(twice(image, content).values())), 2 * torch.stack(list(terms.values())))
     assert list(terms) == list(LOSSES) and torch.autograd.grad(sum(terms.values()), image)[0].isfinite().all()
+
+
+def test_grid():
+    def pattern(image):
+        return np.mean([np.var([each[y::8, x::8].mean() for y in range(8) for x in range(8)]) for each in image])
+
+    sample, exemplar = np.random.default_rng(1).random((2, 3, 32, 40))
+    divisor = pattern(exemplar) + 0.002 * exemplar.var()
+    assert float(losses.GridLoss(tensor(exemplar))(tensor(sample))) == pytest.approx(pattern(sample) / divisor, 0.01)
+    lined = tensor(sample + (np.arange(40) % 4 == 0))
+    assert losses.GridLoss(lined)(lined) < 1 < 20 < losses.GridLoss(tensor(exemplar))(lined)

@@ -5,7 +5,7 @@ from texnets.losses.diversity import DiversityLoss
 from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
 from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
 from texnets.losses.objective import TextureLoss
-from texnets.losses.pixels import CovarianceLoss, MeanColourLoss, TotalVariationLoss
+from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
 from texnets.losses.spectrum import SpectrumLoss, WindowedSpectrumLoss
 from texnets.losses.wasserstein import SlicedWassersteinLoss
 
@@ -17,6 +17,7 @@ __all__ = [
     "FLTBNKLoss",
     "FilterBankLoss",
     "GramLoss",
+    "GridLoss",
     "MeanColourLoss",
     "PCAGramLoss",
     "ReflectedGramLoss",

@@ -15,7 +15,7 @@ from texnets.losses.content import ContentLoss
 from texnets.losses.diversity import DiversityLoss
 from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
 from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
-from texnets.losses.pixels import CovarianceLoss, MeanColourLoss, TotalVariationLoss
+from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
 from texnets.losses.spectrum import SpectrumLoss, WindowedSpectrumLoss
 from texnets.losses.wasserstein import SlicedWassersteinLoss
 
@@ -34,6 +34,7 @@ LOSSES: dict[str, Any] = {
     "fltbnk": FLTBNKLoss,
     "content": ContentLoss,
     "tv": TotalVariationLoss,
+    "grid": GridLoss,
     "mean_colour": MeanColourLoss,
     "covariance": CovarianceLoss,
     "diversity": DiversityLoss,

@@ -1,6 +1,7 @@
-"""Terms on the pixels themselves: total variation and colour statistics."""
+"""Terms on the pixels themselves: total variation, grids and colour statistics."""
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.config import Positive
@@ -27,6 +28,28 @@ class TotalVariationLoss(nn.Module):
         variation = self._variation(image)
         divisor = len(image) if self.normalisation == "paper" else max(variation.numel(), 1) * self.scale
         return variation.sum() / divisor
+
+
+class GridLoss(nn.Module):
+    """The variance of the mean 8x8 block, over the exemplar's own.
+
+    Upsampling layers leave a fixed pattern of period 2, 4 or 8, which a loss network hardly minds.
+    An exemplar that has such a period makes the divisor large, and so keeps it.
+    """
+
+    reads = "pixels"
+
+    def __init__(self, exemplar: Tensor) -> None:
+        super().__init__()
+        self.scale = float(self._pattern(exemplar)) + 0.002 * (float(exemplar.var((0, 2, 3)).mean()) + VARIANCE_FLOOR)
+
+    def _pattern(self, image: Tensor) -> Tensor:
+        side = min(8, *image.shape[-2:])
+        blocks = F.unfold(image.float(), side, stride=side).mean(2)
+        return blocks.unflatten(1, (-1, side**2)).var(2, correction=0).mean()
+
+    def forward(self, image: Tensor) -> Tensor:
+        return self._pattern(image) / self.scale
 
 
 class MeanColourLoss(nn.Module):

@@ -28,10 +28,20 @@ HARMONICS = 8
 LARGEST_MOTIF = 64  # px at the working size; the loss network sees little of anything larger
 SMALL_ENOUGH = 512  # px; a photograph is not scaled below this for the sake of its motifs
 UNEVEN_LIGHT = 0.12  # spread of the slow brightness, over its mean
+CHEQUER = 30
+
+
+def chequering(change: Tensor) -> Tensor:
+    """The energy of patterns of period 2 that last for about 8 px, in (B, C, H, W)."""
+    phases = F.avg_pool2d(F.avg_pool2d(F.pixel_unshuffle(change, 2), 2, 1), 3, 1)
+    return phases.unflatten(1, (-1, 4)).var(2, correction=0).mean()
 
 
 class EndlessModule(FeedForwardModule):
     """`keep` weighs a term that holds the output to the collage away from its seams.
+
+    `chequer` weighs one against the fine patterns that drawing 2x2 pixels at a time can leave. VGG's
+    small first filters see those, so with VGG it is off unless given.
 
     Without a guide, a lattice's cell is taught pixel by pixel during the first `aligned` of the run.
     """
@@ -39,9 +49,18 @@ class EndlessModule(FeedForwardModule):
     feature_depth = 5
     largest_exemplar = 1024
 
-    def __init__(self, job: Job, artifact: Artifact, *, keep: Weight = 0.5, aligned: Fraction = 0.5) -> None:
+    def __init__(
+        self,
+        job: Job,
+        artifact: Artifact,
+        *,
+        keep: Weight = 0.5,
+        aligned: Fraction = 0.5,
+        chequer: Weight | None = None,
+    ) -> None:
         super().__init__(job, artifact)
         self.keep, self.aligned = keep, aligned
+        self.chequer = CHEQUER * (not job.config.features.startswith("vgg")) if chequer is None else chequer
         self.variance = float(job.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
 
     @classmethod
@@ -103,16 +122,19 @@ class EndlessModule(FeedForwardModule):
             inputs = network.batch(planes, window)
             with self.runtime.autocast():
                 image = network(*inputs)
-            extra = {"keep": self.keep * self._change(image, inputs[-2], inputs[-1], network.guide_margin)}
+            change = image - trim(inputs[-2], network.guide_margin)
+            extra = {"keep": self.keep * self._change(change, inputs[-1], network.guide_margin)}
+            if self.chequer:
+                extra["chequer"] = self.chequer * chequering(change) / self.variance
             image = image[..., : self.crop, : self.crop]
             self.latest = image.detach()
         self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random)) | extra)
 
-    def _change(self, image: Tensor, collage: Tensor, seams: Tensor, margin: int) -> Tensor:
+    def _change(self, change: Tensor, seams: Tensor, margin: int) -> Tensor:
         """How much the network alters the collage where no seam is near."""
         near = F.avg_pool2d(F.max_pool2d(seams.detach(), 5, 1, 2), 5, 1, 2)
         clear = F.interpolate((1 - 4 * trim(near, margin // 2)).relu(), scale_factor=2.0)
-        return (clear * (image - trim(collage, margin)).square()).mean() / self.variance
+        return (clear * change.square()).mean() / self.variance
 
     def _unguided(
         self, planes: list[Plane], window: Window, periodic: bool, random: torch.Generator

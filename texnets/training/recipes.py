@@ -18,7 +18,9 @@ class Recipe:
 
 
 # A generator that has no line below is trained this way.
-FEED_FORWARD = Recipe(FeedForwardModule, {"loss": {"gram": {"weight": 1, "root": True}, "diversity": 0.1}})
+FEED_FORWARD = Recipe(
+    FeedForwardModule, {"loss": {"gram": {"weight": 1, "root": True}, "diversity": 0.1, "grid": 0.005}}
+)
 
 SPATIAL_GAN = {"loss": {}, "lr": 0.02, "method": {"lr": 0.003}, "beta1": 0.5, "batch": 2, "crop": 96, "clip": None}
 
