@@ -13,10 +13,9 @@ from texnets.generators.collage import Collage, Lines
 from texnets.generators.layers import Palette, double, halve, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window
-from texnets.generators.waves import Waves
+from texnets.generators.waves import Harmonics, Waves
 
 Side = Annotated[int, pydantic.Field(ge=1, le=65536)]
-Harmonics = Annotated[tuple[tuple[int, ...], ...], pydantic.Field(max_length=64)]
 GUIDED_SCALES = 3  # the finest ones, of stride 2, 4 and 8
 NOISE = 4
 SLOPE = 0.2

@@ -11,6 +11,7 @@ from texnets.config import Width, Widths
 from texnets.generators.network import Generator
 from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, hash_grid
 from texnets.generators.sgan import DoublingStack, Kernel
+from texnets.generators.waves import Harmonics
 
 PHASE_STREAM, CODE_STREAM, SHIFT_STREAM = 32, 33, 34
 
@@ -20,6 +21,7 @@ class PSGAN(Generator):
 
     Each of `textures` has a code. With `labelled` off, as in the paper, training draws codes at
     random and never sees a label; a seed then picks its own code unless a texture is named.
+    `harmonics[t]` gives texture t's waves as whole multiples of its lattice's, if it has one.
     """
 
     codes: Tensor
@@ -28,6 +30,7 @@ class PSGAN(Generator):
     def __init__(
         self,
         textures: Sequence[str] = ("texture",),
+        harmonics: tuple[Harmonics, ...] = (),
         *,
         noise: Width = 12,
         code: Width = 8,
@@ -40,6 +43,7 @@ class PSGAN(Generator):
     ) -> None:
         super().__init__()
         self.textures, self.labelled, self.count = list(textures), labelled, waves
+        self.harmonics = harmonics
         self.stack = DoublingStack(noise + code + 2 * waves, widths, kernel, transposed)
         self.stride = self.stack.stride
         self.fields = [Field(noise, self.stride, self.stack.margin)]
@@ -71,9 +75,21 @@ class PSGAN(Generator):
         weights = {name: value.cpu().double() for name, value in self.numbers.named_parameters()}
         shares, mobility = shares.cpu().double(), self.get_buffer("mobility").cpu().double()
         learned = torch.func.functional_call(self.numbers, weights, code.cpu().double()).view(len(code), -1, 2)
-        numbers = (shares @ self.start.cpu().double().flatten(1)).view_as(learned) + (shares @ mobility)[
-            :, None, None
-        ] * learned
+        start = torch.stack([self._start(index, period) for index in range(len(self.textures))])
+        numbers = (shares @ start.flatten(1)).view_as(learned) + (shares @ mobility)[:, None, None] * learned
+        return self._fit(numbers, period)
+
+    def _start(self, index: int, period: tuple[int, int] | None) -> Tensor:
+        """Harmonics that were each rounded, to fp32 or to a tile, would drift out of step."""
+        start = self.start[index].cpu().double()
+        if index >= len(self.harmonics) or not self.harmonics[index]:
+            return start
+        multiples = start.new_tensor(self.harmonics[index])
+        basis = self._fit(torch.linalg.pinv(multiples) @ start[: len(multiples)], period)
+        return torch.cat([multiples @ basis, start[len(multiples) :]])
+
+    def _fit(self, numbers: Tensor, period: tuple[int, int] | None) -> Tensor:
+        """The nearest wave numbers that repeat with this period."""
         if period is None:
             return numbers
         whole = 2 * math.pi * self.stride / torch.tensor(period, dtype=torch.float64)

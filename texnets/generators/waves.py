@@ -1,11 +1,16 @@
 """A lattice's phases, exact at any distance from the origin."""
 
 import itertools
+from typing import Annotated
 
+import pydantic
 import torch
 from torch import Tensor, nn
 
 from texnets.generators.plane import WORD
+
+MOST_HARMONICS = 64
+Harmonics = Annotated[tuple[tuple[int, ...], ...], pydantic.Field(max_length=MOST_HARMONICS)]
 
 
 class Waves(nn.Module):

@@ -16,6 +16,7 @@ from texnets.data.exemplars import covering_crops, random_crops
 from texnets.data.lattice import find_lattice, harmonics
 from texnets.generators import PSGAN, Generator, Plane, Window
 from texnets.generators.critics import SpatialDiscriminator
+from texnets.generators.waves import MOST_HARMONICS
 from texnets.losses import TextureLoss
 from texnets.losses.objective import active
 from texnets.runtime import pick
@@ -96,14 +97,17 @@ class PeriodicGANModule(SpatialGANModule):
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        labelled, names = job.config.generator["labelled"], texture_names(job.dataset)
-        network, arguments = new_network(job.config, {"textures": names if labelled else list("01234567")})
+        labelled, count = job.config.generator["labelled"], min(job.config.generator["waves"], MOST_HARMONICS)
+        textures = job.dataset.textures if labelled else []
+        lattices = [find_lattice(t.images[0], job.config.lattice if len(t.images) == 1 else "none") for t in textures]
+        multiples = [harmonics(texture.images[0], lattice, count) for texture, lattice in zip(textures, lattices)]
+        names = texture_names(job.dataset) if labelled else list("01234567")
+        network, arguments = new_network(job.config, {"textures": names, "harmonics": [m.tolist() for m in multiples]})
         assert isinstance(network, PSGAN)
-        for index, texture in enumerate(job.dataset.textures if labelled else []):
-            lattice = find_lattice(texture.images[0], job.config.lattice if len(texture.images) == 1 else "none")
+        for index, lattice in enumerate(lattices):
             if lattice.rank:
-                log.info("%s has %s; its waves come from that.", texture.name, lattice)
-                waves = torch.from_numpy(harmonics(texture.images[0], lattice, network.count) @ lattice.waves)
+                log.info("%s has %s; its waves come from that.", names[index], lattice)
+                waves = torch.from_numpy(multiples[index] @ lattice.waves)
                 network.start[index] = 0
                 network.start[index, : len(waves)] = 2 * math.pi * network.stride * waves
                 network.get_buffer("mobility")[index] = 0
