@@ -12,6 +12,13 @@ BLOW_UP = 100
 PATIENCE = 10  # evaluations without a new best, which must be fewer than the stopping rule's window
 RESTARTS = 8
 CAUTIOUS_STEP = 0.03  # the longest root-mean-square step after a restart
+SCIPY_OPTIONS: dict[str, dict[str, float]] = {
+    "cg": {"maxiter": 10**9},
+    "l-bfgs-b": {"ftol": 0, "maxfun": 10**9},
+    # TNC probes the curvature by finite differences. The probes must be large enough for fp32 to see,
+    # and few enough in a row that the stopping rule does not take them for a flat loss.
+    "tnc": {"ftol": 0, "xtol": 0, "maxfun": 10**9, "accuracy": 1e-5, "maxCGit": 5, "stepmx": 2},
+}
 
 
 def _lbfgs(evaluate: Evaluate, start: Tensor) -> str:
@@ -58,7 +65,7 @@ def _scipy(evaluate: Evaluate, start: Tensor, method: str) -> str:
         loss, gradient = evaluate(torch.from_numpy(flat).float().view(start.shape).to(start.device))
         return loss * flat.size, gradient.flatten().cpu().double().numpy() * flat.size
 
-    options = {"gtol": 0} | ({"maxiter": 10**9} if method == "cg" else {"ftol": 0, "maxfun": 10**9})
+    options = {"gtol": 0, **SCIPY_OPTIONS[method]}
     bounds = None if method == "cg" else Bounds(0, 1)
     flat = start.flatten().cpu().double().numpy()
     result = minimize(objective, flat, method=method, jac=True, bounds=bounds, options=options)
