@@ -148,9 +148,8 @@ def test_every_shipped_config_runs(cli, monkeypatch, photo, path):
 
 def documented_commands():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        yield from re.findall(
-            r"^(?:srun )?(?:texnets|\./run) ((?!test|trains ).*)", page.read_text().replace("\\\n", ""), re.M
-        )
+        for block in re.findall(r"^```.*?^```", page.read_text(), re.M | re.S):
+            yield from re.findall(r"^(?:srun )?(?:texnets|\./run) ((?!test).*)", block.replace("\\\n", ""), re.M)
 
 
 @pytest.mark.parametrize("line", sorted(set(documented_commands())))
