@@ -25,11 +25,11 @@ from torch.utils.flop_counter import FlopCounterMode
 
 import texnets
 from texnets.cli.allocator import keep_freed_memory
-from texnets.config import WORKING_SIZE
 from texnets.data.exemplars import read_exemplar
 from texnets.features import load_features
 from texnets.metrics import DISTS
 from texnets.runtime import Runtime
+from texnets.settings.schema import WORKING_SIZE
 from texnets.training.module import GeneratorModule
 from texnets.training.planning import module_class
 

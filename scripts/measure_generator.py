@@ -17,8 +17,8 @@ from torch import Tensor
 import texnets
 from texnets import metrics
 from texnets.data.exemplars import random_crops
-from texnets.data.lattice import find_lattice
 from texnets.runtime import random_stream
+from texnets.structure.lattice import find_lattice
 from texnets.training import build_module
 
 

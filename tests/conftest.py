@@ -10,7 +10,7 @@ from tiny import blobs, settings
 
 import texnets
 from texnets.cli import main
-from texnets.image_files import write_image
+from texnets.files.writing import write_image
 
 hypothesis_settings.register_profile("quick", max_examples=100, derandomize=True, deadline=None, database=None)
 hypothesis_settings.load_profile("quick")

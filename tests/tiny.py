@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 import torch
 
-from texnets.config_files import layer
-from texnets.images import blur
+from texnets.pictures import blur
+from texnets.settings.config_files import layer
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"

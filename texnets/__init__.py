@@ -8,17 +8,17 @@ __all__ = ["TexnetsError", "TextureGenerator", "evaluate", "load", "optimize", "
 
 if TYPE_CHECKING:
     from texnets.errors import TexnetsError
-    from texnets.evaluation import evaluate
-    from texnets.sampling import TextureGenerator, load
+    from texnets.metrics.evaluation import evaluate
+    from texnets.sampling.texture_generator import TextureGenerator, load
     from texnets.training.optimize import optimize
     from texnets.training.train import train
 
 # Resolved on first use, so that `--help` imports no torch and sampling imports no Lightning.
 _HOMES = {
     "TexnetsError": "errors",
-    "TextureGenerator": "sampling",
-    "evaluate": "evaluation",
-    "load": "sampling",
+    "TextureGenerator": "sampling.texture_generator",
+    "evaluate": "metrics.evaluation",
+    "load": "sampling.texture_generator",
     "optimize": "training.optimize",
     "train": "training.train",
 }

@@ -14,8 +14,8 @@ from tiny import MODELS, ROOT, flags, settings
 import texnets
 from texnets.cli import COMMANDS
 from texnets.cli.arguments import Parser
-from texnets.config_files import layer, read_config
-from texnets.images import read_image
+from texnets.files.reading import read_image
+from texnets.settings.config_files import layer, read_config
 from texnets.training.optimize import resolve_iterative
 from texnets.training.planning import resolve
 

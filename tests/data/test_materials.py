@@ -7,7 +7,7 @@ from tiny import blobs, flags, settings
 
 import texnets
 from texnets.data.materials import read_material
-from texnets.image_files import write_image
+from texnets.files.writing import write_image
 
 NAMES = [
     ("Rock01_1K-PNG_Color", "Rock01_1K-PNG_NormalGL", "Rock01_1K-PNG_Displacement"),

@@ -10,10 +10,10 @@ from selenium.webdriver.support.wait import WebDriverWait
 from tiny import dots, settings, stripes
 
 import texnets
-from texnets.artifacts import read_artifact
 from texnets.export import export
 from texnets.export.page import BROWSER_FLAGS, find_browser
-from texnets.images import to_picture
+from texnets.pictures import to_picture
+from texnets.sampling.generator_file import read_artifact
 
 pytestmark = pytest.mark.skipif(
     not (find_browser() and shutil.which("chromedriver")), reason="needs Chromium and its driver"

@@ -4,7 +4,7 @@ from tiny import dots, settings
 
 import texnets
 from texnets.generators import Plane, Window
-from texnets.images import to_picture
+from texnets.pictures import to_picture
 
 
 @pytest.mark.parametrize(("x", "period"), [(10**9, None), (-(10**12), None), (0, (200, 136))])

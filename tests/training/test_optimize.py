@@ -9,13 +9,14 @@ from tiny import blobs
 import texnets
 from texnets.errors import DivergedError, Interrupted
 from texnets.features import load_features
-from texnets.images import read_image, to_picture
+from texnets.files.reading import read_image
 from texnets.iterative.minimisers import minimise
 from texnets.iterative.starts import STARTS, starting_image
 from texnets.iterative.stopping import has_flattened
 from texnets.losses import GramLoss
 from texnets.metrics import SeamStrength
-from texnets.training.iterative import IterativeModule
+from texnets.pictures import to_picture
+from texnets.training.methods.iterative import IterativeModule
 
 QUICK = {"features": "random-363", "size": "32x36", "steps": 25, "progress": False}
 

@@ -13,11 +13,12 @@ from tiny import FIXTURES, MODELS, blobs, settings
 import texnets
 from texnets.errors import DivergedError, Interrupted
 from texnets.features import load_features
-from texnets.images import read_image, to_picture
+from texnets.files.reading import read_image
 from texnets.losses import GramLoss
+from texnets.pictures import to_picture
 from texnets.training import build_module
+from texnets.training.methods.multiclass import growth
 from texnets.training.module import GeneratorModule
-from texnets.training.multiclass import growth
 
 
 def same_weights(first, second):

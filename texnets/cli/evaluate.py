@@ -18,7 +18,7 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from texnets.evaluation import evaluate
+    from texnets.metrics.evaluation import evaluate
 
     options = {key: getattr(arguments, key) for key in ("exemplar_size", "fid", "device")}
     rows = evaluate(arguments.exemplar, arguments.samples, progress=True, **options)

@@ -14,8 +14,8 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from texnets.artifacts import read_artifact
     from texnets.export import export
+    from texnets.sampling.generator_file import read_artifact
 
     path = Path(arguments.out).expanduser()
     artifact = read_artifact(arguments.generator)

@@ -12,7 +12,7 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from texnets.sampling import load
+    from texnets.sampling.texture_generator import load
 
     generator = load(arguments.generator, "cpu")
     info = generator.info

@@ -24,8 +24,8 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from texnets.config import OptimizeConfig, validate
-    from texnets.config_files import layer, read_config
+    from texnets.settings.config_files import layer, read_config
+    from texnets.settings.schema import OptimizeConfig, validate
 
     given = layer(read_config(arguments.config), arguments.settings)
     validate(OptimizeConfig, given)  # A typo is named before Lightning's slow import.

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from texnets.cli.arguments import Parser
-from texnets.parsing import parse_origin, parse_seeds, parse_size
+from texnets.settings.parsing import parse_origin, parse_seeds, parse_size
 
 
 def configure(parser: Parser) -> None:
@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> None:
     seeds, origin = parse_seeds(arguments.seeds), parse_origin(arguments.origin)
     size = None if arguments.size is None else parse_size(arguments.size)
 
-    from texnets.sampling import load
+    from texnets.sampling.texture_generator import load
 
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
     name = re.sub(r"[^\w+-]", "_", generator.info["name"])[:120]

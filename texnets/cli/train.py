@@ -34,8 +34,8 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from texnets.config import TrainConfig, validate
-    from texnets.config_files import config_text, layer, read_config
+    from texnets.settings.config_files import config_text, layer, read_config
+    from texnets.settings.schema import TrainConfig, validate
 
     given = layer(read_config(arguments.config), arguments.settings)
     named = arguments.exemplars or validate(TrainConfig, given).exemplars

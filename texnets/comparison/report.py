@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from texnets.files import write_bytes
+from texnets.files.atomic import write_bytes
 
 Row = dict[str, Any]
 # key: (heading, meaning, whether the lowest value is the best)

@@ -12,16 +12,18 @@ from typing import Any
 from torch import Tensor
 
 from texnets.comparison.report import write_reports
-from texnets.config import DEFAULT_MINUTES, WORKING_SIZE, OptimizeConfig, TrainConfig, validate
-from texnets.config_files import layer, read_config
 from texnets.data.exemplars import image_files, read_exemplar
 from texnets.errors import DivergedError, TexnetsError, unknown
-from texnets.evaluation import METRICS, Evaluator, diversity
-from texnets.files import ensure_writable, write_bytes
+from texnets.files.atomic import ensure_writable, write_bytes
+from texnets.files.reading import read_image
+from texnets.files.writing import write_image
 from texnets.generators import GENERATORS
-from texnets.image_files import write_image
-from texnets.images import quantise, read_image
+from texnets.metrics.evaluation import METRICS, Evaluator, diversity
+from texnets.pictures import quantise
 from texnets.runtime import derive_seed
+from texnets.settings.config_files import layer, read_config
+from texnets.settings.schema import DEFAULT_MINUTES, WORKING_SIZE, OptimizeConfig, TrainConfig, validate
+from texnets.structure.lighting import flatten
 from texnets.training.optimize import DEFAULT_STEPS, optimize, resolve_iterative
 from texnets.training.planning import resolve
 from texnets.training.run_folder import RunFolder
@@ -119,7 +121,9 @@ def compare(exemplars: Sequence[str], methods: Sequence[str], out: Path, setting
     ):
         if len(set(names)) < len(names):
             raise TexnetsError(f"two {kind} are named '{max(names, key=names.count)}'. Rename or drop one.")
-    images = {path: read_exemplar(path, common.exemplar_size or WORKING_SIZE, common.flatten) for path in paths}
+    images = {path: read_exemplar(path, common.exemplar_size or WORKING_SIZE) for path in paths}
+    if common.flatten:
+        images = {path: flatten(image) for path, image in images.items()}
     for path, exemplar in images.items():
         for method in chosen:
             _claim(out / path.stem / method.name, method, exemplar)

@@ -1,7 +1,7 @@
 """Everything that one run learns from, read and checked before training starts."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,10 +9,11 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from texnets.data.exemplars import Texture, flatten, image_files, label_of, name_of, shrink
+from texnets.data.exemplars import Texture, image_files, label_of, name_of, shrink
 from texnets.data.materials import Map, read_material, split_maps
 from texnets.errors import TexnetsError
-from texnets.images import ImageSource, locate, quantise, read_image
+from texnets.files.reading import ImageSource, locate, read_image
+from texnets.pictures import quantise
 
 MAX_VALUES = 2**30  # 4 GiB of floats
 MAX_TEXTURES = 256
@@ -38,8 +39,9 @@ class Dataset:
         ]
         return replace(self, textures=textures)
 
-    def flattened(self) -> "Dataset":
-        return replace(self, textures=[replace(t, images=list(map(flatten, t.images))) for t in self.textures])
+    def changed(self, change: Callable[[Tensor], Tensor]) -> "Dataset":
+        """The same textures, with `change` applied to every photograph."""
+        return replace(self, textures=[replace(t, images=list(map(change, t.images))) for t in self.textures])
 
     def digest(self) -> str:
         return hashlib.sha256(b"".join(quantise(image).tobytes() for image in self.images)).hexdigest()[:16]

@@ -10,7 +10,8 @@ from PIL import Image
 from torch import Tensor
 
 from texnets.errors import TexnetsError
-from texnets.images import SUFFIXES, ImageSource, blur, locate, mirrored_window, read_image, resize
+from texnets.files.reading import SUFFIXES, ImageSource, locate, read_image
+from texnets.pictures import mirrored_window, resize
 from texnets.runtime import pick
 
 log = logging.getLogger(__name__)
@@ -68,33 +69,8 @@ def shrink(image: Tensor, limit: int, label: str, announce: bool = True) -> Tens
     return resize(image, *size)
 
 
-def lighting(image: Tensor) -> Tensor:
-    """(1, H, W): slow changes of brightness, relative to the mean."""
-    height, width = image.shape[-2:]
-    small = resize(image[:3].mean(0, keepdim=True), 64, 64)
-    y, x = torch.meshgrid(*[torch.linspace(-1, 1, 64)] * 2, indexing="ij")
-    # A blur alone flattens out at the borders, so a quadratic surface takes the trend first.
-    terms = torch.stack([x**0, x, y, x * x, x * y, y * y]).flatten(1).T
-    level = (small + 0.02).log()
-    trend = (terms @ torch.linalg.lstsq(terms, level.view(-1, 1)).solution).view_as(level)
-    light = trend.exp() * blur((level - trend).exp(), 10)
-    return torch.nn.functional.interpolate((light / light.mean())[None], (height, width), mode="bilinear")[0]
-
-
-def flatten(image: Tensor, along: tuple[int, ...] = ()) -> Tensor:
-    """Divide uneven lighting out of the colour channels, brightening no pixel past white.
-
-    Changes that are constant `along` an axis (0 for x, 1 for y) are broad stripes, and stay.
-    """
-    light = lighting(image)
-    for axis in along:
-        light = light / light.mean(2 - axis, keepdim=True)
-    return torch.cat([image[:3] / light.maximum(image[:3].amax(0)), image[3:]])
-
-
-def read_exemplar(source: ImageSource, limit: int, flat: bool = False, announce: bool = True) -> Tensor:
-    image = shrink(read_image(source), limit, label_of(source), announce)
-    return flatten(image) if flat else image
+def read_exemplar(source: ImageSource, limit: int, announce: bool = True) -> Tensor:
+    return shrink(read_image(source), limit, label_of(source), announce)
 
 
 def random_crops(images: list[Tensor], count: int, side: int, random: torch.Generator) -> Tensor:

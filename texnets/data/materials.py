@@ -11,7 +11,7 @@ from torch import Tensor
 
 from texnets.data.exemplars import image_files
 from texnets.errors import TexnetsError
-from texnets.images import locate, read_image
+from texnets.files.reading import locate, read_image
 
 Map = tuple[str, str, int]  # (the ending of its file's name, role, channels)
 

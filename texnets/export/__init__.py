@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from texnets.artifacts import Artifact
 from texnets.errors import TexnetsError
 from texnets.export.graphs import to_onnx, to_pt2
 from texnets.export.page import to_html
-from texnets.files import ensure_writable, write_bytes
+from texnets.files.atomic import ensure_writable, write_bytes
+from texnets.sampling.generator_file import Artifact
 
 # Each returns the file's bytes, and their largest difference from PyTorch in levels of 255: None for
 # a page when there is no browser to open it in.

@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch.fx.experimental import _config as shapes_config
 
-from texnets.artifacts import Artifact
 from texnets.errors import TexnetsError
 from texnets.export.signatures import Signature, signature
+from texnets.sampling.generator_file import Artifact
 
 
 @contextmanager

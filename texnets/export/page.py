@@ -17,10 +17,12 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from texnets.artifacts import Artifact
 from texnets.errors import TexnetsError
-from texnets.generators import Endless, Plane, Window, collage, endless
-from texnets.images import quantise
+from texnets.generators import Endless, Plane, Window
+from texnets.generators.endless.scattered.collage import JITTER, LUCK
+from texnets.generators.endless.scattered.network import SLOPE
+from texnets.pictures import quantise
+from texnets.sampling.generator_file import Artifact
 
 PROOF = {"seed": 2**40 + 7, "x": -(10**9) - 64, "y": 10**9, "size": 64}
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge")
@@ -55,7 +57,7 @@ def _describe(name: str, network: Endless) -> dict[str, Any]:
         "name": name,
         "channels": network.channels,
         "stride": network.stride,
-        "slope": endless.SLOPE,
+        "slope": SLOPE,
         "mean": network.palette.mean.tolist(),
         "basis": network.palette.basis.tolist(),
         "steps": network.waves.steps.tolist(),
@@ -81,8 +83,8 @@ def _describe(name: str, network: Endless) -> dict[str, Any]:
             "freedom": guide.freedom.tolist(),
             "unwind": guide.unwind.tolist(),
             "inset": guide.inset().tolist(),
-            "jitter": collage.JITTER,
-            "luck": collage.LUCK,
+            "jitter": JITTER,
+            "luck": LUCK,
         }
     return model
 

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
-from texnets.artifacts import Artifact
 from texnets.data.materials import split_maps
 from texnets.generators import Endless, Generator, Plane, Window
+from texnets.sampling.generator_file import Artifact
 
 
 class Finished(nn.Module):

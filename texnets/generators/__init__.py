@@ -1,7 +1,7 @@
 """Generators as plain `nn.Module`s, one file an architecture."""
 
 from texnets.generators.draw import DRAW
-from texnets.generators.endless import Endless
+from texnets.generators.endless.scattered.network import Endless
 from texnets.generators.johnson import Johnson
 from texnets.generators.multiclass import Multiclass
 from texnets.generators.network import Generator

@@ -7,10 +7,10 @@ import pydantic
 import torch
 from torch import Tensor, nn
 
-from texnets.config import Whole, Width
 from texnets.errors import TexnetsError
 from texnets.generators.network import Generator
 from texnets.generators.plane import WORD, Plane, Window, hash_grid
+from texnets.settings.schema import Whole, Width
 
 DIRECTIONS = ((0, -1), (0, 1), (1, 0), (-1, 0))  # north, south, east and west, as (x, y)
 STARTS = 16

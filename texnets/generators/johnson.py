@@ -6,11 +6,11 @@ import pydantic
 import torch
 from torch import Tensor, nn
 
-from texnets.config import Whole, Width
 from texnets.generators.layers import Doubling, Palette, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window
-from texnets.images import mirrored_window
+from texnets.pictures import mirrored_window
+from texnets.settings.schema import Whole, Width
 
 
 def _rectified(layer: nn.Module, channels: int) -> nn.Sequential:

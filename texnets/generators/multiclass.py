@@ -8,10 +8,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.config import Whole, Width, Widths
 from texnets.generators.layers import double, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window, blend_map
+from texnets.settings.schema import Whole, Width, Widths
 
 EMBEDDING = {"classifier": 5, "siamese": 3}
 MARGIN = 3  # cells; a doubling and a 3x3 convolution turn it into 4, of which one is trimmed

@@ -7,11 +7,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from texnets.config import Width, Widths
 from texnets.generators.network import Generator
 from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, hash_grid
 from texnets.generators.sgan import DoublingStack, Kernel
 from texnets.generators.waves import Harmonics
+from texnets.settings.schema import Width, Widths
 
 PHASE_STREAM, CODE_STREAM, SHIFT_STREAM = 32, 33, 34
 

@@ -5,10 +5,10 @@ from typing import Annotated
 import pydantic
 from torch import Tensor, nn
 
-from texnets.config import Whole, Width, Widths
 from texnets.generators.layers import Doubling, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field
+from texnets.settings.schema import Whole, Width, Widths
 
 Kernel = Annotated[Whole, pydantic.Field(ge=3, le=7)]
 

@@ -7,10 +7,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.config import Whole, Width
 from texnets.generators.layers import Palette, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field
+from texnets.settings.schema import Whole, Width
 
 
 class Block(nn.Sequential):

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from texnets.config import WORKING_SIZE, OptimizeConfig
 from texnets.data.exemplars import MIN_SIDE, read_exemplar
 from texnets.errors import TexnetsError
-from texnets.images import ImageSource, read_image, resize
+from texnets.files.reading import ImageSource, read_image
 from texnets.iterative.starts import starting_image
-from texnets.parsing import parse_size
+from texnets.pictures import resize
 from texnets.runtime import random_stream
+from texnets.settings.parsing import parse_size
+from texnets.settings.schema import WORKING_SIZE, OptimizeConfig
+from texnets.structure.lighting import flatten
 
 MAX_PIXELS = 2048 * 2048
 ONE_SCALE = 512  # px; a larger picture is made coarse to fine
@@ -57,7 +59,9 @@ def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
     size = parse_size(config.size) if config.size else None
     # Inpainting the exemplar itself must not shrink it.
     limit = config.exemplar_size or (2048 if config.mask and not config.content else WORKING_SIZE)
-    exemplar = read_exemplar(source, limit, config.flatten)
+    exemplar = read_exemplar(source, limit)
+    if config.flatten:
+        exemplar = flatten(exemplar)
     base = read_image(config.content) if config.content else exemplar
     size = size or (base.shape[2], base.shape[1])
     if size[0] * size[1] > MAX_PIXELS:

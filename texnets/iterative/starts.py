@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from texnets.errors import unknown
-from texnets.images import blur, mirrored_window, read_image, resize
+from texnets.files.reading import read_image
+from texnets.pictures import blur, mirrored_window, resize
 
 STARTS = ("noise", "low-frequency", "blurred", "lines", "vertical-lines", "chequerboard")
 

@@ -7,9 +7,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.config import Weight
-from texnets.images import mirrored_window
 from texnets.losses.pixels import MeanColourLoss, TotalVariationLoss
+from texnets.pictures import mirrored_window
+from texnets.settings.schema import Weight
 
 SUPPORT = 49
 

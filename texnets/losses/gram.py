@@ -5,9 +5,9 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from texnets.config import Width, Widths
 from texnets.features.network import Maps
 from texnets.runtime import full_precision
+from texnets.settings.schema import Width, Widths
 
 Normalisation = Literal["relative", "paper"]
 TINY = 1e-20

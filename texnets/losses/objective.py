@@ -7,7 +7,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.config import Weight, options_for
 from texnets.errors import TexnetsError, unknown
 from texnets.features import FeatureNetwork
 from texnets.features.network import Maps
@@ -18,6 +17,7 @@ from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, Reflect
 from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
 from texnets.losses.spectrum import SpectrumLoss, WindowedSpectrumLoss
 from texnets.losses.wasserstein import SlicedWassersteinLoss
+from texnets.settings.schema import Weight, options_for
 
 # A loss's `reads` says what it is built from and called with: feature "maps", RGB "pixels", all of a
 # material's "channels", or the sample's and the "content" picture's maps.

@@ -4,9 +4,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.config import Positive
 from texnets.losses.gram import Normalisation, gram
 from texnets.losses.spectrum import VARIANCE_FLOOR
+from texnets.settings.schema import Positive
 
 
 class TotalVariationLoss(nn.Module):

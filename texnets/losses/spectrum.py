@@ -8,9 +8,9 @@ import torch.nn.functional as F
 from pydantic import Field
 from torch import Tensor, nn
 
-from texnets.config import Pixels
-from texnets.images import mirrored_window
 from texnets.losses.gram import Normalisation
+from texnets.pictures import mirrored_window
+from texnets.settings.schema import Pixels
 
 VARIANCE_FLOOR = 1e-4  # keeps losses relative to a single-colour exemplar finite
 

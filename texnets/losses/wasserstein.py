@@ -4,10 +4,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.config import Width
 from texnets.features.network import Maps
 from texnets.losses.gram import TINY
 from texnets.runtime import random_stream
+from texnets.settings.schema import Width
 
 MAX_VECTORS = 65536
 

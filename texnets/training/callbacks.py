@@ -6,10 +6,10 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.loggers import TensorBoardLogger
 
-from texnets.artifacts import write_artifact
 from texnets.errors import DivergedError
-from texnets.image_files import write_image
+from texnets.files.writing import write_image
 from texnets.progress import Report
+from texnets.sampling.generator_file import write_artifact
 from texnets.training.module import GeneratorModule
 from texnets.training.run_folder import RunFolder
 

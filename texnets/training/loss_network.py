@@ -5,10 +5,10 @@ from typing import TypeVar
 
 from torch import Tensor
 
-from texnets.config import SharedConfig
 from texnets.features import FeatureNetwork, choose_features, load_features
 from texnets.losses.objective import active, needs_features
 from texnets.runtime import Runtime
+from texnets.settings.schema import SharedConfig
 
 log = logging.getLogger(__name__)
 Config = TypeVar("Config", bound=SharedConfig)

@@ -10,14 +10,14 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from texnets.artifacts import Artifact, Metadata
-from texnets.config import WORKING_SIZE, TrainConfig, options_for
 from texnets.data.dataset import Dataset
 from texnets.errors import DivergedError
 from texnets.features import FeatureNetwork
 from texnets.generators import GENERATORS, Generator, Plane, Window
-from texnets.images import side_by_side
+from texnets.pictures import side_by_side
 from texnets.runtime import Runtime, pick, random_stream
+from texnets.sampling.generator_file import Artifact, Metadata
+from texnets.settings.schema import WORKING_SIZE, TrainConfig, options_for
 from texnets.training.optimizers import make_optimizer, schedule
 
 PREVIEW = 256

@@ -8,19 +8,20 @@ from typing import Any
 
 from PIL import Image
 
-from texnets.config import OptimizeConfig, validate
-from texnets.config_files import ConfigSource, layer, read_config
 from texnets.errors import DivergedError, Interrupted, TexnetsError
-from texnets.files import ensure_writable
-from texnets.image_files import check_target, write_image
-from texnets.images import ImageSource, to_picture
+from texnets.files.atomic import ensure_writable
+from texnets.files.reading import ImageSource
+from texnets.files.writing import check_target, write_image
 from texnets.iterative.problem import read_problem
 from texnets.losses.objective import active, resolve_terms
-from texnets.parsing import parse_size
+from texnets.pictures import to_picture
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime
-from texnets.training.iterative import IterativeModule
+from texnets.settings.config_files import ConfigSource, layer, read_config
+from texnets.settings.parsing import parse_size
+from texnets.settings.schema import OptimizeConfig, validate
 from texnets.training.loss_network import loss_network
+from texnets.training.methods.iterative import IterativeModule
 from texnets.training.session import session
 
 log = logging.getLogger(__name__)

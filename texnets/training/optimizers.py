@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from texnets.config import TrainConfig
+from texnets.settings.schema import TrainConfig
 
 ADAM_SHARE = 0.15  # of Muon's rate, for the parameters that Muon leaves to Adam
 

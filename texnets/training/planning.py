@@ -9,18 +9,19 @@ import torch
 from PIL import Image
 
 import texnets
-from texnets.artifacts import Artifact, Metadata, rebuild
-from texnets.config import DEFAULT_MINUTES, TrainConfig, options_for, validate
-from texnets.config_files import ConfigSource, layer, read_config
 from texnets.data.dataset import Dataset, read_dataset
-from texnets.data.lattice import parse_lattice
 from texnets.errors import TexnetsError, unknown
+from texnets.files.reading import ImageSource
 from texnets.generators import GENERATORS
-from texnets.images import ImageSource
 from texnets.losses.objective import active, resolve_terms
 from texnets.runtime import Runtime, derive_seed
-from texnets.training.feedforward import FeedForwardModule
+from texnets.sampling.generator_file import Artifact, Metadata, rebuild
+from texnets.settings.config_files import ConfigSource, layer, read_config
+from texnets.settings.schema import DEFAULT_MINUTES, TrainConfig, options_for, validate
+from texnets.structure.lattice import parse_lattice
+from texnets.structure.lighting import flatten
 from texnets.training.loss_network import loss_network
+from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.module import GeneratorModule, Job
 from texnets.training.recipes import FEED_FORWARD, RECIPES
 
@@ -78,7 +79,7 @@ def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[Trai
         raise TexnetsError(f"{config.model} learns one texture. Call train once for each exemplar.")
     limit = config.exemplar_size or kind.largest_exemplar
     dataset = read_dataset(sources, limit, material=config.material, content=config.content)
-    config = kind.adapt(config, dataset.flattened() if config.flatten else dataset)
+    config = kind.adapt(config, dataset.changed(flatten) if config.flatten else dataset)
     assert config.exemplar_size
     # Read again rather than scale twice, so that a run repeated from its config sees the same pixels.
     if config.exemplar_size < min(limit, max(max(image.shape[1:]) for image in dataset.images)):
@@ -99,7 +100,7 @@ def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[Trai
         ],
         "content": config.content and os.path.abspath(os.path.expanduser(config.content)),
     }
-    return config.model_copy(update=update), dataset.flattened() if config.flatten else dataset
+    return config.model_copy(update=update), dataset.changed(flatten) if config.flatten else dataset
 
 
 def assemble(

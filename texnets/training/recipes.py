@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from texnets.training.draw import DRAWModule
-from texnets.training.endless import EndlessModule
-from texnets.training.feedforward import FeedForwardModule
+from texnets.training.methods.draw import DRAWModule
+from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.methods.multiclass import MulticlassModule
+from texnets.training.methods.scattered.module import EndlessModule
+from texnets.training.methods.spatial_gan import PeriodicGANModule, SpatialGANModule
 from texnets.training.module import GeneratorModule
-from texnets.training.multiclass import MulticlassModule
-from texnets.training.spatial_gan import PeriodicGANModule, SpatialGANModule
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import Any
 import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
-from texnets.artifacts import FILE_NAME, FORMAT_VERSION
 from texnets.errors import TexnetsError, first_line
-from texnets.files import PARTIAL, ensure_writable, write_bytes
+from texnets.files.atomic import PARTIAL, ensure_writable, write_bytes
+from texnets.sampling.generator_file import FILE_NAME, FORMAT_VERSION
 
 
 @dataclass(frozen=True)

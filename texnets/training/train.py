@@ -8,17 +8,17 @@ from typing import Any
 import torch
 from pytorch_lightning.strategies import DDPStrategy
 
-from texnets.artifacts import write_artifact
-from texnets.config import TrainConfig
-from texnets.config_files import ConfigSource, config_text, layer, read_config
 from texnets.data.exemplars import name_of
 from texnets.errors import DivergedError, Interrupted, TexnetsError
-from texnets.files import write_bytes
-from texnets.images import ImageSource
+from texnets.files.atomic import write_bytes
+from texnets.files.reading import ImageSource
 from texnets.progress import progress_bar
 from texnets.runtime import choose_device, launch_rank
-from texnets.sampling import TextureGenerator
-from texnets.sampling import load as load_generator
+from texnets.sampling.generator_file import write_artifact
+from texnets.sampling.texture_generator import TextureGenerator
+from texnets.sampling.texture_generator import load as load_generator
+from texnets.settings.config_files import ConfigSource, config_text, layer, read_config
+from texnets.settings.schema import TrainConfig
 from texnets.training.callbacks import ShowProgress, Snapshots, Watchdog
 from texnets.training.module import GeneratorModule
 from texnets.training.planning import Exemplars, assemble, read_data, resolve, sources_of

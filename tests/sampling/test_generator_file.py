@@ -1,0 +1,67 @@
+import json
+from contextlib import suppress
+
+import pytest
+import torch
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from safetensors import safe_open
+from safetensors.torch import load_file, save_file
+from tiny import FIXTURES, MODELS
+
+import texnets
+from texnets.files.reading import read_image
+from texnets.sampling.generator_file import pretrained
+
+ENDLESS = FIXTURES / "format-1" / "endless" / "generator.safetensors"
+values = st.recursive(
+    st.none() | st.booleans() | st.integers(-2, 70) | st.floats() | st.text(max_size=3),
+    lambda inner: st.lists(inner, max_size=3),
+    max_leaves=5,
+)
+
+
+def metadata():
+    with safe_open(ENDLESS, "pt") as file:
+        return json.loads(file.metadata()["texnets"])
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_released_files_still_draw_their_picture(model):
+    folder = FIXTURES / "format-1" / model
+    drawn = texnets.load(folder).sample_tensor((48, 40), seed=7)
+    assert (drawn - read_image(folder / "expected.png")).abs().max() <= 1 / 255
+
+
+def test_ready_generators_are_small_and_were_trained_on_public_weights():
+    assert "pebbles" in pretrained() and len(pretrained()) == 6
+    for name, path in pretrained().items():
+        generator = texnets.load(f"pretrained:{name}")
+        assert generator.info["provenance"]["features"] == "resnet18" and path.stat().st_size < 1.5e6
+        assert generator.sample_tensor(64).std((1, 2)).min() > 0.005
+
+
+def test_foreign_cut_and_newer_files_are_refused(tmp_path):
+    save_file({"x": torch.zeros(1)}, "foreign")
+    (tmp_path / "cut").write_bytes(ENDLESS.read_bytes()[:-100])
+    (tmp_path / "text").write_text("hello")
+    save_file(load_file(ENDLESS), "newer", {"texnets": json.dumps(metadata() | {"format_version": 2})})
+    for name, message in {
+        "foreign": "not a texnets",
+        "cut": "cut short",
+        "text": "not a",
+        "newer": "newer",
+    }.items():
+        with pytest.raises(texnets.TexnetsError, match=message):
+            texnets.load(name)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.data(), values)
+def test_any_metadata_draws_or_is_refused(data, value):
+    changed = metadata()
+    section = data.draw(st.sampled_from([changed, changed["arguments"]]))
+    section[data.draw(st.sampled_from(sorted(section)))] = value
+    save_file(load_file(ENDLESS), "changed", {"texnets": json.dumps(changed)})
+    with suppress(texnets.TexnetsError):
+        assert texnets.load("changed").sample(8).size == (8, 8)

@@ -1,0 +1,1 @@
+"""Reading pictures, writing pictures, and atomic writes."""

@@ -1,0 +1,109 @@
+"""`texnets.evaluate`: every metric for a set of samples."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from PIL import Image
+from torch import Tensor
+
+from texnets import metrics
+from texnets.data.exemplars import image_files, label_of, random_crops, read_exemplar
+from texnets.errors import TexnetsError, WeightsError, unknown
+from texnets.features import CLASSIFIERS
+from texnets.files.reading import ImageSource, read_image
+from texnets.metrics.sample_mean import SampleMean, centre
+from texnets.progress import progress_bar
+from texnets.runtime import choose_device, random_stream
+from texnets.settings.schema import WORKING_SIZE, SharedConfig, validate
+
+log = logging.getLogger(__name__)
+LARGEST = 1024  # px; of a larger sample, all but the seam is measured on the middle
+FID_CROPS, FID_SIDE = 256, 64
+
+METRICS: dict[str, Callable[[Tensor], SampleMean]] = {
+    "gram_error": metrics.GramError,
+    "dists": metrics.DISTS,
+    "spectrum_error": metrics.SpectrumError,
+    "autocorrelation_error": metrics.AutocorrelationError,
+    "wavelet_scale": lambda exemplar: metrics.WaveletScale(),
+    "texton_distance": metrics.TextonDistance,
+    "copying": metrics.Copying,
+    "seam": lambda exemplar: metrics.SeamStrength(),
+}
+
+
+class Evaluator:
+    """The metrics for one exemplar, built once. One whose weights are missing gives None."""
+
+    def __init__(self, exemplar: Tensor, device: str = "auto") -> None:
+        self.device, self.metrics = choose_device(device), dict[str, SampleMean]()
+        for name, build in METRICS.items():
+            try:
+                self.metrics[name] = build(exemplar).to(self.device)
+            except WeightsError as error:
+                log.warning("Skipped %s: %s", name, error)
+
+    @torch.no_grad()
+    def scores(self, sample: Tensor) -> dict[str, float | None]:
+        middle = centre(sample, LARGEST, LARGEST).to(self.device)
+        found = {
+            name: float(metric.score(sample if name == "seam" else middle)) for name, metric in self.metrics.items()
+        }
+        return {name: found.get(name) for name in METRICS}
+
+
+def diversity(samples: Sequence[Tensor]) -> float | None:
+    if len(samples) < 2:
+        return None
+    size = [min(sample.shape[axis] for sample in samples) for axis in (1, 2)]
+    return float(metrics.Diversity()(torch.stack([centre(sample, *size) for sample in samples])))
+
+
+def _fid(network: str, exemplar: Tensor, samples: list[Tensor], device: torch.device) -> dict[str, float | None]:
+    try:
+        metric = metrics.FID(network).to(device if device.type != "mps" else "cpu")  # It sums in fp64.
+    except WeightsError as error:
+        log.warning("Skipped FID: %s", error)
+        return {}
+    for images, real in (([exemplar], True), (samples, False)):
+        for crops in random_crops(images, FID_CROPS, FID_SIDE, random_stream("fid", real)).split(16):
+            metric.update(crops.to(metric.device), real)
+    return {metric.label: float(metric.compute())}
+
+
+def evaluate(
+    exemplar: ImageSource,
+    samples: ImageSource | Sequence[ImageSource],
+    *,
+    exemplar_size: int | None = None,
+    fid: str | None = None,
+    device: str = "auto",
+    progress: bool = False,
+) -> list[dict[str, Any]]:
+    """One dict of metrics for each sample: a picture, a file, or each image in a folder.
+
+    `diversity`, and the FID on the network that `fid` names, describe the whole set and repeat in each.
+    """
+    listed = list(samples) if isinstance(samples, Sequence) and not isinstance(samples, str) else [samples]
+    sources: list[ImageSource] = []
+    for source in listed:
+        sources += [source] if isinstance(source, Image.Image) else image_files(source)
+    if not sources:
+        raise TexnetsError("there are no samples to evaluate. Give at least one picture.")
+    if fid and fid not in CLASSIFIERS:
+        raise unknown("FID network", fid, CLASSIFIERS)
+    limit = validate(SharedConfig, {"exemplar_size": exemplar_size}).exemplar_size
+    reference = read_exemplar(exemplar, limit or WORKING_SIZE)
+    middles = [centre(read_image(source), 256, 256).clone() for source in sources]  # names a broken file early
+    evaluator, rows = Evaluator(reference, device), []
+    with progress_bar("Evaluating", progress) as report:
+        for source in sources:
+            rows.append({"sample": label_of(source), **evaluator.scores(read_image(source))})
+            report(len(rows) / len(sources), "")
+    shared = {
+        "diversity": diversity(middles),
+        **(_fid(fid, reference, middles, evaluator.device) if fid else {}),
+    }
+    return [row | shared for row in rows]

@@ -1,0 +1,1 @@
+"""The generator object, its rendering and its file."""

@@ -1,0 +1,102 @@
+"""The generator file: weights and JSON metadata in one safetensors file, with no pickle."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from pydantic import BaseModel, ValidationError
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
+
+from texnets.errors import TexnetsError, first_line, unknown
+from texnets.files.atomic import write_bytes
+from texnets.generators import GENERATORS, Generator
+from texnets.settings.schema import options_for
+
+FORMAT_VERSION = 1
+FILE_NAME = "generator.safetensors"
+_PACKAGE = Path(__file__).parents[1]
+
+
+class Metadata(BaseModel):
+    format_version: int = FORMAT_VERSION
+    name: str
+    architecture: str
+    arguments: dict[str, Any]
+    maps: list[tuple[str, str, int]] = []  # a material's (file name, role, channels), in channel order
+    provenance: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Artifact:
+    network: Generator
+    metadata: Metadata
+
+
+def pretrained() -> dict[str, Path]:
+    """The ready generators: inside an installed wheel, or in a checkout's `checkpoints/`."""
+    folders = (_PACKAGE / "pretrained", _PACKAGE.parent / "checkpoints")
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.safetensors"))}
+
+
+def locate_generator(source: str | os.PathLike[str]) -> Path:
+    text = os.fspath(source)
+    if text.startswith("pretrained:"):
+        name, ready = text.removeprefix("pretrained:"), pretrained()
+        if name not in ready:
+            raise unknown("pretrained generator", name, ready)
+        return ready[name]
+    path = Path(text).expanduser()
+    path = path / FILE_NAME if os.path.isdir(path) else path
+    if not os.path.isfile(path):
+        raise TexnetsError(f"there is no generator at {path}. Name a run folder, its file or pretrained:NAME.")
+    return path
+
+
+def write_artifact(path: Path, artifact: Artifact) -> None:
+    tensors = {key: value.detach().cpu().contiguous() for key, value in artifact.network.state_dict().items()}
+    write_bytes(path, save(tensors, {"texnets": json.dumps(artifact.metadata.model_dump())}))
+
+
+def parse_metadata(text: str, path: Path) -> Metadata:
+    try:
+        values = json.loads(text)
+        version = values["format_version"]
+        if version > FORMAT_VERSION:
+            raise TexnetsError(f"{path} has format {version}, from a newer texnets. Upgrade texnets to open it.")
+        metadata = Metadata.model_validate(values)
+    except (ValueError, TypeError, KeyError, RecursionError, ValidationError) as error:
+        raise TexnetsError(f"{path} is not a texnets generator: its metadata is missing or damaged.") from error
+    if metadata.architecture not in GENERATORS:
+        raise TexnetsError(f"{path} holds a '{metadata.architecture}' generator. Upgrade texnets to open it.")
+    return metadata
+
+
+def rebuild(metadata: Metadata, tensors: dict[str, torch.Tensor]) -> Generator:
+    kind = GENERATORS[metadata.architecture]
+    with torch.random.fork_rng(devices=[]):
+        network = kind(**options_for(kind, metadata.arguments, "", positional=True))
+    network.load_state_dict(tensors)
+    return network
+
+
+def read_artifact(source: str | os.PathLike[str]) -> Artifact:
+    path = locate_generator(source)
+    try:
+        with safe_open(path, "pt") as file:
+            metadata = parse_metadata((file.metadata() or {}).get("texnets", ""), path)
+            tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+    except (SafetensorError, OSError) as error:
+        raise TexnetsError(f"{path} is not a texnets generator, or is cut short ({first_line(error)}).") from error
+    try:
+        network = rebuild(metadata, tensors)
+        if metadata.maps and sum(count for _, _, count in metadata.maps) != network.channels:
+            raise ValueError("its maps do not add up to its channels")
+        if not all(value.isfinite().all() for value in tensors.values()):
+            raise ValueError("its weights are not finite")
+    except (TexnetsError, RuntimeError, ValueError) as error:
+        raise TexnetsError(f"{path} is damaged: {first_line(error)}") from error
+    return Artifact(network.eval().requires_grad_(False), metadata)

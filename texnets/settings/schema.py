@@ -1,0 +1,131 @@
+"""Every setting of training and optimisation, with its default and its limits."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar, get_type_hints
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
+
+from texnets.errors import TexnetsError, unknown
+from texnets.settings.parsing import MAX_SEED
+
+STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+DEFAULT_MINUTES = 2.0
+WORKING_SIZE = 512
+
+
+def _whole(value: Any) -> Any:
+    """Let `1e3` stand for a whole number, and keep `yes` from standing for 1."""
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return float(value) if isinstance(value, str) and "e" in value.lower() and value[0].isdigit() else value
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str):
+        return [part.strip() for part in value.strip("[] ").split(",")]
+    return [value] if isinstance(value, int | float) else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[Whole, Field(ge=1, le=10**9)]
+Width = Annotated[Whole, Field(ge=1, le=1024)]
+Pixels = Annotated[Whole, Field(ge=1, le=4096)]
+Positive = Annotated[float, Field(gt=0)]
+Weight = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+Widths = Annotated[tuple[Width, ...], BeforeValidator(_listed), Field(min_length=1, max_length=8)]
+
+
+class SharedConfig(BaseModel):
+    """What training and the iterative method have in common."""
+
+    model_config = STRICT
+
+    exemplar_size: Annotated[Whole, Field(ge=32, le=4096)] | None = None
+    flatten: bool = False
+    content: str | None = None
+    features: str = "auto"
+    pooling: Literal["average", "max"] = "average"
+    layers: Names | None = None
+    loss: dict[str, Any] = {"gram": 1.0}
+    minutes: Annotated[float, Field(gt=0, le=10**6)] | None = None
+    steps: Count | None = None
+    seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = 0
+    device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
+    precision: Literal["auto", "bf16", "fp32"] = "auto"
+
+
+class TrainConfig(SharedConfig):
+    model: str = "endless"
+    exemplars: list[str] = []
+    generator: dict[str, Any] = {}
+    method: dict[str, Any] = {}
+    material: bool = False
+    lattice: str = "auto"
+    crop: Annotated[Whole, Field(ge=16, le=1024)] | None = None
+    batch: Width = 1
+    optimizer: Literal["muon", "adam", "rmsprop"] = "muon"
+    lr: Positive = 0.02
+    beta1: Annotated[float, Field(ge=0, lt=1)] = 0.9
+    clip: Positive | None = 1.0
+    warmup: Fraction = 0.03
+    decay: Fraction = 0.5
+    devices: Width = 1
+    num_nodes: Width = 1
+    save_seconds: Positive = 30
+
+
+class OptimizeConfig(SharedConfig):
+    model: Literal["optimize"] = "optimize"
+    size: str | None = None
+    tile: bool = False
+    mask: str | None = None
+    start: str | None = None
+    start_scale: Annotated[float, Field(gt=0, le=256)] = 4
+    optimizer: Literal["lbfgs", "adam", "l-bfgs-b", "tnc", "cg"] = "lbfgs"
+    lr: Positive = 0.02
+    scales: Annotated[Whole, Field(ge=1, le=5)] | None = None
+    stop_slope: Weight = 1e-4
+    stop_window: Annotated[Whole, Field(ge=2)] = 30
+    logs: str | None = None
+
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+def validate(schema: type[Schema], values: Mapping[str, Any], section: str = "") -> Schema:
+    """`values` as a `schema`, or an error that names the first bad key."""
+    for key in values:
+        if key not in schema.model_fields:
+            raise unknown("setting", f"{section}{key}", [section + name for name in schema.model_fields])
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        shown = repr(problem["input"])[:80]
+        raise TexnetsError(f"bad value {shown} for '{section}{problem['loc'][0]}': {problem['msg']}.") from None
+
+
+def options_for(
+    function: Callable[..., Any], given: Mapping[str, Any], section: str, *, positional: bool = False
+) -> dict[str, Any]:
+    """The keyword-only arguments of a class or function: `given`, checked, over the defaults.
+
+    This is how a generator or a loss declares its settings: in its own signature, and nowhere else.
+    `positional` takes in the other arguments too, as a generator file stores them.
+    """
+    return validate(_schema(function, positional), given, section).model_dump(mode="json")
+
+
+@cache
+def _schema(function: Callable[..., Any], positional: bool) -> type[BaseModel]:
+    hints = get_type_hints(function.__init__ if inspect.isclass(function) else function, include_extras=True)
+    fields: dict[str, Any] = {
+        name: (hints[name], ... if parameter.default is parameter.empty else parameter.default)
+        for name, parameter in inspect.signature(function).parameters.items()
+        if positional or parameter.kind is parameter.KEYWORD_ONLY
+    }
+    return create_model("Options", __config__=STRICT, **fields)

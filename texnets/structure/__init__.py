@@ -1,0 +1,1 @@
+"""What is measured of an exemplar: periods, motifs and lighting."""

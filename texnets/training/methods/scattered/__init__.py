@@ -1,0 +1,1 @@
+"""Training `endless` with scattered pieces, or with none."""
