@@ -31,7 +31,7 @@ from texnets.metrics import DISTS
 from texnets.runtime import Runtime
 from texnets.settings.schema import WORKING_SIZE
 from texnets.training.module import GeneratorModule
-from texnets.training.planning import module_class
+from texnets.training.recipes import recipe_for
 
 EXAMPLE = "example:gravel"
 
@@ -53,7 +53,7 @@ def train(folder: Path, exemplar: str = EXAMPLE, **settings: Any) -> texnets.Tex
 
 def step_times(folder: Path, model: str, plain: bool) -> tuple[float, float]:
     """Mean seconds of a whole step in a real run, and of the part inside the module's own maths."""
-    kind, spans = module_class(model), []
+    kind, spans = recipe_for(model, {}).module, []
     learn, choose = kind.learn, Runtime.choose
 
     def timed(module: GeneratorModule, random: torch.Generator) -> None:

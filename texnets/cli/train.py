@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> int:
     if arguments.print_config:
         print(config_text(config), end="")
         return 0
-    if len(named) > 1 and not module_class(config.model).many_textures:
+    if len(named) > 1 and not module_class(config).many_textures:
         return _train_each(named, given, arguments, config.model, config.devices * config.num_nodes > 1)
     folder = (
         Path(arguments.out).expanduser() if arguments.out else default_folder(sources_of(named, given), config.model)

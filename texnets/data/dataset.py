@@ -24,6 +24,8 @@ class Dataset:
     textures: list[Texture]
     maps: list[Map] = field(default_factory=list)
     content: list[Path] = field(default_factory=list)
+    bits: list[int] = field(default_factory=list)  # of each channel in its file: 8, 16 or 32; empty means 8
+    palette: Tensor | None = None  # (colours, C), when the exemplar is pixel art
 
     @property
     def first(self) -> Tensor:

@@ -26,6 +26,7 @@ class Texture:
     name: str
     images: list[Tensor]
     original_size: tuple[int, int]  # of the first photograph, before scaling
+    ignored: Tensor | None = None  # (H, W), true where the first photograph must not be used
 
 
 def name_of(source: ImageSource) -> str:

@@ -1,5 +1,8 @@
 """Generators as plain `nn.Module`s, one file an architecture."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from texnets.generators.draw import DRAW
 from texnets.generators.endless.scattered.network import Endless
 from texnets.generators.johnson import Johnson
@@ -32,3 +35,8 @@ GENERATORS: dict[str, type[Generator]] = {
     "multiclass": Multiclass,
     "draw": DRAW,
 }
+
+
+def network_class(model: str, options: Mapping[str, Any]) -> type[Generator]:
+    """The class that draws `model` with these options."""
+    return GENERATORS[model]

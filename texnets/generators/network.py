@@ -1,7 +1,7 @@
 """What every generator offers to sampling and training."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -21,6 +21,8 @@ class Generator(nn.Module):
     channels = 3
     textures: Sequence[str] = ()
     takes_content = False
+    # Values for the arguments that files of earlier releases lack, where today's defaults would draw otherwise.
+    earlier_arguments: ClassVar[dict[str, Any]] = {}
     chunk = 512  # side of the pieces that sampling draws
 
     @property

@@ -13,7 +13,7 @@ from safetensors.torch import save
 
 from texnets.errors import TexnetsError, first_line, unknown
 from texnets.files.atomic import write_bytes
-from texnets.generators import GENERATORS, Generator
+from texnets.generators import GENERATORS, Generator, network_class
 from texnets.settings.schema import options_for
 
 FORMAT_VERSION = 1
@@ -76,9 +76,10 @@ def parse_metadata(text: str, path: Path) -> Metadata:
 
 
 def rebuild(metadata: Metadata, tensors: dict[str, torch.Tensor]) -> Generator:
-    kind = GENERATORS[metadata.architecture]
+    arguments = GENERATORS[metadata.architecture].earlier_arguments | metadata.arguments
+    kind = network_class(metadata.architecture, arguments)
     with torch.random.fork_rng(devices=[]):
-        network = kind(**options_for(kind, metadata.arguments, "", positional=True))
+        network = kind(**options_for(kind, arguments, "", positional=True))
     network.load_state_dict(tensors)
     return network
 

@@ -64,6 +64,8 @@ class TrainConfig(SharedConfig):
     generator: dict[str, Any] = {}
     method: dict[str, Any] = {}
     material: bool = False
+    corners: str | None = None
+    ignore: str | None = None
     lattice: str = "auto"
     crop: Annotated[Whole, Field(ge=16, le=1024)] | None = None
     batch: Width = 1

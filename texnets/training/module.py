@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import pytorch_lightning as pl
@@ -13,11 +13,12 @@ from torch import Tensor, nn
 from texnets.data.dataset import Dataset
 from texnets.errors import DivergedError
 from texnets.features import FeatureNetwork
-from texnets.generators import GENERATORS, Generator, Plane, Window
+from texnets.generators import Generator, Plane, Window, network_class
 from texnets.pictures import side_by_side
 from texnets.runtime import Runtime, pick, random_stream
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, options_for
+from texnets.structure.lighting import flatten
 from texnets.training.optimizers import make_optimizer, schedule
 
 PREVIEW = 256
@@ -37,7 +38,7 @@ class Job:
 
 def new_network(config: TrainConfig, facts: Mapping[str, Any]) -> tuple[Generator, dict[str, Any]]:
     """The configured generator and its arguments. `facts` are those that come from the data."""
-    kind = GENERATORS[config.model]
+    kind = network_class(config.model, config.generator)
     arguments = options_for(kind, {**config.generator, **facts}, "generator.", positional=True)
     return kind(**arguments), arguments
 
@@ -77,6 +78,11 @@ class GeneratorModule(pl.LightningModule):
         size = config.exemplar_size or WORKING_SIZE
         smallest = min(min(image.shape[-2:]) for image in dataset.scaled(size).images)
         return config.model_copy(update={"exemplar_size": size, "crop": config.crop or min(128, smallest // 16 * 16)})
+
+    @classmethod
+    def prepare(cls, config: TrainConfig, dataset: Dataset) -> Dataset:
+        """The exemplars as this model learns them, from those that were read."""
+        return dataset.changed(flatten) if config.flatten else dataset
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
@@ -187,3 +193,16 @@ class GeneratorModule(pl.LightningModule):
             rows.append(side_by_side([exemplar[:, :PREVIEW, :PREVIEW], *samples]).transpose(1, 2))
         self.generator.train()
         return side_by_side(rows).transpose(1, 2).clamp(0, 1)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a model is trained: its module, and its defaults over `TrainConfig`'s.
+
+    A run's config.yaml holds every setting that its release knew. `earlier` gives those added since
+    the values that such a run had in effect, so that it resumes as it began.
+    """
+
+    module: type[GeneratorModule]
+    defaults: dict[str, Any]
+    earlier: dict[str, Any] = field(default_factory=dict)

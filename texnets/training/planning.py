@@ -9,42 +9,41 @@ import torch
 from PIL import Image
 
 import texnets
-from texnets.data.dataset import Dataset, read_dataset
-from texnets.errors import TexnetsError, unknown
+from texnets.data.dataset import Dataset
+from texnets.errors import TexnetsError
 from texnets.files.reading import ImageSource
-from texnets.generators import GENERATORS
+from texnets.generators import network_class
 from texnets.losses.objective import active, resolve_terms
 from texnets.runtime import Runtime, derive_seed
 from texnets.sampling.generator_file import Artifact, Metadata, rebuild
 from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.settings.schema import DEFAULT_MINUTES, TrainConfig, options_for, validate
 from texnets.structure.lattice import parse_lattice
-from texnets.structure.lighting import flatten
 from texnets.training.loss_network import loss_network
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.module import GeneratorModule, Job
-from texnets.training.recipes import FEED_FORWARD, RECIPES
+from texnets.training.recipes import recipe_for
+from texnets.training.training_data import read_data
 
 log = logging.getLogger(__name__)
 Exemplars = ImageSource | Sequence[ImageSource] | None
 
 
-def module_class(model: str) -> type[GeneratorModule]:
-    if model not in GENERATORS:
-        raise unknown("model", model, GENERATORS)
-    return RECIPES.get(model, FEED_FORWARD).module
+def module_class(config: TrainConfig) -> type[GeneratorModule]:
+    return recipe_for(config.model, config.generator).module
 
 
 def resolve(given: Mapping[str, Any]) -> TrainConfig:
     """The model's defaults, under the given settings, checked."""
-    model = validate(TrainConfig, given).model
-    kind = module_class(model)
+    stated = validate(TrainConfig, given)
+    model, recipe = stated.model, recipe_for(stated.model, stated.generator)
+    kind = recipe.module
     implied: dict[str, Any] = {"minutes": DEFAULT_MINUTES, "loss": {}}
     if given.get("content"):
         implied["loss"]["content"] = 0.4
-    if validate(TrainConfig, given).material:
+    if stated.material:
         implied["loss"]["covariance"] = 1
-    config = validate(TrainConfig, layer(RECIPES.get(model, FEED_FORWARD).defaults, implied, given))
+    config = validate(TrainConfig, layer(recipe.defaults, implied, given))
     terms = resolve_terms(config.loss)
     parse_lattice(config.lattice)
     if not (config.steps or config.minutes):
@@ -57,7 +56,7 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
         raise TexnetsError(f"{model} cannot learn a material. Use endless, ulyanov or johnson.")
     if not active(terms) and issubclass(kind, FeedForwardModule):
         raise TexnetsError("every loss has weight 0. Give one a weight, such as --loss.gram 1.")
-    generator = options_for(GENERATORS[model], config.generator, "generator.")
+    generator = options_for(network_class(model, config.generator), config.generator, "generator.")
     method = options_for(kind, config.method, "method.")
     return config.model_copy(update={"loss": terms, "generator": generator, "method": method})
 
@@ -72,42 +71,11 @@ def sources_of(exemplars: Exemplars, given: Mapping[str, Any]) -> list[ImageSour
     return sources
 
 
-def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[TrainConfig, Dataset]:
-    """The exemplars at their working size, and the config with what follows from them."""
-    kind = module_class(config.model)
-    if len(sources) > 1 and not kind.many_textures:
-        raise TexnetsError(f"{config.model} learns one texture. Call train once for each exemplar.")
-    limit = config.exemplar_size or kind.largest_exemplar
-    dataset = read_dataset(sources, limit, material=config.material, content=config.content)
-    config = kind.adapt(config, dataset.changed(flatten) if config.flatten else dataset)
-    assert config.exemplar_size
-    # Read again rather than scale twice, so that a run repeated from its config sees the same pixels.
-    if config.exemplar_size < min(limit, max(max(image.shape[1:]) for image in dataset.images)):
-        scaled = read_dataset(sources, config.exemplar_size, material=config.material)
-        dataset = Dataset(scaled.textures, scaled.maps, dataset.content)
-    first, size = dataset.textures[0], (dataset.first.shape[2], dataset.first.shape[1])
-    if size != first.original_size:
-        log.info(
-            "Scaled %s from %dx%d to %dx%d px; --exemplar-size changes that.",
-            first.name,
-            *first.original_size,
-            *size,
-        )
-    paths = [os.fspath(source) for source in sources if not isinstance(source, Image.Image)]
-    update = {
-        "exemplars": [
-            path if path.startswith("example:") else os.path.abspath(os.path.expanduser(path)) for path in paths
-        ],
-        "content": config.content and os.path.abspath(os.path.expanduser(config.content)),
-    }
-    return config.model_copy(update=update), dataset.changed(flatten) if config.flatten else dataset
-
-
 def assemble(
     config: TrainConfig, dataset: Dataset, name: str, checkpoint: Mapping[str, Any] | None = None
 ) -> GeneratorModule:
     """The module for a new run, or around the generator that `checkpoint` holds."""
-    kind, runtime = module_class(config.model), Runtime.choose(config.device, config.precision)
+    kind, runtime = module_class(config), Runtime.choose(config.device, config.precision)
     if config.devices > 1 and runtime.device.type == "cuda":
         runtime = runtime.on_local_rank()
     config, features = loss_network(config, runtime, dataset.first, kind.feature_depth)

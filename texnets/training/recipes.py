@@ -1,21 +1,16 @@
 """How each generator is trained: its Lightning module, and its defaults over `TrainConfig`'s."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
+from texnets.errors import unknown
+from texnets.generators import GENERATORS
 from texnets.training.methods.draw import DRAWModule
+from texnets.training.methods.endless import endless_recipe
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.methods.multiclass import MulticlassModule
-from texnets.training.methods.scattered.module import EndlessModule
 from texnets.training.methods.spatial_gan import PeriodicGANModule, SpatialGANModule
-from texnets.training.module import GeneratorModule
-
-
-@dataclass(frozen=True)
-class Recipe:
-    module: type[GeneratorModule]
-    defaults: dict[str, Any]
-
+from texnets.training.module import Recipe
 
 # A generator that has no line below is trained this way.
 FEED_FORWARD = Recipe(
@@ -25,7 +20,6 @@ FEED_FORWARD = Recipe(
 SPATIAL_GAN = {"loss": {}, "lr": 0.02, "method": {"lr": 0.003}, "beta1": 0.5, "batch": 2, "crop": 96, "clip": None}
 
 RECIPES: dict[str, Recipe] = {
-    "endless": Recipe(EndlessModule, {"loss": {"gram": {"weight": 1, "root": True}}, "lr": 0.01}),
     "sgan": Recipe(SpatialGANModule, SPATIAL_GAN),
     "psgan": Recipe(PeriodicGANModule, SPATIAL_GAN | {"batch": 3}),
     "multiclass": Recipe(
@@ -47,3 +41,10 @@ RECIPES: dict[str, Recipe] = {
         },
     ),
 }
+
+
+def recipe_for(model: str, options: Mapping[str, Any]) -> Recipe:
+    """The recipe of `model`, whose `generator` section is `options`."""
+    if model not in GENERATORS:
+        raise unknown("model", model, GENERATORS)
+    return endless_recipe(options) if model == "endless" else RECIPES.get(model, FEED_FORWARD)

@@ -18,12 +18,14 @@ from texnets.sampling.generator_file import write_artifact
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.sampling.texture_generator import load as load_generator
 from texnets.settings.config_files import ConfigSource, config_text, layer, read_config
-from texnets.settings.schema import TrainConfig
+from texnets.settings.schema import TrainConfig, validate
 from texnets.training.callbacks import ShowProgress, Snapshots, Watchdog
 from texnets.training.module import GeneratorModule
-from texnets.training.planning import Exemplars, assemble, read_data, resolve, sources_of
+from texnets.training.planning import Exemplars, assemble, resolve, sources_of
+from texnets.training.recipes import recipe_for
 from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
 from texnets.training.session import session
+from texnets.training.training_data import read_data
 
 log = logging.getLogger(__name__)
 FREE_ON_RESUME = {
@@ -99,6 +101,8 @@ def _continue_settings(folder: RunFolder, given: dict[str, Any]) -> dict[str, An
     if not folder.config.is_file():
         raise TexnetsError(f"there is no run to resume in {folder.path}. Leave out --resume, or set --out.")
     stored = read_config(folder.config)
+    written = validate(TrainConfig, stored)
+    stored = layer(recipe_for(written.model, written.generator).earlier, stored)
     # A setting left to be chosen was chosen when the run began.
     stated = {key: value for key, value in given.items() if value not in (None, "auto") or key in FREE_ON_RESUME}
     before, after = resolve(stored).model_dump(), resolve(layer(stored, stated)).model_dump()

@@ -73,7 +73,7 @@ class EndlessModule(FeedForwardModule):
                 "Name the files to get a generator each.",
                 len(dataset.images),
             )
-        exemplar, options = dataset.first, dict(config.generator)
+        exemplar, options = cls.prepare(config, dataset).first, dict(config.generator)
         motif, longer = motif_size(exemplar), max(exemplar.shape[1:])
         size = config.exemplar_size or min(longer, max(round(longer * LARGEST_MOTIF / motif), SMALL_ENOUGH))
         scale = min(size / longer, 1)
