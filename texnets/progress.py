@@ -7,11 +7,15 @@ from contextlib import contextmanager
 Report = Callable[[float, str], None]
 
 
+def silent(fraction: float, note: str) -> None:
+    """The `Report` that shows nothing."""
+
+
 @contextmanager
 def progress_bar(title: str, show: bool = True) -> Iterator[Report]:
     """Yields `report(fraction done, note)`. Without a terminal it prints a line every 15 s."""
     if not show:
-        yield lambda fraction, note: None
+        yield silent
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn

@@ -62,6 +62,11 @@ def full_precision(device: torch.device) -> AbstractContextManager[object]:
     return torch.autocast(device.type, enabled=False) if on else nullcontext()
 
 
+def send(tensor: torch.Tensor, device: torch.device) -> torch.Tensor:
+    """`tensor.to(device)`, without waiting for the work that a CUDA device has queued."""
+    return tensor.to(device, non_blocking=device.type == "cuda")
+
+
 def launch_rank() -> int:
     """This process's rank as its launcher states it, known before Lightning starts."""
     if "RANK" in os.environ:

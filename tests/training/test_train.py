@@ -66,6 +66,22 @@ def test_an_interrupted_run_resumes_to_the_same_weights(trained, monkeypatch, mo
     assert same_weights(unbroken, "run")
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_set_up_alone_gives_a_generator_that_trains_on_as_an_unbroken_run(trained, photos, model):
+    exemplar = photos if model in ("psgan", "multiclass") else photos / "a.png"
+    generator = texnets.train(exemplar, out="run", **settings(model, steps=0))
+    assert sorted(os.listdir("run")) == ["config.yaml", "generator.safetensors", "sample.png"]
+    assert generator.info["provenance"]["steps"] == 0
+    assert torch.equal(generator.sample_tensor(40), texnets.load("run").sample_tensor(40))
+    texnets.train(out="run", resume=True, steps=6)
+    assert same_weights(trained(model), "run")
+    assert texnets.train(out="run", resume=True, steps=0).info["provenance"]["steps"] == 6
+
+
+def test_set_up_alone_needs_no_weights_that_it_does_not_read(photo):
+    assert texnets.train(photo, **settings("ulyanov", steps=0, features="alexnet")).sample(8).size == (8, 8)
+
+
 def test_the_resume_test_stops_multiclass_inside_a_fade():
     assert growth(3 / 6, (1, 1, 1), 1) == (1, 0.5)
 

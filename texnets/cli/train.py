@@ -17,7 +17,7 @@ def configure(parser: Parser) -> None:
     parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help="several give one generator each")
     parser.setting("--model", "NAME", "endless (default), ulyanov, johnson, sgan, psgan, multiclass, draw")
     parser.setting("--minutes", "M", "training time (default 2)")
-    parser.setting("--steps", "N", "train for a number of updates instead")
+    parser.setting("--steps", "N", "train for a number of updates instead; 0 only sets up")
     parser.setting("--features", "NAME", "loss network: auto (default), vgg19, vgg16, resnet18, random, ...")
     parser.setting("--seed", "S", "seed of the training run (default 0)")
     parser.setting("--exemplar-size", "PX", "scale the photograph's longer side down to this")

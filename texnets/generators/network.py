@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from texnets.generators.plane import Field, Plane, Window, noise
+from texnets.generators.plane import Field, Plane, Window, noises, stack_planes
 
 
 class Generator(nn.Module):
@@ -23,6 +23,8 @@ class Generator(nn.Module):
     takes_content = False
     # Values for the arguments that files of earlier releases lack, where today's defaults would draw otherwise.
     earlier_arguments: ClassVar[dict[str, Any]] = {}
+    # Whether a subclass's own `inputs` takes a plane that stands for a batch. If not, it gets one at a time.
+    batched: ClassVar[bool] = False
     chunk = 512  # side of the pieces that sampling draws
 
     @property
@@ -30,14 +32,17 @@ class Generator(nn.Module):
         return next(self.parameters()).device
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
-        """The arguments of `forward` for an aligned window, each with a batch of one."""
-        return [noise(plane, window, field, stream, self.device) for stream, field in enumerate(self.fields)]
+        """The arguments of `forward` for an aligned window, with a batch of as many as `plane` stands for."""
+        return noises(plane, window, self.fields, self.device)
 
     def batch(self, planes: Sequence[Plane], window: Window) -> list[Tensor]:
         """The planes' `inputs` together, for the smallest aligned window that covers `window`."""
         left, top = int(window.x % self.stride), int(window.y % self.stride)
         width, height = (-(-side // self.stride) * self.stride for side in (left + window.width, top + window.height))
         aligned = Window(window.x - left, window.y - top, width, height)
+        at_once = self.batched or type(self).inputs is Generator.inputs
+        if at_once and (stacked := stack_planes(planes, self.device)):
+            return self.inputs(stacked, aligned)
         inputs = zip(*(self.inputs(plane, aligned) for plane in planes))
         return [each[0] if len(each) == 1 else torch.cat(each) for each in inputs]
 

@@ -3,12 +3,16 @@
 Any window of it is the same on every device and in every export. Each product stays below 2^63.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
+from texnets.runtime import send
+
 WORD = 2**32
+LANES = 1024  # of the hash, in each stream
 Integer = int | Tensor
 
 
@@ -22,13 +26,39 @@ class Window:
 
 @dataclass(frozen=True)
 class Plane:
-    """Everything that decides a picture, apart from the generator and the window."""
+    """Everything that decides a picture, apart from the generator and the window.
+
+    A plane whose `seed` is a (B,) tensor stands for B planes; its `blends` and `content` then lead with B too.
+    """
 
     seed: Integer
     period: tuple[int, int] | None = None  # (width, height), multiples of the generator's stride
     blends: Tensor | None = None  # (stops, textures): the mixes met from left to right across `span`
     span: tuple[int, int] = (0, 1)
     content: Tensor | None = None  # (3, H, W)
+
+    def seeds(self, device: torch.device) -> Tensor:
+        """(B,) on `device`, where B is 1 for a single plane."""
+        seed = self.seed if isinstance(self.seed, Tensor) else torch.tensor(self.seed)
+        return send(seed, device).reshape(-1)
+
+
+def stack_planes(planes: Sequence[Plane], device: torch.device) -> Plane | None:
+    """One plane that stands for all of `planes`, on `device`; None if they differ in more than values."""
+
+    def form(plane: Plane) -> tuple[object, ...]:
+        shapes = (None if part is None else part.shape for part in (plane.blends, plane.content))
+        return plane.period, plane.span, *shapes
+
+    def stack(parts: list[Tensor | None]) -> Tensor | None:
+        present = [part for part in parts if part is not None]
+        return send(torch.stack(present), device) if present else None
+
+    if len(set(map(form, planes))) > 1:
+        return None
+    seeds = send(torch.tensor([int(plane.seed) for plane in planes]), device)
+    blends, content = stack([plane.blends for plane in planes]), stack([plane.content for plane in planes])
+    return replace(planes[0], seed=seeds, blends=blends, content=content)
 
 
 @dataclass(frozen=True)
@@ -53,34 +83,92 @@ def mix(value: Tensor) -> Tensor:
     return value ^ (value >> 15)
 
 
-def hash_grid(seed: Integer, stream: int, count: int, columns: Tensor, rows: Tensor) -> Tensor:
-    """(count, rows, columns) independent 32-bit words. `stream` keeps a seed's uses apart."""
-    lanes = torch.arange(2 * count, device=columns.device)[:, None] + (stream * 1024 + 1)
+def _is_batch(seed: Integer) -> bool:
+    return isinstance(seed, Tensor) and seed.ndim > 0
+
+
+def _keys(seed: Integer, lanes: Tensor) -> tuple[Tensor, Tensor]:
+    """Two words for each lane of a seed."""
     low = mix(mix(lanes) ^ (seed % WORD))
-    high = mix(low ^ (seed // WORD))
+    return low, mix(low ^ (seed // WORD))
 
-    def along(cells: Tensor, half: slice) -> Tensor:
-        return mix(mix(low[half] ^ (cells % WORD)) ^ mix(high[half] ^ (cells // WORD % WORD)))
 
-    return mix(along(columns, slice(0, count))[:, None, :] ^ along(rows, slice(count, None))[:, :, None])
+def _along(low: Tensor, high: Tensor, cells: Tensor) -> Tensor:
+    """A word for each key and each cell of one axis."""
+    return mix(mix(low ^ (cells % WORD)) ^ mix(high ^ (cells // WORD % WORD)))
+
+
+def hash_grid(seed: Integer, stream: int, count: int, columns: Tensor, rows: Tensor) -> Tensor:
+    """(count, rows, columns) independent 32-bit words. `stream` keeps a seed's uses apart.
+
+    (B,) seeds give (B, count, rows, columns); `columns` and `rows` may then be (B, n), a set for each seed.
+    """
+    if isinstance(seed, Tensor) and _is_batch(seed):
+        seed, columns, rows = seed[:, None, None], columns[..., None, :], rows[..., None, :]
+    lanes = torch.arange(2 * count, device=columns.device)[:, None] + (stream * LANES + 1)
+    low, high = _keys(seed, lanes)
+    across = _along(low[..., :count, :], high[..., :count, :], columns)
+    down = _along(low[..., count:, :], high[..., count:, :], rows)
+    return mix(across[..., None, :] ^ down[..., None])
+
+
+def _words_for(field: Field) -> int:
+    return (field.channels + 3) // 4
+
+
+def _uniform(octets: Tensor) -> Tensor:
+    return (octets.float() - 127.5) / 128
 
 
 def noise(plane: Plane, window: Window, field: Field, stream: int, device: torch.device) -> Tensor:
-    """(1, channels, rows, columns) of uniform noise in (-1, 1): one byte of a hash for each value."""
+    """(B, channels, rows, columns) of uniform noise in (-1, 1): one byte of a hash for each value."""
+    if _is_batch(plane.seed):
+        return noises(plane, window, [field], device, stream)[0]
     columns, rows = field.cells(window, device)
     if plane.period:
         columns, rows = columns % (plane.period[0] // field.stride), rows % (plane.period[1] // field.stride)
-    words = hash_grid(plane.seed, stream, (field.channels + 3) // 4, columns, rows)
+    words = hash_grid(plane.seed, stream, _words_for(field), columns, rows)
     values = torch.stack([(words[index // 4] >> index % 4 * 8) & 255 for index in range(field.channels)], -1)
-    return ((values.float() - 127.5) / 128)[None].permute(0, 3, 1, 2)
+    return _uniform(values)[None].permute(0, 3, 1, 2)
+
+
+def noises(
+    plane: Plane, window: Window, fields: Sequence[Field], device: torch.device, first_stream: int = 0
+) -> list[Tensor]:
+    """The `noise` of each field, in consecutive streams.
+
+    A GPU spends longer launching these small operations than running them, so for a batch every axis
+    of every field is hashed in one go. A single plane takes the plain way, which exports can trace.
+    """
+    if not (_is_batch(plane.seed) and fields):
+        return [noise(plane, window, field, first_stream + n, device) for n, field in enumerate(fields)]
+    # A line is one word of one field along one axis: its lane, its first cell, and the cells in its period.
+    lines, sides = [], []
+    for stream, field in enumerate(fields, first_stream):
+        count = _words_for(field)
+        for axis, (start, length) in enumerate(((window.x, window.width), (window.y, window.height))):
+            first, repeat = int(start) // field.stride - field.margin, (plane.period or (0, 0))[axis] // field.stride
+            lines += [(stream * LANES + 1 + axis * count + word, first, repeat) for word in range(count)]
+            sides.append(length // field.stride + 2 * field.margin)
+    lanes, firsts, repeats = send(torch.tensor(lines), device).split(1, 1)
+    cells = firsts + torch.arange(max(sides), device=device)
+    hashed = _along(*_keys(plane.seeds(device)[:, None, None], lanes), cells % repeats if plane.period else cells)
+    axes = hashed.mT.split([_words_for(field) for field in fields for _ in "xy"], 2)
+    values = []
+    for field, across, down, width, height in zip(fields, axes[::2], axes[1::2], sides[::2], sides[1::2]):
+        words = mix(across[:, None, :width] ^ down[:, :height, None])  # (B, rows, columns, words)
+        octets = words.int().flatten().view(torch.uint8).view(*words.shape[:3], -1)
+        values.append(_uniform(octets[..., : field.channels]).permute(0, 3, 1, 2))
+    return values
 
 
 def blend_map(plane: Plane, window: Window, field: Field, device: torch.device) -> Tensor:
-    """(1, textures, rows, columns): each texture's share at each cell of `field`."""
+    """(B, textures, rows, columns): each texture's share at each cell of `field`."""
     assert plane.blends is not None
     columns, rows = field.cells(window, device)
-    stops = plane.blends.to(device)
+    stops = send(plane.blends, device)
+    stops = stops if stops.ndim == 3 else stops[None]
     across = (columns * field.stride + field.stride // 2 - plane.span[0]) / (plane.span[1] - plane.span[0])
-    place = across.clamp(0, 1) * (len(stops) - 1)
-    nearness = (1 - (place[:, None] - torch.arange(len(stops), device=device)).abs()).clamp(min=0)
-    return (nearness @ stops).T[None, :, None].expand(-1, -1, len(rows), -1)
+    place = across.clamp(0, 1) * (stops.shape[1] - 1)
+    nearness = (1 - (place[:, None] - torch.arange(stops.shape[1], device=device)).abs()).clamp(min=0)
+    return (nearness @ stops).mT[:, :, None].expand(-1, -1, len(rows), -1)

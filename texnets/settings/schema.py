@@ -60,6 +60,7 @@ class SharedConfig(BaseModel):
 
 class TrainConfig(SharedConfig):
     model: str = "endless"
+    steps: Annotated[Whole, Field(ge=0, le=10**9)] | None = None  # 0 is set-up alone
     exemplars: list[str] = []
     generator: dict[str, Any] = {}
     method: dict[str, Any] = {}

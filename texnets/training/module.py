@@ -2,8 +2,9 @@
 
 import itertools
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import pytorch_lightning as pl
@@ -14,26 +15,32 @@ from texnets.data.dataset import Dataset
 from texnets.errors import DivergedError
 from texnets.features import FeatureNetwork
 from texnets.generators import Generator, Plane, Window, network_class
-from texnets.pictures import side_by_side
+from texnets.progress import Report, silent
 from texnets.runtime import Runtime, pick, random_stream
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, options_for
 from texnets.structure.lighting import flatten
 from texnets.training.optimizers import make_optimizer, schedule
+from texnets.training.preview import preview
 
-PREVIEW = 256
 LOG_EVERY = 10
 FAR = 2**30
 
 
 @dataclass(frozen=True)
 class Job:
-    """A run's ingredients."""
+    """A run's ingredients. `create` tells `report` how far its set-up has come."""
 
     config: TrainConfig
     dataset: Dataset
-    features: FeatureNetwork | None
+    load_features: Callable[[], FeatureNetwork | None]
     runtime: Runtime
+    report: Report = silent
+
+    @cached_property
+    def features(self) -> FeatureNetwork | None:
+        """The loss network. A run of no steps loads it only if its set-up asks."""
+        return self.load_features()
 
 
 def new_network(config: TrainConfig, facts: Mapping[str, Any]) -> tuple[Generator, dict[str, Any]]:
@@ -100,6 +107,8 @@ class GeneratorModule(pl.LightningModule):
 
     @property
     def progress(self) -> float:
+        if self.config.steps == 0:
+            return 1
         shares = [self.step / self.config.steps] if self.config.steps else []
         return max(shares + ([self.seconds / (60 * self.config.minutes)] if self.config.minutes else []))
 
@@ -129,6 +138,11 @@ class GeneratorModule(pl.LightningModule):
         wrapped = self.optimizers()  # Lightning's wrapper keeps its own step count.
         (wrapped[index] if isinstance(wrapped, list) else wrapped).step()
         self.terms |= {name: value.detach() for name, value in terms.items()}
+
+    def on_train_batch_start(self, batch: int, batch_idx: int) -> int | None:
+        """Take no step when the budget is spent before it begins."""
+        self.trainer.should_stop |= self.progress >= 1
+        return -1 if self.progress >= 1 else None
 
     def training_step(self, batch: int) -> None:
         self.learn(random_stream(self.config.seed, self.step, self.global_rank))
@@ -183,16 +197,8 @@ class GeneratorModule(pl.LightningModule):
             for index, texture in enumerate(self.dataset.textures[:6])
         ]
 
-    @torch.no_grad()
     def preview(self) -> Tensor:
-        """Exemplars beside fresh samples, as one (3, H, W) picture."""
-        self.generator.eval()
-        rows = []
-        for exemplar, planes in self.preview_planes():
-            samples = [self.generator.draw([plane], Window(0, 0, PREVIEW, PREVIEW))[0] for plane in planes]
-            rows.append(side_by_side([exemplar[:, :PREVIEW, :PREVIEW], *samples]).transpose(1, 2))
-        self.generator.train()
-        return side_by_side(rows).transpose(1, 2).clamp(0, 1)
+        return preview(self.generator, self.preview_planes())
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,9 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -11,11 +13,13 @@ from PIL import Image
 import texnets
 from texnets.data.dataset import Dataset
 from texnets.errors import TexnetsError
+from texnets.features import FeatureNetwork, choose_features
 from texnets.files.reading import ImageSource
 from texnets.generators import network_class
-from texnets.losses.objective import active, resolve_terms
+from texnets.losses.objective import active, needs_features, resolve_terms
+from texnets.progress import progress_bar
 from texnets.runtime import Runtime, derive_seed
-from texnets.sampling.generator_file import Artifact, Metadata, rebuild
+from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.settings.schema import DEFAULT_MINUTES, TrainConfig, options_for, validate
 from texnets.structure.lattice import parse_lattice
@@ -46,7 +50,7 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
     config = validate(TrainConfig, layer(recipe.defaults, implied, given))
     terms = resolve_terms(config.loss)
     parse_lattice(config.lattice)
-    if not (config.steps or config.minutes):
+    if config.steps is None and config.minutes is None:
         raise TexnetsError("the run has no budget. Set --minutes or --steps.")
     if config.content and (model != "johnson" or config.material):
         raise TexnetsError("--content trains a restyling network. It needs --model johnson and no --material.")
@@ -71,42 +75,62 @@ def sources_of(exemplars: Exemplars, given: Mapping[str, Any]) -> list[ImageSour
     return sources
 
 
-def assemble(
-    config: TrainConfig, dataset: Dataset, name: str, checkpoint: Mapping[str, Any] | None = None
-) -> GeneratorModule:
-    """The module for a new run, or around the generator that `checkpoint` holds."""
-    kind, runtime = module_class(config), Runtime.choose(config.device, config.precision)
+def new_job(config: TrainConfig, dataset: Dataset) -> Job:
+    """A run's ingredients, with the choice of loss network recorded in its config."""
+    runtime, depth = Runtime.choose(config.device, config.precision), module_class(config).feature_depth
     if config.devices > 1 and runtime.device.type == "cuda":
         runtime = runtime.on_local_rank()
-    config, features = loss_network(config, runtime, dataset.first, kind.feature_depth)
-    job = Job(config, dataset, features, runtime)
+    if config.steps != 0:
+        config, features = loss_network(config, runtime, dataset.first, depth)
+        return Job(config, dataset, lambda: features, runtime)
+    if needs_features(config.loss):
+        config = config.model_copy(update={"features": choose_features(config.features, runtime.device)[0]})
+
+    def load() -> FeatureNetwork | None:
+        return loss_network(config, runtime, dataset.first, depth)[1]
+
+    return Job(config, dataset, load, runtime)
+
+
+@contextmanager
+def _seeded(*keys: object) -> Iterator[None]:
+    """Layers draw their first weights from torch's global generator, which is the caller's again afterwards."""
     with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(derive_seed(config.seed, "weights"))
-        if checkpoint:
-            metadata = Metadata.model_validate(checkpoint["texnets"]["metadata"])
-            if metadata.provenance["exemplar_digest"] != dataset.digest():
-                raise TexnetsError("the exemplar is not the one that this run was trained on. Start a new run.")
-            state = {k.partition(".")[2]: v for k, v in checkpoint["state_dict"].items() if k.startswith("generator.")}
-            network = rebuild(metadata, state)
-        else:
-            network, arguments = kind.create(job)
-            provenance = {
-                "texnets": texnets.__version__,
-                "torch": str(torch.__version__),
-                "exemplar": name,
-                "exemplar_size": [dataset.first.shape[2], dataset.first.shape[1]],
-                "exemplar_digest": dataset.digest(),
-                "features": features.name if features else None,
-                "seed": config.seed,
-            }
-            metadata = Metadata(
-                name=name,
-                architecture=config.model,
-                arguments=arguments,
-                maps=dataset.maps,
-                provenance=provenance,
-            )
-        return kind(job, Artifact(network, metadata), **config.method)
+        torch.default_generator.manual_seed(derive_seed(*keys))
+        yield
+
+
+def set_up(job: Job, name: str, progress: bool = False) -> Artifact:
+    """The generator before its first step."""
+    config, dataset = job.config, job.dataset
+    with _seeded(config.seed, "weights"), progress_bar(f"Setting up {name}", progress) as report:
+        network, arguments = module_class(config).create(replace(job, report=report))
+    provenance = {
+        "texnets": texnets.__version__,
+        "torch": str(torch.__version__),
+        "exemplar": name,
+        "exemplar_size": [dataset.first.shape[2], dataset.first.shape[1]],
+        "exemplar_digest": dataset.digest(),
+        "features": config.features if needs_features(config.loss) else None,
+        "seed": config.seed,
+        "steps": 0,
+        "seconds": 0.0,
+    }
+    metadata = Metadata(
+        name=name,
+        architecture=config.model,
+        arguments=arguments,
+        maps=dataset.maps,
+        provenance=provenance,
+    )
+    return Artifact(network, metadata)
+
+
+def assemble(job: Job, artifact: Artifact) -> GeneratorModule:
+    """The module that trains `artifact`."""
+    # A stream of its own, so that a critic starts the same whether the generator was just made or read back.
+    with _seeded(job.config.seed, "module"):
+        return module_class(job.config)(job, artifact, **job.config.method)
 
 
 def build_module(exemplar: Exemplars = None, *, config: ConfigSource = None, **settings: Any) -> GeneratorModule:
@@ -116,4 +140,5 @@ def build_module(exemplar: Exemplars = None, *, config: ConfigSource = None, **s
     """
     given = layer(read_config(config), settings)
     resolved, dataset = read_data(resolve(given), sources_of(exemplar, given))
-    return assemble(resolved, dataset, dataset.textures[0].name)
+    job = new_job(resolved, dataset)
+    return assemble(job, set_up(job, dataset.textures[0].name))

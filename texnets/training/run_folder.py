@@ -11,7 +11,7 @@ from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from texnets.errors import TexnetsError, first_line
 from texnets.files.atomic import PARTIAL, ensure_writable, write_bytes
-from texnets.sampling.generator_file import FILE_NAME, FORMAT_VERSION
+from texnets.sampling.generator_file import FILE_NAME, FORMAT_VERSION, Artifact, Metadata, read_artifact, rebuild
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,8 @@ class RunFolder:
             path.unlink(missing_ok=True)
 
     def read_checkpoint(self) -> dict[str, Any] | None:
-        """None if the run was stopped before its first save."""
+        """None if the run has not begun to train."""
         if not self.checkpoint.exists():
-            if self.generator.exists():
-                raise TexnetsError(f"{self.checkpoint} is missing, so this run cannot resume. Start a new one.")
             return None
         try:
             checkpoint = torch.load(self.checkpoint, map_location="cpu", weights_only=True)
@@ -67,6 +65,20 @@ class RunFolder:
         if version > FORMAT_VERSION:
             raise TexnetsError(f"{self.checkpoint} is from a newer texnets. Upgrade texnets to resume it.")
         return checkpoint
+
+    def read_generator(self, checkpoint: dict[str, Any] | None) -> Artifact | None:
+        """The generator to go on from: the checkpoint's, or else the one that set-up alone left."""
+        if checkpoint:
+            metadata, prefix = Metadata.model_validate(checkpoint["texnets"]["metadata"]), "generator."
+            state = {k.removeprefix(prefix): v for k, v in checkpoint["state_dict"].items() if k.startswith(prefix)}
+            return Artifact(rebuild(metadata, state), metadata)
+        if not self.generator.exists():
+            return None
+        stored = read_artifact(self.generator)
+        if stored.metadata.provenance.get("steps") != 0:
+            raise TexnetsError(f"{self.checkpoint} is missing, so this run cannot resume. Start a new one.")
+        # What was read for sampling is frozen.
+        return Artifact(rebuild(stored.metadata, stored.network.state_dict()), stored.metadata)
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):

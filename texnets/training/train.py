@@ -12,16 +12,19 @@ from texnets.data.exemplars import name_of
 from texnets.errors import DivergedError, Interrupted, TexnetsError
 from texnets.files.atomic import write_bytes
 from texnets.files.reading import ImageSource
+from texnets.files.writing import write_image
+from texnets.generators import Plane
 from texnets.progress import progress_bar
 from texnets.runtime import choose_device, launch_rank
-from texnets.sampling.generator_file import write_artifact
+from texnets.sampling.generator_file import Artifact, write_artifact
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.sampling.texture_generator import load as load_generator
 from texnets.settings.config_files import ConfigSource, config_text, layer, read_config
 from texnets.settings.schema import TrainConfig, validate
 from texnets.training.callbacks import ShowProgress, Snapshots, Watchdog
-from texnets.training.module import GeneratorModule
-from texnets.training.planning import Exemplars, assemble, resolve, sources_of
+from texnets.training.module import GeneratorModule, Job
+from texnets.training.planning import Exemplars, assemble, new_job, resolve, set_up, sources_of
+from texnets.training.preview import preview
 from texnets.training.recipes import recipe_for
 from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
 from texnets.training.session import session
@@ -81,7 +84,17 @@ def train(
     if leader:
         folder.claim(resume, overwrite)
     checkpoint = folder.read_checkpoint() if resume else None
-    module = assemble(resolved, dataset, run_name(sources), checkpoint)
+    stored = folder.read_generator(checkpoint) if resume else None
+    if stored and stored.metadata.provenance["exemplar_digest"] != dataset.digest():
+        raise TexnetsError("the exemplar is not the one that this run was trained on. Start a new run.")
+    job = new_job(resolved, dataset)
+    artifact = stored or set_up(job, run_name(sources), progress and leader)
+    if resolved.steps == 0 and not checkpoint:
+        if leader:
+            folder.tidy(overwrite)
+            _save_set_up(job, artifact, folder)
+        return TextureGenerator(Artifact(artifact.network.requires_grad_(False), artifact.metadata), resolved.device)
+    module = assemble(job, artifact)
     if checkpoint:
         module.on_load_checkpoint(checkpoint)
     if checkpoint and module.progress >= 1:
@@ -94,6 +107,16 @@ def train(
         write_bytes(folder.config, config_text(module.config).encode())
     _fit(module, folder, checkpoint is not None, progress and leader)
     return load_generator(folder.generator, resolved.device)
+
+
+def _save_set_up(job: Job, artifact: Artifact, folder: RunFolder) -> None:
+    """A run of no steps needs no checkpoint: its generator is all the state that there is."""
+    exemplar, network = job.dataset.first, artifact.network
+    write_bytes(folder.config, config_text(job.config).encode())
+    write_artifact(folder.generator, artifact)
+    planes = [Plane(seed, content=exemplar if network.takes_content else None) for seed in range(2)]
+    write_image(folder.sample, preview(network, [(exemplar, planes)]))
+    log.info("Set up, and not trained. To train it, repeat the command with --resume and --minutes or --steps.")
 
 
 def _continue_settings(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:
