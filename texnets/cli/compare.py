@@ -8,22 +8,25 @@ from texnets.cli.arguments import Parser
 
 def configure(parser: Parser) -> None:
     parser.usage = "texnets compare EXEMPLAR... --methods LIST [options] --out DIR"
-    parser.epilog = "Any config key is a flag too, and applies to every method that has it."
+    parser.epilog = "Any config key is a flag too, and applies to every method that has it.\n"
+    parser.epilog += "In a folder with a picture named 'exemplar', the other pictures are finished results."
     parser.add_argument("exemplars", nargs="+", metavar="EXEMPLAR", help="pictures, or folders of them")
     parser.add_argument(
         "--methods",
         default="endless,ulyanov,optimize",
         metavar="LIST",
-        help="models, optimize, or config files",
+        help="models, optimize, gmic, config files, or folders of results",
     )
     parser.setting("--minutes", "M", "time for each method on each exemplar (default 2)")
     parser.setting("--steps", "N", "a number of steps instead")
     parser.setting("--features", "NAME", "loss network for every method")
+    parser.add_argument("--across", type=int, metavar="N", help="exemplars across the far view (default 2)")
     parser.add_argument("--out", required=True, metavar="DIR", help="gets report.html, results.csv and the runs")
 
 
 def run(arguments: Namespace) -> None:
-    from texnets.comparison.trials import compare
+    from texnets.comparison.trials import DEFAULT_ACROSS, compare
 
     out = Path(arguments.out).expanduser()
-    print(*compare(arguments.exemplars, arguments.methods.split(","), out, arguments.settings), sep="\n")
+    across = DEFAULT_ACROSS if arguments.across is None else arguments.across
+    print(*compare(arguments.exemplars, arguments.methods.split(","), out, arguments.settings, across), sep="\n")

@@ -12,7 +12,12 @@ def configure(parser: Parser) -> None:
     add("exemplar", metavar="EXEMPLAR")
     add("samples", nargs="+", metavar="SAMPLE", help="pictures, or folders of them")
     add("--json", action="store_true", help="print a list with one object a sample")
-    add("--exemplar-size", type=int, metavar="PX", help="the size that training worked at (default 512)")
+    add(
+        "--exemplar-size",
+        type=int,
+        metavar="PX",
+        help="the size that training worked at (default: 2048, or 512 if it fits)",
+    )
     add("--fid", metavar="NETWORK", help="add the set's FID, on inception_v3, resnet18, ...")
     add("--device", default="auto", metavar="NAME", help="auto (default), cpu, cuda or mps")
 

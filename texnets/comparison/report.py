@@ -3,10 +3,10 @@
 import base64
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from html import escape
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import Any
 
 from texnets.files.atomic import write_bytes
@@ -23,6 +23,10 @@ COLUMNS = {
     "copying": ("Copying", "best correlation of 64 px patches with the exemplar; 1 is a copy", False),
     "seam": ("Seam", "step across the wrap-around edge; near 1 only for tiles", False),
     "diversity": ("Diversity", "difference between seeds; 0 is collapse, 1 is unrelated", False),
+    "far_dists": ("Far DISTS", "DISTS in the far view, at the sample's four corners; lower is better", True),
+    "direction_error": ("Direction", "error in the directions of lines, in the far view; lower is better", True),
+    "patch_error": ("Patch", "distance of far patches from the exemplar's; cut motifs raise it", True),
+    "repetition": ("Repetition", "highest far autocorrelation peak; 1 is a repeated tile", False),
     "steps": ("Steps", "generator updates, or evaluations of the loss", False),
     "training_seconds": ("Training s", "time spent training", False),
     "sampling_seconds": ("Sampling s", "time to make one picture of the exemplar's size", True),
@@ -53,15 +57,16 @@ def _table(rows: list[Row]) -> str:
 
 def _figure(path: Path, caption: str, note: str = "") -> str:
     data = base64.b64encode(path.read_bytes()).decode() if path.exists() else None
-    picture = f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">' if data else ""
+    kind = "png" if path.suffix == ".png" else "jpeg"
+    picture = f'<img alt="{escape(caption)}" src="data:image/{kind};base64,{data}">' if data else ""
     return f"<figure>{picture}<figcaption>{escape(caption)}<small>{escape(note)}</small></figcaption></figure>"
 
 
-def _medians(rows: list[Row]) -> list[Row]:
+def _summary(rows: list[Row], average: Callable[[list[float]], float]) -> list[Row]:
     summary = []
     for method in dict.fromkeys(row["method"] for row in rows):
         values = {key: [r[key] for r in rows if r["method"] == method and r.get(key) is not None] for key in COLUMNS}
-        summary.append({"method": method} | {key: median(found) for key, found in values.items() if found})
+        summary.append({"method": method} | {key: average(found) for key, found in values.items() if found})
     return summary
 
 
@@ -72,14 +77,19 @@ def _page(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> str:
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f"<title>texnets comparison</title><style>{STYLE}</style><h1>texnets comparison</h1>",
         f"<p>Settings for every method: {shown}. A generator's figures are means over four seeds, a billion pixels",
-        " from the origin. Green marks the best of a column; a dash, a figure that was not measured.</p>",
-        f"<h2>Medians over {len(exemplars)} exemplar{'s' * (len(exemplars) > 1)}</h2>{_table(_medians(rows))}",
+        " from the origin, and the far view is one seed's.",
+        " Green marks the best of a column; a dash, a figure that was not measured.</p>",
     ]
+    counted = "1 exemplar" if len(exemplars) == 1 else f"{len(exemplars)} exemplars"
+    for title, average in (("Medians", median), ("Means", fmean)):
+        parts.append(f"<h2>{title} over {counted}</h2>{_table(_summary(rows, average))}")
     for name in exemplars:
         own = [row for row in rows if row["exemplar"] == name]
         figures = [_figure(folder / name / "exemplar.png", "exemplar")]
         figures += [_figure(folder / name / row["method"] / "sample.png", row["method"], row["note"]) for row in own]
-        parts.append(f'<h2>{escape(name)}</h2><div class="pictures">{"".join(figures)}</div>{_table(own)}')
+        parts.append(f'<h2>{escape(name)}</h2><div class="pictures">{"".join(figures)}</div>')
+        far = [_figure(folder / name / row["method"] / "far.jpg", row["method"], "from far") for row in own]
+        parts.append(f'<div class="pictures">{"".join(far)}</div>{_table(own)}')
     legend = "".join(f"<dt>{heading}</dt><dd>{meaning}</dd>" for heading, meaning, _ in COLUMNS.values())
     return "".join([*parts, f"<h2>The columns</h2><dl>{legend}</dl></html>"])
 

@@ -1,7 +1,7 @@
 """`texnets.evaluate`: every metric for a set of samples."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -9,26 +9,28 @@ from PIL import Image
 from torch import Tensor
 
 from texnets import metrics
-from texnets.data.exemplars import image_files, label_of, random_crops, read_exemplar
+from texnets.data.exemplars import image_files, label_of, random_crops, shrink
 from texnets.errors import TexnetsError, WeightsError, unknown
 from texnets.features import CLASSIFIERS
 from texnets.files.reading import ImageSource, read_image
-from texnets.metrics.sample_mean import SampleMean, centre
+from texnets.metrics.far_view import Builders, FarView, build_metrics
+from texnets.metrics.sample_mean import centre
+from texnets.metrics.scale import working_size
 from texnets.progress import progress_bar
 from texnets.runtime import choose_device, random_stream
-from texnets.settings.schema import WORKING_SIZE, SharedConfig, validate
+from texnets.settings.schema import SharedConfig, validate
 
 log = logging.getLogger(__name__)
-LARGEST = 1024  # px; of a larger sample, all but the seam is measured on the middle
+LARGEST = 1024  # px; a larger picture is measured on its middle
 FID_CROPS, FID_SIDE = 256, 64
 
-METRICS: dict[str, Callable[[Tensor], SampleMean]] = {
-    "gram_error": metrics.GramError,
+METRICS: Builders = {
+    "gram_error": lambda exemplar: metrics.GramError(centre(exemplar, LARGEST, LARGEST)),
     "dists": metrics.DISTS,
     "spectrum_error": metrics.SpectrumError,
     "autocorrelation_error": metrics.AutocorrelationError,
     "wavelet_scale": lambda exemplar: metrics.WaveletScale(),
-    "texton_distance": metrics.TextonDistance,
+    "texton_distance": lambda exemplar: metrics.TextonDistance(centre(exemplar, LARGEST, LARGEST)),
     "copying": metrics.Copying,
     "seam": lambda exemplar: metrics.SeamStrength(),
 }
@@ -38,12 +40,8 @@ class Evaluator:
     """The metrics for one exemplar, built once. One whose weights are missing gives None."""
 
     def __init__(self, exemplar: Tensor, device: str = "auto") -> None:
-        self.device, self.metrics = choose_device(device), dict[str, SampleMean]()
-        for name, build in METRICS.items():
-            try:
-                self.metrics[name] = build(exemplar).to(self.device)
-            except WeightsError as error:
-                log.warning("Skipped %s: %s", name, error)
+        self.device = choose_device(device)
+        self.metrics, self.far = build_metrics(METRICS, exemplar, self.device), FarView(exemplar, device)
 
     @torch.no_grad()
     def scores(self, sample: Tensor) -> dict[str, float | None]:
@@ -95,12 +93,14 @@ def evaluate(
     if fid and fid not in CLASSIFIERS:
         raise unknown("FID network", fid, CLASSIFIERS)
     limit = validate(SharedConfig, {"exemplar_size": exemplar_size}).exemplar_size
-    reference = read_exemplar(exemplar, limit or WORKING_SIZE)
+    photograph = read_image(exemplar)
     middles = [centre(read_image(source), 256, 256).clone() for source in sources]  # names a broken file early
-    evaluator, rows = Evaluator(reference, device), []
+    reference = shrink(photograph, limit or working_size(photograph, middles), label_of(exemplar))
     with progress_bar("Evaluating", progress) as report:
+        evaluator, rows = Evaluator(reference, device), list[dict[str, Any]]()
         for source in sources:
-            rows.append({"sample": label_of(source), **evaluator.scores(read_image(source))})
+            sample = read_image(source)
+            rows.append({"sample": label_of(source), **evaluator.scores(sample), **evaluator.far.scores(sample)})
             report(len(rows) / len(sources), "")
     shared = {
         "diversity": diversity(middles),

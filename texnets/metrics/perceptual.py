@@ -11,7 +11,7 @@ from torchmetrics.image.fid import FrechetInceptionDistance
 from texnets.features import FeatureNetwork, load_features
 from texnets.features.classifiers import vgg
 from texnets.losses import GramLoss
-from texnets.metrics.sample_mean import SampleMean, common_centres
+from texnets.metrics.sample_mean import SampleMean, centre, common_centres
 
 
 class GramError(SampleMean):
@@ -61,6 +61,50 @@ class DISTS(SampleMean):
             texture.append((2 * x_mean * y_mean + 1e-6) / (x_mean**2 + y_mean**2 + 1e-6))
             structure.append((2 * covariance + 1e-6) / (x_var + y_var + 1e-6))
         return 1 - self.alpha @ torch.cat(texture) - self.beta @ torch.cat(structure)
+
+
+class CornerDISTS(DISTS):
+    """The mean DISTS between the exemplar's middle square and each corner square of a larger sample."""
+
+    def __init__(self, exemplar: Tensor) -> None:
+        side = min(exemplar.shape[1:])
+        super().__init__(centre(exemplar, side, side))
+
+    def score(self, sample: Tensor) -> Tensor:
+        side, one_square = min(*sample.shape[1:], self.exemplar.shape[1]), super().score
+        tops, lefts = (sorted({0, length - side}) for length in sample.shape[1:])
+        return torch.stack([one_square(sample[:, y : y + side, x : x + side]) for y in tops for x in lefts]).mean()
+
+
+class PatchError(SampleMean):
+    """The mean cosine distance from 3x3 patches of the sample's VGG-19 relu3_1 to the exemplar's nearest.
+
+    Both are centred on the exemplar's mean. It sees cut motifs, and gives a plain copy about 0.
+    """
+
+    mean: Tensor
+    patches: Tensor
+    PATCH = 3
+    LARGEST = 512  # px; of a larger sample the middle is measured
+
+    def __init__(self, exemplar: Tensor) -> None:
+        super().__init__()
+        self.features = load_features("vgg19", ["relu3_1"])
+        maps = self._maps(exemplar.cpu())
+        self.register_buffer("mean", maps.mean((2, 3), keepdim=True), persistent=False)
+        self.register_buffer("patches", self._unit_patches(maps, stride=1), persistent=False)
+
+    def _maps(self, image: Tensor) -> Tensor:
+        return self.features(image[None])["relu3_1"]
+
+    def _unit_patches(self, maps: Tensor, stride: int) -> Tensor:
+        too_small = int(min(maps.shape[2:]) < self.PATCH)
+        return F.normalize(F.unfold(maps - self.mean, self.PATCH, padding=too_small, stride=stride)[0], dim=0)
+
+    def score(self, sample: Tensor) -> Tensor:
+        maps = self._maps(centre(sample, self.LARGEST, self.LARGEST))
+        side_by_side = self._unit_patches(maps, stride=self.PATCH)
+        return 1 - (side_by_side.T @ self.patches).amax(1).mean()
 
 
 class _Pooled(nn.Module):
