@@ -2,29 +2,51 @@
 
 import hashlib
 import os
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 
 import torch
 
 from texnets.errors import TexnetsError, unknown
+from texnets.hardware.cores import survive_forks
+from texnets.hardware.gpus import card_without_kernels, cuda_fault, cuda_has_bf16, cuda_is_available
+from texnets.hardware.launcher import local_rank
+from texnets.hardware.tf32 import without_tf32
+
+DEVICES = ("cuda", "mps", "cpu")  # best first
+
+survive_forks()
+
+
+def _usable(kind: str) -> bool:
+    if kind == "cuda":
+        return cuda_is_available() and not card_without_kernels()
+    return kind == "cpu" or torch.backends.mps.is_available()
 
 
 def choose_device(name: str = "auto") -> torch.device:
-    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if name == "auto":
-        return torch.device(next(kind for kind, found in present.items() if found))
-    if name not in present:
-        raise unknown("device", name, ["auto", *present])
-    if not present[name]:
-        raise TexnetsError(f"this machine has no usable {name} device. Use --device auto.")
+        return torch.device(next(filter(_usable, DEVICES)))
+    if name not in DEVICES:
+        raise unknown("device", name, ["auto", *DEVICES])
+    if not _usable(name):
+        fault = cuda_fault() if name == "cuda" else None
+        raise TexnetsError(str(fault or f"this machine has no usable {name} device. Use --device auto."))
     return torch.device(name)
+
+
+def device_count(device: torch.device) -> int:
+    """The most that --devices may be."""
+    if device.type == "cuda":  # CUDA lists the fastest first, so a card that is too old comes last.
+        return sum(not card_without_kernels(index) for index in range(torch.cuda.device_count()))
+    return 1 if device.type == "mps" else max(os.cpu_count() or 1, 2)
 
 
 def gains_from_bf16(device: torch.device) -> bool:
     """Emulated bf16 is slower than fp32, so only hardware instructions count."""
     if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
+        return cuda_has_bf16()
     probe = getattr(torch.cpu, "_is_avx512_bf16_supported", None)
     return device.type == "cpu" and torch.backends.mkldnn.is_available() and bool(probe and probe())
 
@@ -46,8 +68,7 @@ class Runtime:
 
     def on_local_rank(self) -> "Runtime":
         """This process's own GPU, so that no rank takes memory on another's while it sets up."""
-        index = int(os.environ.get("LOCAL_RANK", os.environ.get("SLURM_LOCALID", 0)))
-        return Runtime(torch.device("cuda", index), self.dtype, self.layout)
+        return Runtime(torch.device("cuda", local_rank()), self.dtype, self.layout)
 
     def autocast(self) -> AbstractContextManager[object]:
         return nullcontext() if self.dtype == torch.float32 else torch.autocast(self.device.type, self.dtype)
@@ -62,17 +83,16 @@ def full_precision(device: torch.device) -> AbstractContextManager[object]:
     return torch.autocast(device.type, enabled=False) if on else nullcontext()
 
 
+@contextmanager
+def exact_arithmetic(device: torch.device) -> Iterator[None]:
+    """Plain fp32 whatever the caller has set, so that a picture or a score does not depend on the device."""
+    with full_precision(device), without_tf32() if device.type == "cuda" else nullcontext():
+        yield
+
+
 def send(tensor: torch.Tensor, device: torch.device) -> torch.Tensor:
     """`tensor.to(device)`, without waiting for the work that a CUDA device has queued."""
     return tensor.to(device, non_blocking=device.type == "cuda")
-
-
-def launch_rank() -> int:
-    """This process's rank as its launcher states it, known before Lightning starts."""
-    if "RANK" in os.environ:
-        return int(os.environ["RANK"])
-    launched = int(os.environ.get("LOCAL_RANK", 0)) or int(os.environ.get("NODE_RANK", 0))
-    return launched or int(os.environ.get("SLURM_PROCID", 0))
 
 
 def derive_seed(*keys: object) -> int:

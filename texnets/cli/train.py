@@ -23,7 +23,9 @@ def configure(parser: Parser) -> None:
     parser.setting("--exemplar-size", "PX", "scale the photograph's longer side down to this")
     parser.setting("--flatten", None, "remove uneven lighting first")
     parser.setting("--lattice", "KIND", "auto (default), none, 1d, 2d, or vectors in px: X,Y or X,Y,X,Y")
-    parser.setting("--material", None, "EXEMPLAR is a folder of colour, normal, height... maps")
+    parser.setting("--material", None, "EXEMPLAR is a folder or zip of maps (recognised by itself)")
+    parser.setting("--corners", "X,Y,...", "use this quadrilateral, seen square-on")
+    parser.setting("--ignore", "MASK", "leave out what is white in MASK")
     parser.setting("--content", "FOLDER", "pictures on which johnson learns to restyle")
     parser.setting("--devices", "N", "GPUs or CPU processes to train on, with DDP")
     parser.add_argument("--config", metavar="FILE", help="YAML settings; flags override them")
@@ -58,7 +60,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bool, overwrite: bool) -> None:
-    from texnets.runtime import launch_rank
+    from texnets.hardware.launcher import launch_rank
     from texnets.training.run_folder import RunFolder
     from texnets.training.train import train
 

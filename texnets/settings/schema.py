@@ -1,6 +1,7 @@
 """Every setting of training and optimisation, with its default and its limits."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_type_hints
@@ -26,6 +27,19 @@ def _listed(value: Any) -> Any:
     if isinstance(value, str):
         return [part.strip() for part in value.strip("[] ").split(",")]
     return [value] if isinstance(value, int | float) else value
+
+
+def _paths(value: Any) -> Any:
+    """One path stands for a list of one. It may hold commas."""
+    paths = [value] if isinstance(value, str | os.PathLike) else value
+    return [os.fspath(p) if isinstance(p, os.PathLike) else p for p in paths] if isinstance(paths, list) else paths
+
+
+def _joined(value: Any) -> Any:
+    """A list of numbers, or of pairs of them, as the text that the flag takes."""
+    if not isinstance(value, list | tuple):
+        return value
+    return ",".join(str(number) for item in value for number in (item if isinstance(item, list | tuple) else [item]))
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -61,15 +75,16 @@ class SharedConfig(BaseModel):
 class TrainConfig(SharedConfig):
     model: str = "endless"
     steps: Annotated[Whole, Field(ge=0, le=10**9)] | None = None  # 0 is set-up alone
-    exemplars: list[str] = []
+    exemplars: Annotated[list[str], BeforeValidator(_paths)] = []
     generator: dict[str, Any] = {}
     method: dict[str, Any] = {}
     material: bool = False
-    corners: str | None = None
+    corners: Annotated[str, BeforeValidator(_joined)] | None = None
     ignore: str | None = None
     lattice: str = "auto"
     crop: Annotated[Whole, Field(ge=16, le=1024)] | None = None
     batch: Width = 1
+    chunk: Annotated[Whole, Field(ge=64, le=4096)] | None = None
     optimizer: Literal["muon", "adam", "rmsprop"] = "muon"
     lr: Positive = 0.02
     beta1: Annotated[float, Field(ge=0, lt=1)] = 0.9

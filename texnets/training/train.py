@@ -14,8 +14,9 @@ from texnets.files.atomic import write_bytes
 from texnets.files.reading import ImageSource
 from texnets.files.writing import write_image
 from texnets.generators import Plane
+from texnets.hardware.launcher import launch_rank
 from texnets.progress import progress_bar
-from texnets.runtime import choose_device, launch_rank
+from texnets.runtime import choose_device
 from texnets.sampling.generator_file import Artifact, write_artifact
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.sampling.texture_generator import load as load_generator
@@ -41,6 +42,7 @@ FREE_ON_RESUME = {
     "save_seconds",
     "exemplars",
     "content",
+    "ignore",
 }
 
 
