@@ -50,6 +50,7 @@ Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+Weights = Annotated[tuple[Weight, ...], BeforeValidator(_listed), Field(min_length=1)]
 Widths = Annotated[tuple[Width, ...], BeforeValidator(_listed), Field(min_length=1, max_length=8)]
 
 
@@ -106,6 +107,7 @@ class OptimizeConfig(SharedConfig):
     optimizer: Literal["lbfgs", "adam", "l-bfgs-b", "tnc", "cg"] = "lbfgs"
     lr: Positive = 0.02
     scales: Annotated[Whole, Field(ge=1, le=5)] | None = None
+    iterations: Count | None = None  # of the optimiser at each scale; one can take several steps
     stop_slope: Weight = 1e-4
     stop_window: Annotated[Whole, Field(ge=2)] = 30
     logs: str | None = None
