@@ -1,7 +1,8 @@
 """Failures that the command line reports in a line or two, without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class TexnetsError(Exception):
@@ -39,3 +40,15 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> TexnetsError:
 def first_line(error: BaseException) -> str:
     """A library's error, cut to what fits in one of our messages."""
     return (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
+
+
+@contextmanager
+def explaining_memory(cure: str) -> Iterator[None]:
+    """Turn a GPU's running out of memory, which CUDA and MPS each raise in several ways, into advice."""
+    try:
+        yield
+    except RuntimeError as error:
+        signs = ("out of memory", "ALLOC_FAILED", "ALLOCATION_FAILED")
+        if type(error).__name__ != "OutOfMemoryError" and not any(sign in str(error) for sign in signs):
+            raise
+        raise TexnetsError(f"the GPU ran out of memory.\n{cure}") from error

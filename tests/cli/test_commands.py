@@ -71,7 +71,7 @@ def test_info_and_evaluate(cli, trained, photos):
         ("train PHOTO --features vgg", "vgg19"),
         ("train PHOTO --layers relu9", "relu1_1"),
         ("train PHOTO --out file/run", "cannot write"),
-        ("train PHOTO --resume", "no run to resume"),
+        ("train --resume --out gone", "no run to resume"),
         ("train PHOTO --devices 999", "more than"),
         ("train PHOTO --content .", "johnson"),
         ("train PHOTO --config gone.yaml", "gone.yaml"),

@@ -9,7 +9,9 @@ from importlib import import_module
 import texnets
 from texnets.cli.allocator import keep_freed_memory
 from texnets.cli.arguments import Parser
-from texnets.errors import Interrupted, TexnetsError, unknown
+from texnets.cli.process import prepare_process
+from texnets.errors import Interrupted, TexnetsError, explaining_memory, unknown
+from texnets.hardware.launcher import launch_rank
 
 COMMANDS = {
     "train": "train a generator on a photograph",
@@ -19,6 +21,7 @@ COMMANDS = {
     "compare": "run several methods under one time budget, and write a report",
     "export": "write a generator as ONNX, pt2 or a web page",
     "info": "describe a generator",
+    "doctor": "say what this machine can use, try it, and say how to mend it",
 }
 
 
@@ -41,16 +44,18 @@ def _run(words: list[str]) -> int:
     command.configure(parser)
     arguments = parser.read(words[1:])
     keep_freed_memory()
-    return command.run(arguments) or 0
+    with explaining_memory("Lower --size or --exemplar-size, close other programs that use it, or use --device cpu."):
+        return command.run(arguments) or 0
 
 
 def main(argv: Sequence[str] | None = None, command: str | None = None) -> int:
     """Run a command and return its exit code."""
     logger, handler = logging.getLogger("texnets"), logging.StreamHandler(sys.stderr)
     logger.addHandler(handler)
-    # Under DDP every rank runs this command, and only the first one speaks.
-    logger.setLevel(logging.ERROR if os.environ.get("LOCAL_RANK", "0") != "0" else logging.INFO)
+    prepare_process()
     try:
+        # Under DDP every rank runs this command, and only the first one speaks.
+        logger.setLevel(logging.ERROR if launch_rank() else logging.INFO)
         return _run([*([command] if command else []), *(sys.argv[1:] if argv is None else argv)])
     except (TexnetsError, Interrupted) as error:
         print(f"texnets: {error}", file=sys.stderr)

@@ -1,14 +1,16 @@
 """Train a generator on a photograph, a folder, or example:gravel, example:grass or example:brick."""
 
-import signal
-import subprocess
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from texnets.cli.arguments import Parser
-from texnets.errors import Interrupted, TexnetsError, WeightsError
+from texnets.errors import TexnetsError, WeightsError
+from texnets.hardware.launcher import check_tasks, find_launch, launch_rank, local_rank, node_rank
+
+if TYPE_CHECKING:
+    from texnets.settings.schema import TrainConfig
 
 
 def configure(parser: Parser) -> None:
@@ -27,10 +29,10 @@ def configure(parser: Parser) -> None:
     parser.setting("--corners", "X,Y,...", "use this quadrilateral, seen square-on")
     parser.setting("--ignore", "MASK", "leave out what is white in MASK")
     parser.setting("--content", "FOLDER", "pictures on which johnson learns to restyle")
-    parser.setting("--devices", "N", "GPUs or CPU processes to train on, with DDP")
+    parser.setting("--devices", "N", "GPUs or CPU processes: all on one run, or a photograph each")
     parser.add_argument("--config", metavar="FILE", help="YAML settings; flags override them")
     parser.add_argument("--out", metavar="DIR", help="run folder (default checkpoints/<exemplar>-<model>)")
-    parser.add_argument("--resume", action="store_true", help="continue the run in that folder")
+    parser.add_argument("--resume", action="store_true", help="continue the run in that folder, or start it")
     parser.add_argument("--overwrite", action="store_true", help="replace the run in that folder")
     parser.add_argument("--print-config", action="store_true", help="show every setting and stop")
 
@@ -40,8 +42,10 @@ def run(arguments: Namespace) -> int:
     from texnets.settings.schema import TrainConfig, validate
 
     given = layer(read_config(arguments.config), arguments.settings)
-    named = arguments.exemplars or validate(TrainConfig, given).exemplars
-    validate(TrainConfig, given)  # A typo is named before Lightning's slow import.
+    stated = validate(TrainConfig, given)  # A typo is named before Lightning's slow import.
+    named = arguments.exemplars or stated.exemplars
+    if not (arguments.resume or arguments.print_config):  # A resumed run has settings of its own.
+        check_tasks(stated.devices, stated.num_nodes)
 
     from texnets.training.planning import module_class, resolve, sources_of
     from texnets.training.train import default_folder
@@ -51,7 +55,7 @@ def run(arguments: Namespace) -> int:
         print(config_text(config), end="")
         return 0
     if len(named) > 1 and not module_class(config).many_textures:
-        return _train_each(named, given, arguments, config.model, config.devices * config.num_nodes > 1)
+        return _train_each(named, given, arguments, config)
     folder = (
         Path(arguments.out).expanduser() if arguments.out else default_folder(sources_of(named, given), config.model)
     )
@@ -60,7 +64,6 @@ def run(arguments: Namespace) -> int:
 
 
 def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bool, overwrite: bool) -> None:
-    from texnets.hardware.launcher import launch_rank
     from texnets.training.run_folder import RunFolder
     from texnets.training.train import train
 
@@ -69,60 +72,59 @@ def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bo
         print(RunFolder(folder).sample, RunFolder(folder).generator, sep="\n", flush=True)
 
 
-def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespace, model: str, ddp: bool) -> int:
+def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespace, config: "TrainConfig") -> int:
     """One run for each exemplar, under --out. A bad one is named at the start and skipped."""
     from texnets.data.dataset import read_dataset
-    from texnets.training.planning import resolve
-    from texnets.training.run_folder import RunFolder
+    from texnets.training.distributed import check_devices, several
     from texnets.training.train import default_folder
 
+    check_devices(config)
     folders: dict[str, Path] = {}
     failed = []
+
+    def skip(exemplar: str, error: TexnetsError) -> None:
+        print(f"texnets: skipping {exemplar}: {error}", file=sys.stderr)
+        failed.append(exemplar)
+
     for exemplar in dict.fromkeys(exemplars):
         try:
-            read_dataset([exemplar], 64, material=resolve(given).material)
-            folder = default_folder([exemplar], model, Path(arguments.out or "checkpoints").expanduser())
+            read_dataset([exemplar], 64, material=config.material)
+            folder = default_folder([exemplar], config.model, Path(arguments.out or "checkpoints").expanduser())
             twins = sum(other.name.startswith(folder.name) for other in folders.values())
             folders[exemplar] = folder.with_name(f"{folder.name}-{twins + 1}") if twins else folder
         except TexnetsError as error:
-            print(f"texnets: skipping {exemplar}: {error}", file=sys.stderr)
-            failed.append(exemplar)
-    for exemplar, folder in folders.items():
-        resume = arguments.resume and RunFolder(folder).config.exists()
-        try:
-            if ddp:
-                _train_in_process(exemplar, arguments, folder, resume)
-            else:
-                _train([exemplar], given, folder, resume, arguments.overwrite)
-        except WeightsError:
-            raise
-        except TexnetsError as error:
-            print(f"texnets: skipping {exemplar}: {error}", file=sys.stderr)
-            failed.append(exemplar)
+            skip(exemplar, error)
+    if several(config):
+        failed += _train_side_by_side(folders, arguments, config)
+    else:
+        for exemplar, folder in folders.items():
+            try:
+                _train([exemplar], given, folder, arguments.resume, arguments.overwrite)
+            except WeightsError:
+                raise
+            except TexnetsError as error:
+                skip(exemplar, error)
     if failed:
-        print(
-            f"texnets: {len(failed)} of {len(exemplars)} exemplars failed: {', '.join(failed)}",
-            file=sys.stderr,
-        )
+        print(f"texnets: {len(failed)} of {len(exemplars)} exemplars failed: {', '.join(failed)}", file=sys.stderr)
     return 2 if failed else 0
 
 
-def _train_in_process(exemplar: str, arguments: Namespace, folder: Path, resume: bool) -> None:
-    """Lightning starts the other ranks by repeating the command line, so each run needs its own."""
-    flags = [f"--{key}={'null' if value is None else value}" for key, value in arguments.settings.items()]
+def _train_side_by_side(folders: dict[str, Path], arguments: Namespace, config: "TrainConfig") -> list[str]:
+    """Train this process's share of the exemplars, one on each of its devices, and return those that failed."""
+    from texnets.cli.side_by_side import SideBySide, device_environment
+    from texnets.runtime import choose_device
+
+    exemplars = list(folders)
+    if launch := find_launch():  # Every task runs this command, and has one device.
+        share, devices = exemplars[launch_rank() :: launch.tasks], [local_rank()]
+    else:
+        share, devices = exemplars[node_rank() :: config.num_nodes], list(range(config.devices))
+    settings = {key: value for key, value in arguments.settings.items() if key not in ("num-nodes", "num_nodes")}
+    settings |= {"devices": 1, "num_nodes": 1}
+    flags = [f"--{key}={'null' if value is None else value}" for key, value in settings.items()]
     flags += [f"--config={arguments.config}"] if arguments.config else []
-    flags += ["--resume"] * resume + ["--overwrite"] * arguments.overwrite
-    command = [sys.executable, "-m", "texnets", "train", *flags, f"--out={folder}", exemplar]
-    with subprocess.Popen(command) as child:
-        previous = signal.signal(signal.SIGTERM, lambda number, frame: child.terminate())
-        try:
-            code = child.wait()
-        except KeyboardInterrupt:  # The terminal sent it to the child too, which is now saving.
-            child.wait()
-            raise
-        finally:
-            signal.signal(signal.SIGTERM, previous)
-    if code > 128:
-        raise Interrupted("stopped; continue with --resume.", code - 128)
-    if code:
-        raise TexnetsError(f"its run ended with exit code {code}.")
+    flags += [f"--{switch}" for switch in ("resume", "overwrite") if getattr(arguments, switch)]
+    commands = {exemplar: ["train", *flags, f"--out={folders[exemplar]}", "--", exemplar] for exemplar in share}
+    kind = choose_device(config.device).type
+    codes = SideBySide(commands).run([device_environment(kind, index, len(devices)) for index in devices])
+    return [exemplar for exemplar in share if codes[exemplar]]

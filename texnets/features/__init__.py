@@ -13,6 +13,7 @@ from texnets.features.weights import weights_on_disk
 
 __all__ = ["FeatureNetwork", "load_features"]
 
+FALLBACK = "resnet18"  # what `auto` takes when VGG-19 is not to be had
 CLASSIFIERS = {
     "vgg19": classifiers.vgg,
     "vgg16": classifiers.vgg,
@@ -36,11 +37,11 @@ def choose_features(name: str, device: torch.device) -> tuple[str, str]:
         if name not in (*CLASSIFIERS, *BANKS):
             raise unknown("loss network", name, ["auto", *CLASSIFIERS, *BANKS])
         return name, "as asked"
-    if device.type != "cpu":
-        return "vgg19", "a GPU is present"
     if weights_on_disk("vgg19"):
         return "vgg19", "its weights are on disk"
-    return "resnet18", "no GPU and no VGG-19 weights on disk; it is a smaller download and faster on a CPU"
+    if device.type != "cpu":
+        return "vgg19", "a GPU is present; its weights are a download of 548 MB"
+    return FALLBACK, "no usable GPU and no VGG-19 weights on disk; it is a smaller download and faster on a CPU"
 
 
 def load_features(

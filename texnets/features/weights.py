@@ -2,7 +2,10 @@
 
 import logging
 import os
+import socket
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import torch
@@ -10,9 +13,11 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 
 from texnets.errors import WeightsError, first_line
+from texnets.files.atomic import ensure_writable
 
 log = logging.getLogger(__name__)
 HUGGING_FACE = {"resnet18": "timm/resnet18.a1_in1k", "resnet50": "timm/resnet50.a1_in1k"}
+TIMEOUT = 15  # seconds of silence from a host
 
 
 def torchvision_url(name: str) -> str:
@@ -29,6 +34,25 @@ def weights_on_disk(name: str) -> Path | None:
     folder = os.environ.get("TEXNETS_WEIGHTS")
     supplied = [Path(folder).expanduser() / (name + end) for end in (".safetensors", ".pth")] if folder else []
     return next((path for path in [*supplied, _hub_path(name)] if path.is_file()), None)
+
+
+def weights_at_hand(name: str) -> Path | None:
+    """Where `name`'s weights are, if loading them needs no download."""
+    from huggingface_hub import try_to_load_from_cache
+
+    cached = try_to_load_from_cache(HUGGING_FACE[name], "model.safetensors") if name in HUGGING_FACE else None
+    return weights_on_disk(name) or (Path(cached) if isinstance(cached, str) else None)
+
+
+@contextmanager
+def _time_limit() -> Iterator[None]:
+    """torch's downloader sets none, and would wait for ever behind a firewall that drops packets."""
+    before = socket.getdefaulttimeout()
+    socket.setdefaulttimeout(TIMEOUT)
+    try:
+        yield
+    finally:
+        socket.setdefaulttimeout(before)
 
 
 def _read(path: Path) -> dict[str, Tensor]:
@@ -54,9 +78,9 @@ def _from_hugging_face(name: str) -> dict[str, Tensor]:
 
 def _from_torchvision(name: str) -> dict[str, Tensor]:
     target = _hub_path(name)
-    target.parent.mkdir(parents=True, exist_ok=True)
     log.info("Downloading %s from torchvision.", name)
-    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+    ensure_writable(target.parent)  # In a read-only folder on Windows, tempfile would retry for hours.
+    with tempfile.TemporaryDirectory(dir=target.parent) as folder, _time_limit():
         download = Path(folder) / target.name
         digest = torch.hub.HASH_REGEX.search(target.name)
         torch.hub.download_url_to_file(torchvision_url(name), str(download), digest and digest.group(1))

@@ -93,9 +93,14 @@ def card_without_kernels(index: int = 0) -> Card | None:
     return None if has_kernels(capability, torch.cuda.get_arch_list()) else card
 
 
-def install_command(tag: str) -> str:
+def pip_command(words: str) -> str:
+    """An install into this very Python, whichever one the shell would find."""
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
-    return f"{python} -m pip install --force-reinstall torch torchvision --index-url {WHEELS}/{tag}"
+    return f"{python} -m pip install {words}"
+
+
+def install_command(tag: str) -> str:
+    return pip_command(f"--force-reinstall torch torchvision --index-url {WHEELS}/{tag}")
 
 
 def _cure(card: Card) -> str:

@@ -1,17 +1,21 @@
-"""What happens around the steps: saving, watching for collapse, and the progress bar."""
+"""What happens around the steps: saving, watching for collapse, sharing the cores, and the progress bar."""
 
+import logging
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.loggers import TensorBoardLogger
 
-from texnets.errors import DivergedError
+from texnets.errors import DivergedError, TexnetsError
 from texnets.files.writing import write_image
+from texnets.hardware.cores import CoreMeter
 from texnets.progress import Report
 from texnets.sampling.generator_file import write_artifact
 from texnets.training.module import GeneratorModule
 from texnets.training.run_folder import RunFolder
+
+log = logging.getLogger(__name__)
 
 
 def _ours(module: pl.LightningModule) -> GeneratorModule:
@@ -26,12 +30,16 @@ class Snapshots(pl.Callback):
         self.folder, self.saved_at = folder, 0.0
 
     def save(self, trainer: pl.Trainer, module: GeneratorModule) -> None:
+        module.check()
         self.saved_at = module.seconds
         trainer.save_checkpoint(self.folder.checkpoint)  # Every rank calls this, and one writes.
         if trainer.is_global_zero:
             write_artifact(self.folder.generator, module.artifact())
             picture = module.preview()
-            write_image(self.folder.sample, picture)
+            try:
+                write_image(self.folder.sample, picture)
+            except TexnetsError as error:  # On Windows an open viewer is enough, and that is no reason to stop.
+                log.warning("The picture is out of date: %s", error)
             if isinstance(trainer.logger, TensorBoardLogger):
                 trainer.logger.experiment.add_image("sample", picture, module.step)
         trainer.strategy.barrier()
@@ -52,24 +60,28 @@ class Watchdog(pl.Callback):
 
     def __init__(self) -> None:
         self.healthy: dict[str, torch.Tensor] = {}
-        self.healthy_step, self.strikes = 0, 0
+        self.healthy_step, self.strikes, self.exemplar_spread = 0, 0, 0.0
 
     def _remember(self, module: GeneratorModule) -> None:
         self.healthy = {key: value.clone() for key, value in module.generator.state_dict().items()}
         self.healthy_step, self.strikes = module.step, 0
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        self._remember(_ours(pl_module))
+        module = _ours(pl_module)
+        self.exemplar_spread = min(float(image.std((1, 2)).mean()) for image in module.dataset.images[:8])
+        self._remember(module)
 
     def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
         module = _ours(pl_module)
         if module.step % self.EVERY and not trainer.should_stop:
             return
-        if not all(value.isfinite().all() for value in module.generator.state_dict().values()):
+        state = module.generator.state_dict().values()
+        finite = all(value.isfinite().all() for value in state if value.is_floating_point())
+        if not trainer.strategy.reduce_boolean_decision(finite):
             raise DivergedError(f"the generator's weights are not finite at step {module.step}.")
         assert module.latest is not None
-        spread = min(float(image.std((1, 2)).mean()) for image in module.dataset.images[:8])
-        blank = spread > 0.01 and float(module.latest.clamp(0, 1).std((0, 2, 3)).mean()) < 0.01 * spread
+        spread = float(module.latest.clamp(0, 1).std((0, 2, 3)).mean())
+        blank = self.exemplar_spread > 0.01 and spread < 0.01 * self.exemplar_spread
         if not trainer.strategy.reduce_boolean_decision(blank):
             self._remember(module)
             return
@@ -79,11 +91,34 @@ class Watchdog(pl.Callback):
             raise DivergedError(f"the output is blank at step {module.step}; the largest term is {worst}.")
 
 
+class ShareCores(pl.Callback):
+    """Uses no more threads than other programs leave cores for. One too many has all the others wait for it.
+
+    The number of threads changes how sums round, so this is not for a run that must repeat exactly.
+    """
+
+    EVERY = 0.4  # seconds
+
+    def __init__(self) -> None:
+        self.most, self.meter = torch.get_num_threads(), CoreMeter()
+
+    def on_train_batch_start(self, *_: Any) -> None:
+        if self.meter.age >= self.EVERY:
+            threads = min(self.meter.free_cores(), self.most)
+            if threads != torch.get_num_threads():
+                torch.set_num_threads(threads)
+
+    def restore(self, *_: Any) -> None:
+        torch.set_num_threads(self.most)
+
+    on_train_end = on_exception = restore
+
+
 class ShowProgress(pl.Callback):
     def __init__(self, report: Report) -> None:
         self.report = report
 
     def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
         module = _ours(pl_module)
-        terms = "  ".join(f"{name} {float(value):.3g}" for name, value in list(module.terms.items())[:3])
+        terms = "  ".join(f"{name} {value:.3g}" for name, value in list(module.logged.items())[:3])
         self.report(module.progress, f"step {module.step}  {terms}")

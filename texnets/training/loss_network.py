@@ -5,7 +5,10 @@ from typing import TypeVar
 
 from torch import Tensor
 
-from texnets.features import FeatureNetwork, choose_features, load_features
+from texnets.errors import WeightsError
+from texnets.features import FALLBACK, FeatureNetwork, choose_features, load_features
+from texnets.features.weights import weights_on_disk
+from texnets.hardware.gpus import cuda_fault
 from texnets.losses.objective import active, needs_features
 from texnets.runtime import Runtime
 from texnets.settings.schema import SharedConfig
@@ -18,13 +21,26 @@ def loss_network(
     config: Config, runtime: Runtime, exemplar: Tensor, depth: int
 ) -> tuple[Config, FeatureNetwork | None]:
     """The config with the choice recorded, and the network; None when no loss reads one."""
+    if config.device == "auto" and runtime.device.type == "cpu" and (fault := cuda_fault()):
+        log.warning("Not using the GPU: %s", fault)
     name, reason = choose_features(config.features, runtime.device)
     if not needs_features(config.loss):
         log.info("Running on %s.", runtime)
         return config, None
     log.info("Loss network: %s (%s). Running on %s.", name, reason, runtime)
     content = "content" in active(config.loss)
-    features = load_features(
-        name, config.layers, pooling=config.pooling, depth=depth, content=content, exemplar=exemplar
-    )
+
+    def load(name: str) -> FeatureNetwork:
+        return load_features(
+            name, config.layers, pooling=config.pooling, depth=depth, content=content, exemplar=exemplar
+        )
+
+    try:
+        features = load(name)
+    except WeightsError as error:
+        # Only our own choice is ever swapped. Layers are named for one network, and a damaged file is worth knowing.
+        if config.features != "auto" or name == FALLBACK or config.layers or weights_on_disk(name):
+            raise
+        log.warning("Using %s instead: %s", FALLBACK, error)
+        name, features = FALLBACK, load(FALLBACK)
     return config.model_copy(update={"features": name, "layers": list(features.layers)}), features.on(runtime)

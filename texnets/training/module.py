@@ -9,18 +9,22 @@ from typing import Any, ClassVar
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.strategies import DDPStrategy
 from torch import Tensor, nn
 
 from texnets.data.dataset import Dataset
-from texnets.errors import DivergedError
+from texnets.errors import TexnetsError
 from texnets.features import FeatureNetwork
 from texnets.generators import Generator, Plane, Window, network_class
+from texnets.losses.objective import needs_features
 from texnets.progress import Report, silent
 from texnets.runtime import Runtime, pick, random_stream
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, options_for
 from texnets.structure.lighting import flatten
-from texnets.training.optimizers import make_optimizer, schedule
+from texnets.training.fingerprint import check_same_exemplar
+from texnets.training.health import Update, check_finite
+from texnets.training.optimizers import clip_gradient, make_optimizer, schedule
 from texnets.training.preview import preview
 
 LOG_EVERY = 10
@@ -77,6 +81,8 @@ class GeneratorModule(pl.LightningModule):
         self.step, self.seconds, self.stop_requested = 0, 0.0, False
         self.terms: dict[str, Tensor] = {}
         self.latest: Tensor | None = None  # the last batch that the generator drew
+        self.logged: dict[str, float] = {}  # `terms` when they were last read from the device
+        self._unchecked: list[Update] = []
         self._tick = 0.0
 
     @classmethod
@@ -115,7 +121,8 @@ class GeneratorModule(pl.LightningModule):
     def random_planes(self, random: torch.Generator) -> tuple[list[Plane], Window]:
         """A batch of seeds, and a crop somewhere far out on them."""
         x, y = ((pick(2 * FAR, random) - FAR) // self.generator.stride * self.generator.stride for _ in "xy")
-        return [Plane(pick(2**62, random)) for _ in range(self.config.batch)], Window(x, y, self.crop, self.crop)
+        seeds = torch.randint(2**62, (self.config.batch,), generator=random).tolist()
+        return [Plane(seed) for seed in seeds], Window(x, y, self.crop, self.crop)
 
     def draw(self, planes: list[Plane], window: Window) -> Tensor:
         with self.runtime.autocast():
@@ -124,20 +131,29 @@ class GeneratorModule(pl.LightningModule):
         return image
 
     def update(self, network: nn.Module, terms: dict[str, Tensor], index: int = 0) -> None:
-        """One step of optimiser `index` on the sum of `terms`, unless the gradient is not finite."""
-        optimizer = self.trainer.optimizers[index]
+        """One step of optimiser `index` on the sum of `terms`. `check` says later whether it was finite."""
+        optimizer, values = self.trainer.optimizers[index], torch.stack(list(terms.values()))
         self.zero_grad()
-        self.manual_backward(torch.stack(list(terms.values())).sum())
-        # The gradient is shared between ranks, so all of them stop together.
-        if not nn.utils.clip_grad_norm_(network.parameters(), self.config.clip or 1e30).isfinite():
-            broken = [name for name, value in terms.items() if not value.isfinite()]
-            cause = f"the {broken[0]} term" if broken else f"the gradient of {' + '.join(terms)}"
-            raise DivergedError(f"{cause} is not finite at step {self.step + 1}.")
+        self.manual_backward(values.sum())
+        norm = clip_gradient(network, self.config.clip)
+        self._unchecked.append(Update(self.step + 1, list(terms), values.detach(), norm))
         for group in optimizer.param_groups:
             group["lr"] = group["peak_lr"] * schedule(self.config, self.progress)
         wrapped = self.optimizers()  # Lightning's wrapper keeps its own step count.
         (wrapped[index] if isinstance(wrapped, list) else wrapped).step()
         self.terms |= {name: value.detach() for name, value in terms.items()}
+
+    def check(self) -> None:
+        """Raise if an update since the last check was not finite. This waits for the device."""
+        updates, self._unchecked = self._unchecked, []
+        check_finite(updates)
+
+    def setup(self, stage: str) -> None:
+        """What DDP must know of this module, also under a caller's own trainer."""
+        if isinstance(strategy := self.trainer.strategy, DDPStrategy):
+            strategy._ddp_kwargs.setdefault("find_unused_parameters", self.adversarial)
+            # Buffers are constants or running statistics, and rank 0's are the ones that get saved.
+            strategy._ddp_kwargs.setdefault("broadcast_buffers", False)
 
     def on_train_batch_start(self, batch: int, batch_idx: int) -> int | None:
         """Take no step when the budget is spent before it begins."""
@@ -147,21 +163,35 @@ class GeneratorModule(pl.LightningModule):
     def training_step(self, batch: int) -> None:
         self.learn(random_stream(self.config.seed, self.step, self.global_rank))
         self.step += 1
+        logging = self.step == 1 or self.step % LOG_EVERY == 0
+        # Agreeing with other ranks would make a GPU wait, so there it goes with the logging.
+        if logging or self.trainer.world_size == 1 or self.device.type == "cpu" or self.progress >= 1:
+            self.trainer.should_stop |= self._read_clock()
+        if logging or self.trainer.should_stop:
+            self._log()
+
+    def _read_clock(self) -> bool:
+        """Advance `seconds`, and say whether to stop. All ranks get the same answers."""
         now = time.perf_counter()
-        self.seconds, self._tick = self.seconds + now - self._tick, now
-        stop = self.stop_requested
-        if self.trainer.world_size > 1:  # Ranks must agree on the clock, and on when to stop.
-            shared = torch.tensor([self.seconds, stop], dtype=torch.float64, device=self.device)
+        elapsed, stop, self._tick = now - self._tick, self.stop_requested, now
+        if self.trainer.world_size > 1:
+            shared = torch.tensor([elapsed, stop], device=self.device)
             torch.distributed.all_reduce(shared, torch.distributed.ReduceOp.MAX)
-            self.seconds, stop = shared[0].item(), bool(shared[1])
-        if stop or self.progress >= 1:
-            self.trainer.should_stop = True
-        if self.logger and (self.step % LOG_EVERY == 1 or self.trainer.should_stop):
-            values = {f"loss/{name}": value.item() for name, value in self.terms.items()}
-            values["speed/steps_per_second"] = self.step / self.seconds
-            self.logger.log_metrics(values, self.step)
+            elapsed, stop = shared.tolist()
+        self.seconds += elapsed
+        return bool(stop) or self.progress >= 1
+
+    def _log(self) -> None:
+        self.check()
+        self.logged = {name: value.item() for name, value in self.terms.items()}
+        if self.logger:
+            values = {f"loss/{name}": value for name, value in self.logged.items()}
+            self.logger.log_metrics(values | {"speed/steps_per_second": self.step / self.seconds}, self.step)
 
     def on_train_start(self) -> None:
+        strategy, features = self.trainer.strategy, self.config.features
+        if not strategy.reduce_boolean_decision(strategy.broadcast(features) == features):
+            raise TexnetsError("the ranks found different loss networks. Name one with --features.")
         self._tick = time.perf_counter()
 
     def train_dataloader(self) -> Iterable[int]:
@@ -172,6 +202,7 @@ class GeneratorModule(pl.LightningModule):
 
     def artifact(self) -> Artifact:
         provenance = self.metadata.provenance | {"steps": self.step, "seconds": round(self.seconds, 2)}
+        provenance["features"] = self.config.features if needs_features(self.config.loss) else None
         return Artifact(self.generator, self.metadata.model_copy(update={"provenance": provenance}))
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -182,6 +213,8 @@ class GeneratorModule(pl.LightningModule):
         }
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        # Under SLURM, a caller's own trainer loads any hpc_ckpt_*.ckpt that another run has left about.
+        check_same_exemplar(checkpoint["texnets"]["metadata"]["provenance"], self.dataset)
         self.step, self.seconds = checkpoint["texnets"]["step"], checkpoint["texnets"]["seconds"]
         self.metadata = Metadata.model_validate(checkpoint["texnets"]["metadata"])
 

@@ -63,7 +63,25 @@ def make_optimizer(network: nn.Module, config: TrainConfig, lr: float | None = N
         optimizer = torch.optim.RMSprop(network.parameters(), lr)
     for group in optimizer.param_groups:
         group["peak_lr"] = group["lr"]
+    optimizer.register_load_state_dict_post_hook(_match_layouts)
     return optimizer
+
+
+def _match_layouts(optimizer: torch.optim.Optimizer) -> None:
+    """Fused Adam pairs weights and moments by their place in memory, and another device may lay them out otherwise."""
+    for weight, state in optimizer.state.items():
+        for key, value in state.items():
+            if isinstance(value, Tensor) and value.ndim and value.shape == weight.shape:
+                state[key] = torch.empty_like(weight).copy_(value)
+
+
+def clip_gradient(network: nn.Module, limit: float | None) -> Tensor:
+    """Scale the gradient down to a norm of `limit`, if there is one, and return the norm that it had."""
+    weights = [weight for weight in network.parameters() if weight.grad is not None]
+    norm = nn.utils.get_total_norm([weight.grad for weight in weights if weight.grad is not None])
+    if limit:
+        nn.utils.clip_grads_with_norm_(weights, limit, norm)
+    return norm
 
 
 def schedule(config: TrainConfig, progress: float) -> float:

@@ -16,17 +16,19 @@ from texnets.errors import TexnetsError
 from texnets.features import FeatureNetwork, choose_features
 from texnets.files.reading import ImageSource
 from texnets.generators import network_class
-from texnets.losses.objective import active, needs_features, resolve_terms
+from texnets.losses.objective import active, resolve_terms
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime, derive_seed
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.settings.schema import DEFAULT_MINUTES, TrainConfig, options_for, validate
 from texnets.structure.lattice import parse_lattice
+from texnets.training.fingerprint import fingerprint
 from texnets.training.loss_network import loss_network
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.module import GeneratorModule, Job
 from texnets.training.recipes import recipe_for
+from texnets.training.sizes import fit_to_device
 from texnets.training.training_data import read_data
 
 log = logging.getLogger(__name__)
@@ -75,16 +77,16 @@ def sources_of(exemplars: Exemplars, given: Mapping[str, Any]) -> list[ImageSour
     return sources
 
 
-def new_job(config: TrainConfig, dataset: Dataset) -> Job:
-    """A run's ingredients, with the choice of loss network recorded in its config."""
+def new_job(config: TrainConfig, dataset: Dataset, given: Mapping[str, Any] | None = None) -> Job:
+    """A run's ingredients. Its config records what was chosen for the device, among the keys not `given`."""
+    config = fit_to_device(config, dataset, [key for key, value in (given or {}).items() if value is not None])
     runtime, depth = Runtime.choose(config.device, config.precision), module_class(config).feature_depth
     if config.devices > 1 and runtime.device.type == "cuda":
         runtime = runtime.on_local_rank()
     if config.steps != 0:
         config, features = loss_network(config, runtime, dataset.first, depth)
         return Job(config, dataset, lambda: features, runtime)
-    if needs_features(config.loss):
-        config = config.model_copy(update={"features": choose_features(config.features, runtime.device)[0]})
+    choose_features(config.features, runtime.device)  # A misspelt name is refused now, though it may never load.
 
     def load() -> FeatureNetwork | None:
         return loss_network(config, runtime, dataset.first, depth)[1]
@@ -111,7 +113,8 @@ def set_up(job: Job, name: str, progress: bool = False) -> Artifact:
         "exemplar": name,
         "exemplar_size": [dataset.first.shape[2], dataset.first.shape[1]],
         "exemplar_digest": dataset.digest(),
-        "features": config.features if needs_features(config.loss) else None,
+        "exemplar_fingerprint": fingerprint(dataset),
+        "features": None,
         "seed": config.seed,
         "steps": 0,
         "seconds": 0.0,
@@ -140,5 +143,5 @@ def build_module(exemplar: Exemplars = None, *, config: ConfigSource = None, **s
     """
     given = layer(read_config(config), settings)
     resolved, dataset = read_data(resolve(given), sources_of(exemplar, given))
-    job = new_job(resolved, dataset)
+    job = new_job(resolved, dataset, given)
     return assemble(job, set_up(job, dataset.textures[0].name))

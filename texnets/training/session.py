@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
@@ -11,7 +12,9 @@ from typing import Any
 
 import pytorch_lightning as pl
 from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning.plugins.environments import LightningEnvironment
 
+from texnets.hardware.launcher import find_launch
 from texnets.runtime import Runtime
 
 
@@ -31,12 +34,15 @@ class StopOnSignal(pl.Callback):
                 raise KeyboardInterrupt
             self.received, pl_module.stop_requested = number, True
 
+        # A SLURM job's warning that its time is nearly up is commonly SIGUSR1.
+        warning = [signal.SIGUSR1] if hasattr(signal, "SIGUSR1") and find_launch() else []
         if threading.current_thread() is threading.main_thread():
-            self.previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+            numbers = (signal.SIGINT, signal.SIGTERM, *warning)
+            self.previous = {number: signal.signal(number, handle) for number in numbers}
 
     def restore(self) -> None:
-        if signal.SIGINT in self.previous:  # Lightning puts back SIGTERM's handler itself.
-            signal.signal(signal.SIGINT, self.previous[signal.SIGINT])
+        for number in self.previous.keys() - {signal.SIGTERM}:  # Lightning puts back that one's handler itself.
+            signal.signal(number, self.previous[number])
 
 
 @contextmanager
@@ -48,19 +54,21 @@ def session(
     try:
         for logger in loggers:
             logger.setLevel(logging.ERROR)
-        with warnings.catch_warnings():
+        # Under SLURM, Lightning resumes from any hpc_ckpt_*.ckpt in its root folder, so that is an empty one.
+        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as root:
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             warnings.filterwarnings("ignore", message="Grad strides do not match")
             trainer = pl.Trainer(
                 accelerator=runtime.device.type,
                 logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False) if logs else False,
                 callbacks=[stopper, *callbacks],
+                default_root_dir=root,
                 max_epochs=-1,
                 enable_checkpointing=False,
                 enable_progress_bar=False,
                 enable_model_summary=False,
                 benchmark=runtime.device.type == "cuda",
-                **{"devices": 1, **options},
+                **{"devices": 1, "plugins": [LightningEnvironment()], **options},
             )
             yield trainer, stopper
     finally:

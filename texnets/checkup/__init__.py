@@ -1,0 +1,1 @@
+"""`texnets doctor`: what this machine can use, and a trial of it."""

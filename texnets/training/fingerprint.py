@@ -1,0 +1,32 @@
+"""Recognising a run's exemplar, also on a processor that rounds its scaling differently."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from texnets.data.dataset import Dataset
+from texnets.errors import TexnetsError
+
+PROJECTIONS = 8
+TOLERANCE = 2e-4  # in pixel values, root mean square: a twentieth of an 8-bit level
+
+
+def fingerprint(dataset: Dataset) -> list[float]:
+    """Sums of all pixels under random signs, scaled so that each moves by about the RMS change of a pixel."""
+    random, sums = np.random.RandomState(0), np.zeros(PROJECTIONS)  # NumPy never changes this generator.
+    for image in dataset.images:
+        for channel in image.cpu().numpy():
+            down, across = (random.choice([-1.0, 1.0], (side, PROJECTIONS)) for side in channel.shape)
+            sums += (channel @ across * down).sum(0)
+    return (sums / math.sqrt(sum(image.numel() for image in dataset.images))).round(7).tolist()
+
+
+def check_same_exemplar(provenance: Mapping[str, Any], dataset: Dataset) -> None:
+    """Refuse to go on with other pictures. The first release kept only the exact digest."""
+    if provenance["exemplar_digest"] == dataset.digest():
+        return
+    kept = provenance.get("exemplar_fingerprint")
+    if not (kept and np.allclose(kept, fingerprint(dataset), rtol=0, atol=TOLERANCE)):
+        raise TexnetsError("the exemplar is not the one that this run was trained on. Start a new run.")

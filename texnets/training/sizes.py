@@ -1,0 +1,33 @@
+"""The batch and the crop that fill a GPU."""
+
+import logging
+from collections.abc import Collection
+
+from texnets.data.dataset import Dataset
+from texnets.generators import network_class
+from texnets.hardware.memory import sampling_chunk, training_pixels
+from texnets.runtime import choose_device
+from texnets.settings.schema import TrainConfig
+from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.recipes import recipe_for
+
+log = logging.getLogger(__name__)
+GPU_CROP = 256
+GPU_BATCH = 8
+
+
+def fit_to_device(config: TrainConfig, dataset: Dataset, stated: Collection[str]) -> TrainConfig:
+    """Raise the sizes that are not among the `stated` keys, as far as the device has room. None is lowered."""
+    device, recipe = choose_device(config.device), recipe_for(config.model, config.generator)
+    pixels, crop, batch = training_pixels(device), config.crop, config.batch
+    assert crop
+    # A critic or a fixed number of stages is made for its crop; a loss network takes any.
+    if "crop" not in stated and issubclass(recipe.module, FeedForwardModule) and pixels >= 2 * GPU_CROP**2:
+        shortest = min(min(image.shape[1:]) for image in dataset.images)
+        crop = max(crop, min(GPU_CROP, shortest // 16 * 16))
+    if "batch" not in stated:
+        batch = max(batch, min(GPU_BATCH, pixels // crop**2))
+    if (crop, batch) != (config.crop, config.batch):
+        log.info("A step takes %d crops of %d px, to suit the GPU; --batch and --crop change that.", batch, crop)
+    chunk = config.chunk or sampling_chunk(network_class(config.model, config.generator).chunk, device)
+    return config.model_copy(update={"crop": crop, "batch": batch, "chunk": chunk})
