@@ -27,6 +27,14 @@ def resize(image: Tensor, width: int, height: int) -> Tensor:
     return scaled if image.ndim == 4 else scaled[0]
 
 
+def snap(image: Tensor, palette: Tensor) -> Tensor:
+    """(..., C, H, W) with its first channels moved to the nearest row of `palette`, (colours, channels)."""
+    count = palette.shape[1]
+    pixels = image[..., :count, :, :].movedim(-3, -1)
+    nearest = (palette.square().sum(1) - 2 * pixels @ palette.T).argmin(-1)
+    return torch.cat([palette[nearest].movedim(-1, -3), image[..., count:, :, :]], -3)
+
+
 def reflect(index: Tensor, length: int) -> Tensor:
     """Any whole coordinates, folded into [0, length) by mirroring at the borders."""
     index = index % (2 * length)

@@ -31,9 +31,9 @@ def test_the_usual_names_are_understood(tmp_path, names):
     assert [role for _, role, _ in maps] == ["colour", "normal", "height"] and len(image) == 7
 
 
-@pytest.mark.parametrize(("name", "side"), [("Rock01_Roughness", 48), ("Rock01_Mystery", 96), ("Other_Color", 96)])
+@pytest.mark.parametrize(("name", "side"), [("Rock01_Roughness", 48), ("Other_Color", 96)])
 def test_the_offending_file_is_named(tmp_path, name, side):
-    write_image(material(tmp_path / "set") / f"{name}.png", blobs(side, side))
+    write_image(material(tmp_path / "set") / f"{name}.png", blobs(side, 96))
     with pytest.raises(texnets.TexnetsError, match=name):
         read_material("set")
 

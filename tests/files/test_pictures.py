@@ -6,7 +6,7 @@ from PIL import Image, ImageCms
 from tiny import SHARED, blobs, needs_shared
 
 from texnets.errors import TexnetsError
-from texnets.files.reading import read_image
+from texnets.files.reading import read_image, read_raster
 from texnets.files.writing import check_target, image_writer, write_image
 from texnets.pictures import to_picture
 
@@ -99,9 +99,9 @@ def test_pngsuite_matches_an_independent_reader():
     for path in paths:
         width, height, rows, info = png.Reader(bytes=path.read_bytes()).asRGBA()
         pixels = torch.tensor(np.array(list(rows)).reshape(height, width, 4) / (2 ** info["bitdepth"] - 1))
-        colour, alpha = pixels[..., :3], pixels[..., 3:]
-        expected = colour * alpha + (colour * alpha).sum((0, 1)) / alpha.sum() * (1 - alpha)
-        assert (read_image(path).permute(1, 2, 0) - expected).abs().max() < 0.01, path.name
+        raster = read_raster(path, as_data=True)
+        alpha = torch.ones(1, height, width) if raster.alpha is None else raster.alpha
+        assert (torch.cat([raster.values.expand(3, -1, -1), alpha]) - pixels.permute(2, 0, 1)).abs().max() < 1e-6, path
 
 
 @needs_shared

@@ -45,7 +45,7 @@ def test_foreign_cut_and_newer_files_are_refused(tmp_path):
     save_file({"x": torch.zeros(1)}, "foreign")
     (tmp_path / "cut").write_bytes(ENDLESS.read_bytes()[:-100])
     (tmp_path / "text").write_text("hello")
-    save_file(load_file(ENDLESS), "newer", {"texnets": json.dumps(metadata() | {"format_version": 2})})
+    save_file(load_file(ENDLESS), "newer", {"texnets": json.dumps(metadata() | {"format_version": 99})})
     for name, message in {
         "foreign": "not a texnets",
         "cut": "cut short",

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from texnets.cli.arguments import Parser
-from texnets.settings.parsing import parse_origin, parse_seeds, parse_size
+from texnets.settings.parsing import parse_origin, parse_scale, parse_seeds, parse_size
 
 
 def configure(parser: Parser) -> None:
@@ -16,16 +16,19 @@ def configure(parser: Parser) -> None:
     add("--size", metavar="WxH", help="512 (default) or 1024x768")
     add("--seeds", "--seed", default="0", metavar="LIST", help="7 or 0-3,9 (default 0)")
     add("--origin", default="0,0", metavar="X,Y", help="the window's corner on the seed's plane")
+    add("--scale", default="1", metavar="S", help="0.5 shows twice the width and height in the same pixels")
     add("--tile", action="store_true", help="wrap around without a seam")
+    add("--tile-axis", choices=("x", "y"), help="wrap along one axis only")
     add("--texture", metavar="NAME", help="NAME, a blend a:0.3,b:0.7, or a transition a..b")
     add("--content", metavar="IMAGE", help="a picture to restyle")
-    add("--bits", type=int, choices=(8, 16), default=8, help="bits a channel (default 8)")
+    add("--bits", type=int, choices=(8, 16, 32), help="bits a channel; 32 is float (default: as the exemplar)")
     add("--device", default="auto", metavar="NAME", help="auto (default), cpu, cuda or mps")
     add("--out", default=".", metavar="FILE_OR_DIR", help="a folder gets <name>-<seed>.png (default: here)")
 
 
 def run(arguments: Namespace) -> None:
     seeds, origin = parse_seeds(arguments.seeds), parse_origin(arguments.origin)
+    scale = parse_scale(arguments.scale)
     size = None if arguments.size is None else parse_size(arguments.size)
 
     from texnets.sampling.texture_generator import load
@@ -33,10 +36,9 @@ def run(arguments: Namespace) -> None:
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
     name = re.sub(r"[^\w+-]", "_", generator.info["name"])[:120]
     into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
-    options = {key: getattr(arguments, key) for key in ("tile", "texture", "content", "bits")}
+    options = {key: getattr(arguments, key) for key in ("tile", "tile_axis", "texture", "content", "bits")}
     for seed in seeds:
+        path = out.with_stem(f"{out.stem}-{seed}") if len(seeds) > 1 and not into_folder else out
         if into_folder:
-            path = out / f"{name}-{seed}.png"
-        else:
-            path = out.with_stem(f"{out.stem}-{seed}") if len(seeds) > 1 else out
-        print(*generator.write(path, size, seed, origin=origin, progress=True, **options), sep="\n")
+            path = out / f"{name}-{seed}"  # Each map gets the suffix that keeps its depth.
+        print(*generator.write(path, size, seed, origin=origin, scale=scale, progress=True, **options), sep="\n")

@@ -4,28 +4,37 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import torch
 from PIL import Image
 from torch import Tensor
 
-from texnets.data.exemplars import Texture, image_files, label_of, name_of, shrink
-from texnets.data.materials import Map, read_material, split_maps
+from texnets.data.exemplars import Texture, image_files, label_of, name_of
+from texnets.data.framing import Corners, read_mask, working_size
+from texnets.data.listing import is_collection, list_pictures, skipping_notes
+from texnets.data.materials import MAX_VALUES, Map, Stack, read_maps, read_photograph
+from texnets.data.pixel_art import MOST_COLOURS, colours_of
 from texnets.errors import TexnetsError
-from texnets.files.reading import ImageSource, locate, read_image
-from texnets.pictures import quantise
+from texnets.files.archives import Member
+from texnets.files.encoding import CUT_OUT, UNIT, Encoding
+from texnets.files.reading import ImageSource, over_mean, read_image
+from texnets.pictures import quantise, resize
+from texnets.settings.parsing import parse_corners
 
-MAX_VALUES = 2**30  # 4 GiB of floats
 MAX_TEXTURES = 256
+
+Group = tuple[str, Sequence[ImageSource | Member]]  # a texture's name, and its photographs
 
 
 @dataclass(frozen=True)
 class Dataset:
     textures: list[Texture]
-    maps: list[Map] = field(default_factory=list)
+    maps: list[Map] = field(default_factory=list)  # empty for plain pictures of three channels
     content: list[Path] = field(default_factory=list)
-    bits: list[int] = field(default_factory=list)  # of each channel in its file: 8, 16 or 32; empty means 8
-    palette: Tensor | None = None  # (colours, C), when the exemplar is pixel art
+    encodings: list[Encoding] = field(default_factory=list)  # one for each map, or one for plain pictures
+    palette: Tensor | None = None  # of pixel art: (colours, 3), or (colours, 4) with the colour's alpha
+    notes: list[str] = field(default_factory=list)  # what the user should be told of the reading
 
     @property
     def first(self) -> Tensor:
@@ -35,56 +44,140 @@ class Dataset:
     def images(self) -> list[Tensor]:
         return [image for texture in self.textures for image in texture.images]
 
+    @property
+    def bits(self) -> list[int]:
+        """Each channel's depth in its file: 8, 16, or 32 for floats."""
+        counts = [count for _, _, count in self.maps] or [len(self.first)]
+        encodings = self.encodings or [Encoding()] * len(counts)
+        return [encoding.bits for encoding, count in zip(encodings, counts) for _ in range(count)]
+
     def scaled(self, limit: int) -> "Dataset":
-        textures = [
-            replace(t, images=[shrink(image, limit, t.name, False) for image in t.images]) for t in self.textures
-        ]
-        return replace(self, textures=textures)
+        return self.changed(lambda image: resize(image, *working_size((image.shape[2], image.shape[1]), limit)))
 
     def changed(self, change: Callable[[Tensor], Tensor]) -> "Dataset":
         """The same textures, with `change` applied to every photograph."""
         return replace(self, textures=[replace(t, images=list(map(change, t.images))) for t in self.textures])
 
     def digest(self) -> str:
-        return hashlib.sha256(b"".join(quantise(image).tobytes() for image in self.images)).hexdigest()[:16]
+        digest = hashlib.sha256()
+        masks = [texture.ignored[None] for texture in self.textures if texture.ignored is not None]
+        for image in self.images + masks:
+            digest.update(quantise(image).tobytes())
+        return digest.hexdigest()[:16]
+
+    def description(self) -> dict[str, Any]:
+        """What a generator's metadata needs in order to write samples as the exemplar's files were."""
+        palette = [] if self.palette is None else (self.palette * 255).round().int().tolist()
+        return {"maps": self.maps, "encodings": self.encodings, "palette": palette}
 
 
-def _groups(sources: Sequence[ImageSource]) -> list[tuple[str, Sequence[ImageSource]]]:
-    """Named textures. In a lone folder each subfolder is one, and so is each image beside them."""
-    if len(sources) > 1 or isinstance(sources[0], Image.Image) or not locate(sources[0]).is_dir():
-        return [(name_of(s), [s] if isinstance(s, Image.Image) else image_files(s)) for s in sources]
-    root = locate(sources[0])
-    groups: dict[Path, list[Path]] = {}
-    for path in image_files(root):
-        groups.setdefault(root / path.relative_to(root).parts[0], []).append(path)
-    return [(name_of(top), paths) for top, paths in groups.items()]
+def texture_groups(sources: Sequence[ImageSource]) -> tuple[list[Group], list[str]]:
+    """Named textures, and notes. In a lone folder or zip each subfolder is one, and so is each image beside them."""
+    groups: list[Group] = []
+    notes = []
+    for source in sources:
+        if isinstance(source, Image.Image) or not is_collection(source):
+            groups.append((name_of(source), [source]))
+            continue
+        listing = list_pictures(source)
+        notes += skipping_notes(listing.others)
+        if len(sources) > 1:
+            groups.append((name_of(source), list(listing.pictures.values())))
+            continue
+        tops: dict[tuple[str, str], list[Path | Member]] = {}
+        for path, file in listing.pictures.items():
+            tops.setdefault((path.parts[0], path.parts[0] if path.parent.parts else path.stem), []).append(file)
+        groups += [(name, files) for (_, name), files in tops.items()]
+    return groups, notes
 
 
 def read_dataset(
-    sources: Sequence[ImageSource], limit: int, *, material: bool = False, content: str | None = None
+    sources: Sequence[ImageSource],
+    limit: int,
+    *,
+    material: bool = False,
+    content: str | None = None,
+    corners: str | None = None,
+    ignore: str | None = None,
+    alpha: bool = True,
 ) -> Dataset:
-    """Read every picture, with its longer side at most `limit`."""
+    """Read every picture, with its longer side at most `limit`. Without `alpha`, photographs give only colour."""
     pictures = image_files(content) if content else []
     for path in pictures:
         read_image(path)  # A broken one is named now, and not an hour into training.
+    points = parse_corners(corners) if corners else None
     if material:
         if isinstance(sources[0], Image.Image):
             raise TexnetsError("a material is a folder of maps, not one image.")
-        image, maps = read_material(sources[0])
-        scaled = torch.cat(split_maps(shrink(image, limit, label_of(sources[0]), False), maps))  # unit normals
-        return Dataset([Texture(name_of(sources[0]), [scaled], (image.shape[2], image.shape[1]))], maps)
-    textures, values = [], 0
-    for name, files in _groups(sources):
-        images, sizes = [], []
-        for file in files:
-            image = read_image(file)
-            sizes.append((image.shape[2], image.shape[1]))
-            images.append(shrink(image, limit, label_of(file), False))
-            values += images[-1].numel()
-            if values > MAX_VALUES:
-                raise TexnetsError("these images need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
-        textures.append(Texture(name, images, sizes[0]))
-    return Dataset(textures, content=pictures)
+        groups: list[Group] = [(name_of(sources[0]), [sources[0]])]
+        stacks, notes = [read_maps(sources[0], limit, points)], list[str]()
+    else:
+        groups, notes = texture_groups(sources)
+        files = [file for _, files in groups for file in files]
+        if len(files) > 1 and (corners or ignore):
+            raise TexnetsError(f"--corners and --ignore are for one photograph, and here are {len(files)}. Name one.")
+        stacks = _alike(_read_photographs(files, limit, points), alpha, notes)
+
+    textures, remaining = [], iter(stacks)
+    for name, group in groups:
+        own = [next(remaining) for _ in group]
+        ignored = read_mask(ignore, own[0].framing) if ignore else None
+        images = [stack.image for stack in own]
+        textures.append(Texture(name, images, own[0].framing.original_size, ignored, tuple(map(name_of, group))))
+    first = stacks[0]
+    maps = first.maps if material or len(first.layers) > 1 else []
+    notes += [note for stack in stacks for note in stack.notes]
+    return Dataset(textures, maps, pictures, [layer.encoding for layer in first.layers], _palette(stacks), notes)
+
+
+def _read_photographs(files: Sequence[ImageSource | Member], limit: int, corners: Corners | None) -> list[Stack]:
+    stacks, values = [], 0
+    for file in files:
+        stacks.append(read_photograph(file, label_of(file), limit, corners))
+        values += sum(layer.values.numel() for layer in stacks[-1].layers)
+        if values > MAX_VALUES:
+            raise TexnetsError("these images need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
+    return stacks
+
+
+def _alike(stacks: list[Stack], alpha: bool, notes: list[str]) -> list[Stack]:
+    """Photographs with the same channels and one encoding, as one generator needs them."""
+    with_alpha = sum(len(stack.layers) > 1 for stack in stacks)
+    if with_alpha and (not alpha or with_alpha < len(stacks)):
+        cause = "Only some of the images have alpha" if alpha else "This model cannot learn alpha, as endless can"
+        notes.append(f"{cause}. It is left out, and what is transparent takes the mean colour.")
+        stacks = list(map(_opaque, stacks))
+    encodings = [stack.layers[0].encoding for stack in stacks]
+    if len(set(encodings)) == 1:
+        return stacks
+    shared = replace(
+        max(encodings, key=lambda each: each.bits),
+        range=UNIT,
+        grey=all(each.grey for each in encodings),
+        one_channel=all(each.one_channel for each in encodings),
+    )
+    for stack in stacks:
+        colour = stack.layers[0]
+        stack.layers[0] = replace(colour, values=colour.encoding.shown(colour.values), encoding=shared)
+    return stacks
+
+
+def _opaque(stack: Stack) -> Stack:
+    colour, *rest = stack.layers
+    if rest and rest[0].encoding.layout == CUT_OUT:
+        colour = replace(colour, values=over_mean(colour.values, rest[0].values))
+    return replace(stack, layers=[colour])
+
+
+def _palette(stacks: list[Stack]) -> Tensor | None:
+    if not all(stack.framing.pixel_art for stack in stacks):
+        return None
+    cut_out = len(stacks[0].layers) > 1 and stacks[0].layers[1].encoding.layout == CUT_OUT
+    for channels in (4, 3) if cut_out else (3,):  # Soft alpha has too many levels to be part of the palette.
+        palette = torch.cat([colours_of(stack.image[:channels]) for stack in stacks]).unique(dim=0)
+        if len(palette) <= 2 * MOST_COLOURS:
+            return palette
+    return None
 
 
 def texture_names(dataset: Dataset) -> list[str]:

@@ -9,14 +9,15 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from texnets.errors import TexnetsError
-from texnets.files.reading import SUFFIXES, ImageSource, locate, read_image
+from texnets.data.framing import MIN_SIDE as MIN_SIDE
+from texnets.data.framing import check_size, working_size
+from texnets.data.listing import list_pictures
+from texnets.files.archives import Member
+from texnets.files.reading import ImageSource, locate, read_image
 from texnets.pictures import mirrored_window, resize
 from texnets.runtime import pick
 
 log = logging.getLogger(__name__)
-MIN_SIDE = 32
-MAX_FILES = 20000
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,12 @@ class Texture:
     images: list[Tensor]
     original_size: tuple[int, int]  # of the first photograph, before scaling
     ignored: Tensor | None = None  # (H, W), true where the first photograph must not be used
+    image_names: tuple[str, ...] = ()  # of the photographs, in order
 
 
-def name_of(source: ImageSource) -> str:
+def name_of(source: ImageSource | Member) -> str:
+    if isinstance(source, Member):
+        return source.path.stem
     if isinstance(source, Image.Image):
         return "image"
     path = Path(os.path.abspath(locate(source)))
@@ -39,34 +43,20 @@ def name_of(source: ImageSource) -> str:
 def image_files(source: str | os.PathLike[str]) -> list[Path]:
     """The file itself, or a folder's images at any depth. Hidden and stray files are skipped."""
     path = locate(source)
-    if not path.is_dir():
-        return [path]
-    found: list[Path] = []
-    for folder, subfolders, names in os.walk(path):
-        subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
-        found += [Path(folder, name) for name in names if name[0] != "." and Path(name).suffix.lower() in SUFFIXES]
-        if len(found) > MAX_FILES:
-            raise TexnetsError(f"{path} holds more than {MAX_FILES} images. Choose a smaller folder.")
-    if not found:
-        raise TexnetsError(f"{path} holds no images. Add PNG or JPEG files, or name another folder.")
-    return sorted(found)
+    return [path / name for name in list_pictures(path).pictures] if path.is_dir() else [path]
 
 
-def label_of(source: ImageSource) -> str:
-    return "the image" if isinstance(source, Image.Image) else os.fspath(source)
+def label_of(source: ImageSource | Member) -> str:
+    return "the image" if isinstance(source, Image.Image) else str(source)
 
 
 def shrink(image: Tensor, limit: int, label: str, announce: bool = True) -> Tensor:
     """`image` with its longer side at most `limit`, while the shorter one keeps the minimum."""
-    height, width = image.shape[-2:]
-    if min(height, width) < MIN_SIDE:
-        raise TexnetsError(f"{label} is {width}x{height} px; an exemplar needs at least {MIN_SIDE} px a side.")
-    scale = max(limit / max(height, width), MIN_SIDE / min(height, width))
-    if scale >= 1:
-        return image
-    size = round(width * scale), round(height * scale)
-    if announce:
-        log.info("Scaled %s from %dx%d to %dx%d px; --exemplar-size changes that.", label, width, height, *size)
+    original = image.shape[-1], image.shape[-2]
+    check_size(original, label)
+    size = working_size(original, limit)
+    if announce and size != original:
+        log.info("Scaled %s from %dx%d to %dx%d px; --exemplar-size changes that.", label, *original, *size)
     return resize(image, *size)
 
 

@@ -1,80 +1,209 @@
-"""Sets of aligned maps, named as ambientCG, Poly Haven and Substance name them."""
+"""A photograph, or a set of aligned maps, as one stack of channels that knows how to go back to files."""
 
+import math
 import os
-import re
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
 
 import torch
-import torch.nn.functional as F
+from PIL import Image
 from torch import Tensor
 
-from texnets.data.exemplars import image_files
+from texnets.data import normals
+from texnets.data.framing import Corners, Framing, same_shape
+from texnets.data.listing import is_collection, list_pictures, skipping_notes
+from texnets.data.map_names import Kind, MapFile, identify, kind_of, kind_of_file
 from texnets.errors import TexnetsError
-from texnets.files.reading import locate, read_image
+from texnets.files.archives import Member
+from texnets.files.encoding import CUT_OUT, DIRECTX, OPENGL, UNIT, Encoding, is_cut_out
+from texnets.files.reading import ImageSource, Raster, read_raster
 
 Map = tuple[str, str, int]  # (the ending of its file's name, role, channels)
 
-# role: (channels, spellings). The colour map comes first, where previews and the analysis expect it.
-ROLES = {
-    "colour": (3, "base[ _-]?colou?r|colou?r|col|diffuse|diff|albedo"),
-    "normal": (3, "(?:normal|nor|nrm)(?:[ _-]?(?:gl|dx|opengl|directx))?"),
-    "height": (1, "displacement|disp|height|bump"),
-    "roughness": (1, "roughness|rough"),
-    "gloss": (1, "glossiness|gloss"),
-    "metalness": (1, "metalness|metallic|metal"),
-    "occlusion": (1, "ambient[ _-]?occlusion|occlusion|mixed[ _-]ao|ao"),
-    "packed": (3, "orm|arm|occlusionroughnessmetallic"),
-    "specular": (1, "specular|spec"),
-    "opacity": (1, "opacity|alpha"),
-    "emission": (3, "emission|emissive"),
-}
+MAX_VALUES = 2**30  # 4 GiB of floats
+COLOURS = ("colour", "emission")  # the roles that are read as a viewer shows them
+SCALARS = ("height", "roughness", "gloss", "metalness", "occlusion", "opacity")
+NEVER_COLOUR = ("normal", "height", "roughness", "occlusion", "packed")  # when they end a lone picture's name
+TINT = 0.01  # the mean difference between channels that compression leaves in a grey map
 
 
-def _identify(path: Path) -> tuple[str, str] | None:
-    """(role, its spelling in the file's name). The role ends the name, but for a resolution like _2k."""
-    for role, (_, spellings) in ROLES.items():
-        if match := re.search(rf"(?:^|[ _.-])({spellings})(?:[ _.-](?:\d+k|\d{{3,4}}))?$", path.stem, re.I):
-            return role, match.group(1)
-    return None
+@dataclass(frozen=True)
+class Layer:
+    """One map. An alpha channel is a layer of its own, after the rest of its file."""
+
+    name: str
+    role: str
+    values: Tensor
+    encoding: Encoding
 
 
-def read_material(folder: str | os.PathLike[str]) -> tuple[Tensor, list[Map]]:
-    """All of a folder's maps as one (C, H, W) tensor, and which channels are whose."""
-    if not locate(folder).is_dir():
-        raise TexnetsError(f"--material needs a folder of maps, and {folder} is a file.")
-    files = [path for path in image_files(folder) if not re.search("preview|thumb", path.stem, re.I)]
-    named = {path: _identify(path) for path in files}
-    found: dict[str, tuple[str, Path]] = {}
-    for path, identity in named.items():
-        if identity is None:
-            if any(kind and other.stem.startswith(path.stem + "_") for other, kind in named.items()):
-                continue  # ambientCG's preview has the bare name of the set.
-            raise TexnetsError(
-                f"cannot tell which map {path} is. End its name with _Color, _Normal, _Height, _Roughness, "
-                "_Metalness, _AO or _ORM, or move it out of the folder."
-            )
-        role, spelling = identity
-        key = spelling.lower() if role in ("normal", "height") else role  # Sets come with GL and DX normals.
-        if key in found:
-            raise TexnetsError(f"{found[key][1]} and {path} are both {role} maps. Keep one set in the folder.")
-        found[key] = role, path
-    if "colour" not in found:
-        raise TexnetsError(f"{folder} has no colour map. Add one whose name ends with _Color or _diff.")
-    spellings = {path: identity[1] for path, identity in named.items() if identity}
-    ordered = sorted(found.values(), key=lambda entry: list(ROLES).index(entry[0]))
-    images = [read_image(path, as_data=role != "colour")[: ROLES[role][0]] for role, path in ordered]
-    for image, (_, path) in zip(images, ordered):
-        if image.shape[1:] != images[0].shape[1:]:
-            sizes = [f"{each.shape[2]}x{each.shape[1]}" for each in (image, images[0])]
-            raise TexnetsError(f"{path} is {sizes[0]} px, but {ordered[0][1].name} is {sizes[1]}. Make them equal.")
-    return torch.cat(images), [(spellings[path], role, ROLES[role][0]) for role, path in ordered]
+@dataclass(frozen=True)
+class Stack:
+    layers: list[Layer]  # at the working size, the colour first
+    framing: Framing
+    notes: list[str]  # what the user should be told
+
+    @property
+    def image(self) -> Tensor:
+        return torch.cat([layer.values for layer in self.layers]) if len(self.layers) > 1 else self.layers[0].values
+
+    @property
+    def maps(self) -> list[Map]:
+        return [(layer.name, layer.role, len(layer.values)) for layer in self.layers]
+
+
+def read_photograph(source: ImageSource | Member, label: str, limit: int, corners: Corners | None = None) -> Stack:
+    path = None if isinstance(source, Image.Image) else source.path if isinstance(source, Member) else PurePath(source)
+    kind = kind_of_file(path) if path else None
+    raster = read_raster(source, as_data=kind is not None and kind.role in NEVER_COLOUR)
+    framing, notes = Framing.of(raster, limit, corners, label), list[str]()
+    layers = _layers(raster, "", Kind("colour"), label, notes)
+    return Stack([_framed(layer, framing) for layer in layers], framing, notes)
+
+
+def read_maps(source: str | os.PathLike[str], limit: int, corners: Corners | None = None) -> Stack:
+    """The material in a folder or a zip. Each map is scaled as it is read, so only one is ever held at full size."""
+    if not is_collection(source):
+        raise TexnetsError(f"--material needs a folder or a zip of maps, and {source} is a file.")
+    listing = list_pictures(source)
+    found = identify(list(listing.pictures), os.fspath(source))
+    layers, notes, sizes, framing = list[Layer](), list[str](), dict[str, tuple[int, int]](), None
+    for file in found.maps:
+        origin, label = listing.pictures[file.path], file.path.name
+        raster = read_raster(origin, as_data=file.kind.role not in COLOURS)
+        framing = framing or Framing.of(raster, limit, corners, str(origin))
+        if same_shape(raster.size, framing.file_size):
+            framing = framing.covering(raster.size)
+        elif (raster.values != raster.values[:, :1, :1]).any():
+            raise _misfit(origin, raster.size, found.maps[0], framing.file_size)
+        sizes[label] = raster.size
+        layers += [_framed(layer, framing) for layer in _layers(raster, file.name, file.kind, label, notes)]
+        if sum(len(layer.values) for layer in layers) * math.prod(framing.size) > MAX_VALUES:
+            raise TexnetsError(f"the maps of {source} need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
+    assert framing
+    layers = [replace(layer, values=framing.scale(layer.values)) for layer in layers]
+    layers = [
+        replace(each, values=normals.unit_length(each.values)) if each.role == "normal" else each for each in layers
+    ]
+    for label, (width, height) in sizes.items():
+        if (width, height) != framing.file_size:
+            notes.append(f"Scaled {label} from {width}x{height} px to fit the other maps.")
+    listed = ", ".join(f"{layer.name} ({_described(layer)})" for layer in layers)
+    return Stack(
+        layers, framing, [f"Found a material: {listed}.", *skipping_notes(listing.others, found.skipped), *notes]
+    )
+
+
+def read_material(source: str | os.PathLike[str]) -> tuple[Tensor, list[Map]]:
+    """All of a material's maps at their own size as one (C, H, W) tensor, and which channels are whose."""
+    stack = read_maps(source, limit=2**16)
+    return stack.image, stack.maps
+
+
+def _misfit(file: Path | Member, size: tuple[int, int], colour: MapFile, wanted: tuple[int, int]) -> TexnetsError:
+    return TexnetsError(
+        f"{file} is {size[0]}x{size[1]} px, but {colour.path.name} is {wanted[0]}x{wanted[1]}. "
+        "Give the maps the same proportions."
+    )
+
+
+def _described(layer: Layer) -> str:
+    words = ["unknown role" if layer.role == "other" else layer.role]
+    if layer.role == "normal":
+        words.append("DirectX" if layer.encoding.directx else "OpenGL")
+    if layer.encoding.bits > 8:
+        words.append("16 bits" if layer.encoding.bits == 16 else "float")
+    return ", ".join(words)
+
+
+def _framed(layer: Layer, framing: Framing) -> Layer:
+    values = layer.values[:1] if layer.encoding.grey else layer.values
+    values = framing.apply(values).expand(len(layer.values), -1, -1).contiguous()
+    if layer.role == "normal" and framing.quadrilateral:
+        values = normals.turned(values, framing.quadrilateral.angle, layer.encoding.layout)
+    return replace(layer, values=values)
+
+
+def _layers(raster: Raster, name: str, kind: Kind, label: str, notes: list[str]) -> list[Layer]:
+    """A file's map, and its alpha if it has one. What is done to them is added to `notes`."""
+    values, alpha, encoding, role = raster.values, raster.alpha, raster.encoding, kind.role
+    meaning = kind.layout[3:] or ("",)
+    if raster.holes:
+        notes.append(f"Filled {raster.holes} missing values of {label} with its mean.")
+    if role in COLOURS:
+        if alpha is not None and meaning == ("",) and is_cut_out(alpha):
+            values, meaning = _bled(values, alpha), CUT_OUT
+        grey = bool((values[1:] == values[:1]).all())
+        light = encoding.light or (bool(name) and encoding.bits < 32)  # A lone grey picture may be a height map.
+        encoding = replace(encoding, light=light, grey=grey, one_channel=len(values) == 1)
+        values = values.expand(3, -1, -1)
+    elif role == "normal":
+        layer, alpha = _normal_layer(raster, name, kind, label, notes)
+        values, encoding, role = layer.values, layer.encoding, layer.role
+    elif role == "packed":
+        values, encoding = values.expand(3, -1, -1), replace(encoding, layout=kind.layout[:3])
+    else:
+        values = _one_channel_if_grey(values)
+        if role == "opacity" and alpha is not None and is_cut_out(alpha):  # It is the colour again, with alpha.
+            values, alpha = alpha, None
+        role = "other" if role in SCALARS and len(values) > 1 else role
+    if role == "other":
+        notes.append(f"{label} has no role that we know; it is carried along as it is.")
+    layers = [Layer(name, role, values, encoding)]
+    if alpha is not None:
+        layers.append(Layer(f"{name}_alpha".lstrip("_"), "alpha", alpha, Encoding(encoding.bits, layout=meaning)))
+    return layers
+
+
+def _bled(colour: Tensor, alpha: Tensor) -> Tensor:
+    """Each hidden pixel takes the nearest visible colour, so that what lay there neither is learned nor fringes."""
+    from scipy.ndimage import distance_transform_edt
+
+    rows, columns = distance_transform_edt((alpha[0] == 0).numpy(), return_distances=False, return_indices=True)
+    return torch.from_numpy(colour.numpy()[:, rows, columns]).contiguous()
+
+
+def _one_channel_if_grey(values: Tensor) -> Tensor:
+    """Also if only red is used, as in engines' single-channel formats."""
+    if len(values) == 1 or not values[1:].any():
+        return values[:1]
+    some = values[:, ::4, ::4]
+    return values[:1] if float((some[1:] - some[:1]).abs().mean((1, 2)).max()) < TINT else values
+
+
+def _normal_layer(raster: Raster, name: str, kind: Kind, label: str, notes: list[str]) -> tuple[Layer, Tensor | None]:
+    """The map with all three axes in [0, 1], and its alpha unless that held one of them."""
+    values, alpha, encoding = raster.values, raster.alpha, raster.encoding
+    signed = encoding.has_own_units and encoding.range[0] < 0
+    values = (encoding.restored(values) / 2 + 0.5).clamp(0, 1) if signed else encoding.shown(values)
+    if alpha is not None and (len(values) == 1 or values[0].min() == 1):  # grey and alpha, or Unity's DXT5nm
+        axes = (values[0], alpha[0]) if len(values) == 1 else (alpha[0], values[1])
+        values, alpha = normals.with_z(*axes), None
+        notes.append(f"Rebuilt the Z of {label}, which holds two channels.")
+    elif len(values) == 3 and (normals.lacks_z(values) or (signed and float((values[2] - 0.5).abs().max()) < 1e-3)):
+        if float(values[2].mean()) < 0.9:
+            notes.append(f"Rebuilt the Z of {label}, which holds two channels.")
+        values = normals.with_z(values[0], values[1])
+    if len(values) == 1 or not normals.are_directions(values):
+        return Layer(name, "other", _one_channel_if_grey(raster.values), encoding), alpha
+    unreal = name == "N"
+    layout = kind.layout or normals.convention(values) or (DIRECTX if unreal else OPENGL)
+    return Layer(name, "normal", values, replace(encoding, range=(-1.0, 1.0) if signed else UNIT, layout=layout)), alpha
+
+
+def encodings_of(maps: Sequence[Map], encodings: Sequence[Encoding]) -> list[Encoding]:
+    """One for each map, or one for a plain picture. Generators of format 1 have only their maps' names to go by."""
+    if encodings:
+        return list(encodings)
+    guessed = []
+    for name, role, _ in maps or [("", "colour", 3)]:
+        layout = (kind_of(name) or Kind(role)).layout[:3]
+        guessed.append(Encoding(light=role in COLOURS, layout=layout or (OPENGL if role == "normal" else ())))
+    return guessed
 
 
 def split_maps(image: Tensor, maps: Sequence[Map]) -> list[Tensor]:
     """(..., C, H, W) cut into its maps, with normals brought to unit length."""
     parts = image.split([count for _, _, count in maps], -3)
-    return [
-        F.normalize(part * 2 - 1, dim=-3) / 2 + 0.5 if role == "normal" else part
-        for part, (_, role, _) in zip(parts, maps)
-    ]
+    return [normals.unit_length(part) if role == "normal" else part for part, (_, role, _) in zip(parts, maps)]

@@ -1,35 +1,62 @@
-"""The one image reader."""
+"""The one image reader: colour as a viewer shows it, and data maps as numbers."""
 
-import io
 import os
 import warnings
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
-from PIL import Image, ImageCms, ImageOps
+from PIL import Image
 from torch import Tensor
 
 from texnets.errors import TexnetsError, first_line, unknown
+from texnets.files.archives import Member
+from texnets.files.decoders import Decoded, apply_profile, decode, from_pillow, too_large
+from texnets.files.encoding import UNIT, Depth, Encoding, is_cut_out, to_srgb
 
-MAX_PIXELS = 8192 * 8192
-SUFFIXES = {
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".jfif",
-    ".tif",
-    ".tiff",
-    ".bmp",
-    ".webp",
-    ".gif",
-    ".tga",
-    ".avif",
-    ".ppm",
+SUFFIXES = {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".tga", ".avif", ".ppm"}
+SUFFIXES |= {".pgm", ".exr", ".heic", ".heif", ".hif", ".dds", ".psd", ".psb"}
+# What people bring that we cannot read: what it is, and the cure.
+UNREADABLE = {
+    suffix: reason
+    for suffixes, reason in {
+        ".dng .cr2 .cr3 .nef .arw .raf .orf .rw2": "a camera's raw file. Develop it to a 16-bit TIFF",
+        ".sbs .sbsar .spp": "a Substance project. Export its maps as PNG",
+        ".xcf .kra .afphoto .aseprite .ase .clip": "an editor's own file. Export it as PNG",
+        ".ktx .ktx2 .basis .astc .pvr .vtf .uasset": "an engine's compressed texture. Export it as PNG or TGA",
+        ".hdr": "a Radiance picture. Convert it to OpenEXR",
+        ".jxl": "JPEG XL. Convert it to PNG",
+        ".raw .r16 .r32": "numbers with no header. Export it as a 16-bit PNG",
+        ".svg .pdf .ai .eps": "a drawing. Render it to PNG",
+        ".rar .7z .tar .gz .unitypackage": "an archive other than zip. Unpack it, and name the folder",
+    }.items()
+    for suffix in suffixes.split()
 }
 EXAMPLES = Path(__file__).parents[1] / "examples"
+SRGB_GAMMA = 1 / 2.2
+UNUSED_ALPHA = ("TGA", "BMP", "DDS", "PSD")  # Their writers leave it at zero, and their viewers ignore that.
+# EXIF orientation: whether rows and columns swap, and the axes of (C, H, W) that are then reversed.
+ORIENTATIONS = {2: (False, [2]), 3: (False, [1, 2]), 4: (False, [1])}
+ORIENTATIONS |= {5: (True, []), 6: (True, [2]), 7: (True, [1, 2]), 8: (True, [1])}
 
 ImageSource = str | os.PathLike[str] | Image.Image
+
+
+@dataclass(frozen=True)
+class Raster:
+    """All that a picture file holds, upright."""
+
+    values: Tensor  # (1 or 3, H, W) in [0, 1]
+    alpha: Tensor | None  # (1, H, W), straight; None if the picture is opaque
+    encoding: Encoding
+    focal_length: float | None = None
+    holes: int = 0  # values that were not numbers, and were filled
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.values.shape[2], self.values.shape[1]
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
@@ -49,74 +76,137 @@ def locate(source: str | os.PathLike[str]) -> Path:
 def read_image(source: ImageSource, *, as_data: bool = False) -> Tensor:
     """The picture that a viewer shows, as (3, H, W) sRGB in [0, 1].
 
-    EXIF orientation and ICC profiles are applied, and transparency is laid over the mean visible
-    colour. `as_data` skips the profile, for maps whose values are not colours.
+    A cut-out is laid over its mean visible colour, and an alpha channel that holds data is left out.
+    `as_data` skips the colour profile and gamma, for maps whose values are not colours.
     """
-    if isinstance(source, Image.Image):
-        return _decode(source, "the image", as_data)
-    path = locate(source)
-    if not path.is_file():
-        raise TexnetsError(f"{path} is not a file. Give one image here.")
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path) as picture:
-            return _decode(picture, str(path), as_data)
-    except Image.DecompressionBombError as error:
-        raise _too_large(str(path)) from error
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
-        raise TexnetsError(
-            f"cannot read {path} as an image ({first_line(error)}). Save it again as PNG or JPEG."
-        ) from error
+    raster = read_raster(source, as_data=as_data)
+    image, alpha = raster.encoding.shown(raster.values).expand(3, -1, -1), raster.alpha
+    if alpha is None or not alpha.any() or not is_cut_out(alpha):
+        return image.contiguous()
+    return over_mean(image, alpha)
 
 
-def _too_large(name: str) -> TexnetsError:
-    return TexnetsError(f"{name} has more than {MAX_PIXELS:,} pixels (8192x8192). Crop or scale it first.")
-
-
-def _decode(picture: Image.Image, name: str, as_data: bool) -> Tensor:
-    if picture.width * picture.height > MAX_PIXELS:
-        raise _too_large(name)
-    _rescale_transparent_key(picture)
-    picture = ImageOps.exif_transpose(picture)
-    alpha = None
-    if picture.mode.startswith(("I", "F")):
-        values = np.asarray(picture).astype(np.float32)
-        if "transparency" in picture.info:
-            alpha = torch.from_numpy(values != picture.info["transparency"]).float()
-        top = 1 if picture.mode == "F" else 65535
-        image = torch.from_numpy(values).nan_to_num().div(top).clamp(0, 1).repeat(3, 1, 1)
-    else:
-        profile = None if as_data else picture.info.get("icc_profile")
-        if picture.has_transparency_data:
-            alpha = torch.from_numpy(np.array(picture.convert("RGBA").getchannel("A"))) / 255
-        image = torch.from_numpy(np.array(_to_srgb(picture, profile))).permute(2, 0, 1).contiguous() / 255
-    if alpha is None or alpha.min() == 1:
-        return image
-    if alpha.max() == 0:
-        raise TexnetsError(f"{name} is fully transparent. Remove its alpha channel.")
+def over_mean(image: Tensor, alpha: Tensor) -> Tensor:
     visible = (image * alpha).sum((1, 2), keepdim=True) / alpha.sum()
     return image * alpha + visible * (1 - alpha)
 
 
-def _rescale_transparent_key(picture: Image.Image) -> None:
-    """Pillow brings a PNG's pixels to 8 bits but leaves its transparent colour at the file's depth."""
-    key, tiles = picture.info.get("transparency"), getattr(picture, "tile", None)
-    if key is None or not tiles:
-        return
-    layout = tiles[0][3]
-    if layout == "RGB;16B":
-        picture.info["transparency"] = tuple(value >> 8 for value in key)
-    elif layout in ("L;2", "L;4") and key < 2 ** int(layout[-1]):
-        picture.info["transparency"] = key * 255 // (2 ** int(layout[-1]) - 1)
+def read_raster(source: ImageSource | Member, *, as_data: bool = False) -> Raster:
+    if isinstance(source, Image.Image):
+        return _interpret(from_pillow(source, "the image"), "the image", as_data)
+    file = source if isinstance(source, Member) else locate(source)
+    suffix = (file.path if isinstance(file, Member) else file).suffix.lower()
+    if isinstance(file, Path) and not file.is_file():
+        raise TexnetsError(f"{file} is not a file. Give one image here.")
+    if suffix in UNREADABLE:
+        raise TexnetsError(f"cannot read {file}: it is {UNREADABLE[suffix]}.")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            file.open() if isinstance(file, Member) else open(file, "rb") as raw,
+        ):
+            decoded = decode(raw, str(file))
+    except TexnetsError:
+        raise
+    except Image.DecompressionBombError as error:
+        raise too_large(str(file)) from error
+    except Exception as error:  # Six libraries decode, and each has its own errors for a damaged file.
+        cause = "its format is not known" if isinstance(error, Image.UnidentifiedImageError) else first_line(error)
+        raise TexnetsError(f"cannot read {file} as an image ({cause}). Save it again as PNG or JPEG.") from error
+    return _interpret(decoded, str(file), as_data)
 
 
-def _to_srgb(picture: Image.Image, profile: bytes | None) -> Image.Image:
-    if picture.mode not in ("L", "RGB", "CMYK"):
-        picture = picture.convert("L") if picture.mode in ("1", "LA") else picture.convert("RGBA").convert("RGB")
-    if profile:
+def _interpret(decoded: Decoded, name: str, as_data: bool) -> Raster:
+    if not decoded.pixels.size:
+        raise TexnetsError(f"{name} has no pixels. Save it again as PNG or JPEG.")
+    colours = 1 if decoded.pixels.shape[2] < 3 else 3
+    values, holes = _finite(_numbers(decoded.pixels[..., :colours], decoded), name, decoded)
+    alpha = _alpha(decoded, colours, name, as_data)
+    if alpha is not None and decoded.premultiplied and not as_data and (decoded.white or is_cut_out(alpha)):
+        values = torch.where(alpha > 0, values / alpha, values).clamp(max=max(float(values.max()), 1))
+
+    bits: Depth = 32 if decoded.white is None else 8 if decoded.white <= 255 else 16
+    encoding = Encoding(bits, float_suffix=".exr" if decoded.format == "EXR" else ".tif")
+    # Grey that leaves [0, 1] is a measurement, such as height in metres, whatever the format says.
+    measured = bits == 32 and _range(values) != UNIT and bool((values == values[:1]).all())
+    if not as_data and not measured:
+        values = _as_srgb(values.float(), decoded)
+        encoding = replace(encoding, light=bool(decoded.gamma or decoded.profile) if bits == 32 else colours == 3)
+    if bits == 32:
+        low, high = _range(values)
+        encoding = replace(encoding, range=(low, high))
+        if not encoding.has_own_units:
+            low, high = min(low, 0), max(high, 1)
+        values, encoding = ((values - low) / (high - low)).float(), replace(encoding, range=(low, high))
+    return Raster(values, alpha, encoding, decoded.focal_length, holes)
+
+
+def _numbers(pixels: np.ndarray, decoded: Decoded) -> Tensor:
+    """(H, W, C) as upright (C, H, W) floats, with white at 1 where the format has a white."""
+    exact = np.float64 if decoded.white is None and not np.can_cast(pixels.dtype, np.float32) else np.float32
+    values = torch.from_numpy(pixels.transpose(2, 0, 1).astype(exact, order="C"))
+    if decoded.white:
+        values /= decoded.white
+    if decoded.orientation in ORIENTATIONS:
+        swap, reversed_axes = ORIENTATIONS[decoded.orientation]
+        values = (values.transpose(1, 2) if swap else values).flip(reversed_axes).contiguous()
+    return values
+
+
+def _finite(values: Tensor, name: str, decoded: Decoded) -> tuple[Tensor, int]:
+    """`values` with the mean in place of NaN and infinity, and how many of those there were."""
+    if decoded.white:
+        return values, 0
+    good = values.abs() < 1e30  # Terrain files mark their holes with the largest float.
+    holes = good.numel() - int(good.count_nonzero())
+    if holes == good.numel():
+        raise TexnetsError(f"{name} holds no finite numbers. Export it again.")
+    return (torch.where(good, values, values[good].mean()) if holes else values), holes
+
+
+def _range(values: Tensor) -> tuple[float, float]:
+    """[0, 1] if the values lie within it, and else their own span."""
+    low, high = map(float, values.aminmax())
+    if low >= 0 and high <= 1:
+        return UNIT
+    return (low, high) if low < high else (min(low, 0), max(high, 0))
+
+
+def _alpha(decoded: Decoded, colours: int, name: str, as_data: bool) -> Tensor | None:
+    if decoded.pixels.shape[2] == colours:
+        return None
+    alpha = _numbers(decoded.pixels[..., colours:], decoded).nan_to_num().clamp(0, 1).float()
+    if alpha.min() == 1 or (alpha.max() == 0 and decoded.format in UNUSED_ALPHA):
+        return None
+    if alpha.max() == 0 and not as_data:
+        raise TexnetsError(f"{name} is fully transparent. Remove its alpha channel.")
+    return alpha
+
+
+def _as_srgb(values: Tensor, decoded: Decoded) -> Tensor:
+    if decoded.profile:
+        return _through_profile(values, decoded.profile, decoded.white)
+    if decoded.gamma and abs(decoded.gamma - SRGB_GAMMA) > 0.01:
+        return to_srgb(values.clamp(min=0) ** (1 / decoded.gamma))
+    return values
+
+
+def _through_profile(values: Tensor, profile: bytes, white: int | None) -> Tensor:
+    """Grey stays grey. A damaged or mismatched profile is ignored, as viewers do."""
+    pixels = values.permute(1, 2, 0).squeeze(2) if len(values) == 1 else values.permute(1, 2, 0)
+    if white == 255:
+        picture = apply_profile(Image.fromarray((pixels * 255).round().byte().numpy()), profile)
+        converted = torch.from_numpy(np.array(picture)) / 255
+    else:
+        import imagecodecs
+
+        spaces: dict[str, Any] = {"colorspace": "gray" if len(values) == 1 else "rgb", "outcolorspace": "rgb"}
         try:
-            source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
-            converted = ImageCms.profileToProfile(picture, source, ImageCms.createProfile("sRGB"), outputMode="RGB")
-            return converted or picture
-        except (OSError, ImageCms.PyCMSError):
-            pass  # Viewers ignore a damaged or mismatched profile too.
-    return picture.convert("RGB")
+            srgb = imagecodecs.cms_profile("srgb")
+            converted = torch.from_numpy(
+                imagecodecs.cms_transform(pixels.contiguous().numpy(), profile, srgb, **spaces)
+            )
+        except (imagecodecs.CmsError, ValueError):
+            return values
+        converted = converted.nan_to_num().clamp(0, 1 if white else None)
+    return converted.permute(2, 0, 1)[1:2].contiguous() if len(values) == 1 else converted.permute(2, 0, 1).contiguous()

@@ -1,77 +1,94 @@
-"""Writing pictures. PNGs go out band by band, so that their size costs no memory."""
+"""Writing pictures. PNG, TIFF and OpenEXR go out band by band, so that their size costs no memory."""
 
-import struct
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image
+import torch
 from torch import Tensor
 
 from texnets.errors import TexnetsError
+from texnets.files import encoders
 from texnets.files.atomic import ensure_writable, replacing
+from texnets.files.encoding import to_light
 from texnets.pictures import quantise
 
-FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WEBP", ".tif": "TIFF", ".tiff": "TIFF"}
-FORMATS |= {".bmp": "BMP", ".tga": "TGA"}
+STREAMED = {".png": encoders.png, ".tif": encoders.tiff, ".tiff": encoders.tiff, ".exr": encoders.exr}
+IN_MEMORY = {".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WEBP", ".bmp": "BMP", ".tga": "TGA"}
+# The depths that each format takes. 32 bits are floats, and so are OpenEXR's 16.
+DEPTHS = {".png": (8, 16), ".tif": (8, 16, 32), ".tiff": (8, 16, 32), ".exr": (16, 32)} | dict.fromkeys(IN_MEMORY, (8,))
+WITHOUT_ALPHA = (".jpg", ".jpeg", ".bmp")
 MAX_SIDE_IN_MEMORY = 16383  # also WebP's limit
+QUALITY = 95
+STRIP_VALUES = 2**19  # A strip of this size stays in the processor's cache from step to step.
 
 
-def check_target(path: Path, size: tuple[int, int] = (1, 1), bits: int = 8) -> None:
+def depth_for(path: Path, wanted: int) -> int:
+    """The depth nearest to `wanted` that the format of `path` takes. Half floats would lose some of 16 bits."""
+    depths = DEPTHS.get(path.suffix.lower(), (8,))
+    return 32 if path.suffix.lower() == ".exr" else min(wanted, max(depths))
+
+
+def holds_floats(path: Path, bits: int) -> bool:
+    return bits == 32 or path.suffix.lower() == ".exr"
+
+
+def check_target(path: Path, size: tuple[int, int] = (1, 1), bits: int | None = None) -> None:
     """Refuse now what `image_writer` could not finish."""
     suffix = path.suffix.lower()
-    if path.is_dir() or suffix not in FORMATS:
-        raise TexnetsError(f"cannot write a picture to {path}. Name a file ending in {', '.join(FORMATS)}.")
-    if bits not in (8, 16) or (bits == 16 and suffix != ".png"):
-        raise TexnetsError(f"cannot write {bits} bits to {path}. Use 8 bits, or 16 with a .png file.")
-    if suffix != ".png" and max(size) > MAX_SIDE_IN_MEMORY:
+    if path.is_dir() or suffix not in DEPTHS:
+        raise TexnetsError(f"cannot write a picture to {path}. Name a file ending in {', '.join(DEPTHS)}.")
+    if bits is not None and bits not in DEPTHS[suffix]:
+        raise TexnetsError(
+            f"cannot write {bits} bits to {path}. A .png takes 8 or 16, an .exr 16 or 32, a .tif any, and the rest 8."
+        )
+    if suffix in IN_MEMORY and max(size) > MAX_SIDE_IN_MEMORY:
         raise TexnetsError(f"{suffix} files are limited to {MAX_SIDE_IN_MEMORY} px a side. Use .png.")
     ensure_writable(path.parent)
 
 
-def _chunk(file: BinaryIO, kind: bytes, data: bytes) -> None:
-    file.write(struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data)))
+def strips(band: Tensor) -> tuple[Tensor, ...]:
+    """(C, rows, W) cut into a few rows at a time."""
+    return band.split(max(STRIP_VALUES // (band.shape[0] * band.shape[2]), 1), 1)
+
+
+def _encoder(
+    file: BinaryIO, suffix: str, shape: encoders.Shape, dtype: np.dtype, lossless: bool
+) -> AbstractContextManager[encoders.Write]:
+    if suffix in STREAMED:
+        return STREAMED[suffix](file, shape, dtype)
+    kind = IN_MEMORY[suffix]
+    options: dict[str, Any] = {"quality": QUALITY} if kind in ("JPEG", "WEBP") else {}
+    if kind == "WEBP":
+        options |= {"lossless": lossless, "exact": True}  # It would otherwise drop the colours under alpha.
+    return encoders.pillow(file, shape, kind, options)
 
 
 @contextmanager
 def image_writer(
-    path: Path, size: tuple[int, int], channels: int = 3, bits: int = 8
+    path: Path, size: tuple[int, int], channels: int = 3, bits: int = 8, *, lossless: bool = False
 ) -> Iterator[Callable[[Tensor], None]]:
     """Yields a function that takes the picture's (channels, rows, width) bands from top to bottom.
 
-    Pillow can neither stream a PNG nor write 16-bit colour, so that format is written here.
+    Integers span [0, 1], and floats are written as they come. `lossless` matters only to WebP.
     """
-    with replacing(path) as file:
-        if path.suffix.lower() != ".png":
-            bands: list[np.ndarray] = []
-            yield lambda band: bands.append(quantise(band))
-            pixels = np.concatenate(bands)
-            bands.clear()
-            picture = Image.fromarray(pixels[..., 0] if channels == 1 else pixels)
-            kind = FORMATS[path.suffix.lower()]
-            picture.save(file, kind, **({"quality": 95} if kind in ("JPEG", "WEBP") else {}))
-            return
-        packer, step = zlib.compressobj(strategy=zlib.Z_RLE), channels * bits // 8
+    floats = holds_floats(path, bits)
+    shape, dtype = (size[1], size[0], channels), np.dtype(f"{'f' if floats else 'u'}{bits // 8}")
+    with replacing(path) as file, _encoder(file, path.suffix.lower(), shape, dtype, lossless) as encode:
 
         def write(band: Tensor) -> None:
-            for strip in band.split(64, 1):
-                raw = np.ascontiguousarray(quantise(strip, bits), f">u{bits // 8}")
-                raw = raw.view(np.uint8).reshape(len(raw), -1)
-                rows = np.ones((len(raw), raw.shape[1] + 1), np.uint8)  # 1: each byte less its left neighbour
-                rows[:, 1:] = raw
-                rows[:, 1 + step :] -= raw[:, :-step]
-                _chunk(file, b"IDAT", packer.compress(rows.tobytes()))
+            for strip in strips(band):
+                encode(strip.detach().float().permute(1, 2, 0).cpu().numpy() if floats else quantise(strip, bits))
 
-        file.write(b"\x89PNG\r\n\x1a\n")
-        _chunk(file, b"IHDR", struct.pack(">IIBBBBB", *size, bits, 0 if channels == 1 else 2, 0, 0, 0))
         yield write
-        _chunk(file, b"IDAT", packer.flush())
-        _chunk(file, b"IEND", b"")
 
 
 def write_image(path: Path, image: Tensor) -> None:
-    with image_writer(path, (image.shape[2], image.shape[1]), len(image)) as write:
+    """A grey, RGB or RGBA picture in 8 bits, or in OpenEXR as linear light."""
+    bits = depth_for(path, 8)
+    if holds_floats(path, bits):
+        image = torch.cat([to_light(image[:3].clamp(0, 1)), image[3:]])
+    with image_writer(path, (image.shape[2], image.shape[1]), len(image), bits) as write:
         write(image)

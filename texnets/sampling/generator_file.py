@@ -4,21 +4,24 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import torch
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
 from texnets.errors import TexnetsError, first_line, unknown
 from texnets.files.atomic import write_bytes
+from texnets.files.encoding import Encoding
 from texnets.generators import GENERATORS, Generator, network_class
 from texnets.settings.schema import options_for
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "generator.safetensors"
 _PACKAGE = Path(__file__).parents[1]
+
+Level = Annotated[int, Field(ge=0, le=255)]
 
 
 class Metadata(BaseModel):
@@ -27,6 +30,8 @@ class Metadata(BaseModel):
     architecture: str
     arguments: dict[str, Any]
     maps: list[tuple[str, str, int]] = []  # a material's (file name, role, channels), in channel order
+    encodings: list[Encoding] = []  # one for each map, or one for a plain picture; format 1 has none
+    palette: Annotated[list[list[Level]], Field(max_length=1024)] = []  # pixel art's colours, RGB or RGBA
     provenance: dict[str, Any] = {}
 
 
@@ -84,6 +89,18 @@ def rebuild(metadata: Metadata, tensors: dict[str, torch.Tensor]) -> Generator:
     return network
 
 
+def _check_channels(metadata: Metadata, channels: int) -> None:
+    maps = metadata.maps or [("", "colour", 3)]
+    counts = [count for _, _, count in maps]
+    allowed = {"colour": (3,), "normal": (3,), "alpha": (1,)}
+    if sum(counts) != channels or counts[0] != 3 or any(n not in allowed.get(role, (1, 3)) for _, role, n in maps):
+        raise ValueError("its maps do not add up to its channels")
+    if len(metadata.encodings) not in (0, len(maps)):
+        raise ValueError("its encodings do not match its maps")
+    if {len(colour) for colour in metadata.palette} not in (set(), {3}, {min(channels, 4)}):
+        raise ValueError("its palette does not match its channels")
+
+
 def read_artifact(source: str | os.PathLike[str]) -> Artifact:
     path = locate_generator(source)
     try:
@@ -94,8 +111,7 @@ def read_artifact(source: str | os.PathLike[str]) -> Artifact:
         raise TexnetsError(f"{path} is not a texnets generator, or is cut short ({first_line(error)}).") from error
     try:
         network = rebuild(metadata, tensors)
-        if metadata.maps and sum(count for _, _, count in metadata.maps) != network.channels:
-            raise ValueError("its maps do not add up to its channels")
+        _check_channels(metadata, network.channels)
         if not all(value.isfinite().all() for value in tensors.values()):
             raise ValueError("its weights are not finite")
     except (TexnetsError, RuntimeError, ValueError) as error:

@@ -1,16 +1,50 @@
-"""Drawing a picture of any size chunk by chunk, and fitting tiles to any size."""
+"""Drawing a picture of any size chunk by chunk, at any scale, and fitting tiles to any size."""
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.generators import Generator, Plane, Window
 from texnets.progress import Report
+from texnets.runtime import exact_arithmetic
+from texnets.settings.parsing import MAX_SIDE
 
 LANCZOS = 4
+RESAMPLED_AT_ONCE = 64  # px; the matrices are banded, so small blocks of them skip most of the zeros
+BAND_VALUES = 2**26  # 256 MiB
+FREE_PERIOD = 2**24  # px: the period along an axis that need not wrap
+
+
+@dataclass(frozen=True)
+class View:
+    """Which part of a plane a picture shows. The origin counts the picture's own pixels."""
+
+    size: tuple[int, int]
+    origin: tuple[int, int] = (0, 0)
+    scale: float = 1
+    wraps: tuple[bool, bool] = (False, False)
+    hard_edges: bool = False
+
+    @property
+    def area(self) -> tuple[int, int]:
+        """The picture's size in the plane's pixels."""
+        width, height = (max(round(side / self.scale), 1) for side in self.size)
+        return width, height
+
+    def period(self, network: Generator, free: int = FREE_PERIOD) -> tuple[int, int] | None:
+        width, height = (side if wraps else free for side, wraps in zip(self.area, self.wraps))
+        return native_period(network, (width, height)) if any(self.wraps) else None
+
+    def ratios(self, network: Generator) -> list[Fraction]:
+        """The plane's pixels for each of the picture's, across and down. Exact, since origins reach 10^12."""
+        lengths = zip(native_period(network, self.area), self.size, self.wraps)
+        zoom = Fraction(self.scale).limit_denominator(10**6)
+        return [Fraction(period, side) if wraps else 1 / zoom for period, side, wraps in lengths]
 
 
 def native_period(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
@@ -19,65 +53,91 @@ def native_period(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
     return width, height
 
 
-def tile_stretch(network: Generator, size: tuple[int, int]) -> float:
+def tile_stretch(network: Generator, view: View) -> float:
     """The largest relative change of any length or direction when the texture is fitted to a tile."""
-    period = native_period(network, size)
-    resampling = torch.diag(torch.tensor([size[0] / period[0], size[1] / period[1]]))
+    period = view.period(network, free=MAX_SIDE)
+    assert period
+    resampling = torch.diag(torch.tensor([1 / (ratio * view.scale) for ratio in view.ratios(network)]))
     return float(torch.linalg.matrix_norm(resampling @ network.tile_distortion(period) - torch.eye(2), 2))
 
 
-def better_tile(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
-    """A size near `size`, or above it for small tiles, that stretches the texture less."""
-    best = native_period(network, size)
-    for axis in (0, 1, 0):
-        low, high = size[axis] * 3 // 4, max(size[axis] * 5 // 4, 256)
+def better_view(network: Generator, view: View) -> View:
+    """A view of nearly that size, or larger for small tiles, that stretches the texture less."""
+    best = view.period(network, free=MAX_SIDE)
+    assert best
+    for axis in (each for each in (0, 1, 0) if view.wraps[each]):
+        wanted = view.area[axis]
+        low, high = wanted * 3 // 4, max(wanted * 5 // 4, 256)
         sides = range(max(low // network.stride, 1) * network.stride, high + 1, network.stride)
-        nearby = sorted(sides, key=lambda side: abs(side - size[axis]))[:32]
+        nearby = sorted(sides, key=lambda side: abs(side - wanted))[:32]
         candidates = [best, *((side, best[1]) if axis == 0 else (best[0], side) for side in nearby)]
         columns = [(network.tile_distortion(each) - torch.eye(2))[:, axis].norm().item() for each in candidates]
         best = candidates[min(range(len(columns)), key=lambda index: round(columns[index], 2))]
-    return best
+    sizes = zip(best, view.size, view.wraps)
+    width, height = (max(round(period * view.scale), 1) if wraps else side for period, side, wraps in sizes)
+    return replace(view, size=(width, height))
 
 
-@contextmanager
-def _exact_convolutions(device: torch.device) -> Iterator[None]:
-    """cuDNN rounds to TF32 by default, which would make a seed's picture depend on the device."""
-    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False) if device.type == "cuda" else torch.no_grad():
-        yield
+def better_tile(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
+    return better_view(network, View(size, wraps=(True, True))).size
 
 
-def _resampling(start: int, count: int, ratio: float) -> tuple[int, Tensor]:
-    """The first source pixel, and the Lanczos matrix that makes `count` pixels from those after it."""
-    centres = (torch.arange(start, start + count, dtype=torch.float64) + 0.5) * ratio - 0.5
-    widen = max(ratio, 1)
+def _taps(start: int, count: int, ratio: Fraction, hard: bool) -> tuple[int, Tensor]:
+    """The first source pixel, and the matrix that makes `count` pixels from those after it."""
+    whole, part = divmod(start * ratio, 1)
+    centres = (torch.arange(count, dtype=torch.float64) + 0.5) * float(ratio) + float(part) - 0.5
+    if hard or ratio == 1:
+        nearest = (centres + 0.5 + 1e-9).floor().long()
+        return whole + int(nearest[0]), F.one_hot(nearest - nearest[0]).float()
+    widen = max(float(ratio), 1)
     first, last = math.floor(centres[0] - LANCZOS * widen), math.ceil(centres[-1] + LANCZOS * widen)
     distance = (torch.arange(first, last + 1) - centres[:, None]) / widen
     weights = torch.sinc(distance) * torch.sinc(distance / LANCZOS) * (distance.abs() < LANCZOS)
-    return first, (weights / weights.sum(1, keepdim=True)).float()
+    return whole + first, (weights / weights.sum(1, keepdim=True)).float()
 
 
-def _piece(network: Generator, plane: Plane, size: tuple[int, int], window: Window) -> Tensor:
-    if plane.period in (None, size):
+class _Resampling:
+    """Makes `count` pixels along one axis from the `length` pixels of the plane that begin at `first`."""
+
+    def __init__(self, start: int, count: int, ratio: Fraction, hard: bool) -> None:
+        starts = range(start, start + count, RESAMPLED_AT_ONCE)
+        self.blocks = [_taps(at, min(RESAMPLED_AT_ONCE, start + count - at), ratio, hard) for at in starts]
+        self.first = self.blocks[0][0]
+        self.length = self.blocks[-1][0] + self.blocks[-1][1].shape[1] - self.first
+
+    def down(self, image: Tensor) -> Tensor:
+        """(C, length, W) to (C, count, W)."""
+        return torch.cat(
+            [m.to(image.device) @ image.narrow(1, at - self.first, m.shape[1]) for at, m in self.blocks], 1
+        )
+
+
+def _piece(network: Generator, plane: Plane, view: View, window: Window) -> Tensor:
+    ratios = view.ratios(network)
+    if ratios == [1, 1]:
         return network.draw([plane], window)[0]
-    assert plane.period
-    x, across = _resampling(int(window.x) % size[0], window.width, plane.period[0] / size[0])
-    y, down = _resampling(int(window.y) % size[1], window.height, plane.period[1] / size[1])
-    source = network.draw([plane], Window(x, y, across.shape[1], down.shape[1]))[0]
-    return down.to(source.device) @ source @ across.T.to(source.device)
+    x, y = (
+        int(at) % side if wraps else int(at) for at, side, wraps in zip((window.x, window.y), view.size, view.wraps)
+    )
+    across = _Resampling(x, window.width, ratios[0], view.hard_edges)
+    down = _Resampling(y, window.height, ratios[1], view.hard_edges)
+    source = network.draw([plane], Window(across.first, down.first, across.length, down.length))[0]
+    return across.down(down.down(source.contiguous()).mT).mT
 
 
-def bands(
-    network: Generator, plane: Plane, size: tuple[int, int], origin: tuple[int, int], report: Report
-) -> Iterator[Tensor]:
+def bands(network: Generator, plane: Plane, view: View, report: Report) -> Iterator[Tensor]:
     """The picture from top to bottom, as (C, rows, width) tensors on the CPU in [0, 1]."""
-    width, height = size
-    step = network.chunk
-    rows = step if width <= 32 * step else step // 4  # A very wide band is kept low.
+    (width, height), (x, y) = view.size, view.origin
+    step = math.ceil(network.chunk * min(view.scale, 1))  # What the network draws at once does not grow.
+    rows = step
+    while rows > 64 and min(rows, height) * width * network.channels > BAND_VALUES:
+        rows //= 2
     for top in range(0, height, rows):
         band = torch.empty(min(rows, height - top), width, network.channels).permute(2, 0, 1)
         for left in range(0, width, step):
-            window = Window(origin[0] + left, origin[1] + top, min(step, width - left), band.shape[1])
-            with torch.no_grad(), _exact_convolutions(network.device):
-                band[..., left : left + step] = _piece(network, plane, size, window)
+            window = Window(x + left, y + top, min(step, width - left), band.shape[1])
+            with torch.no_grad(), exact_arithmetic(network.device):
+                # MPS may corrupt a copy from the device into a strided view.
+                band[..., left : left + step] = _piece(network, plane, view, window).cpu()
             report((top * width + band.shape[1] * (left + window.width)) / (width * height), "")
         yield band.clamp_(0, 1)

@@ -1,10 +1,9 @@
 """A trained generator, ready to make pictures."""
 
 import logging
+import math
 import os
-import re
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,28 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from texnets.data.materials import split_maps
-from texnets.errors import TexnetsError
+from texnets.data.materials import encodings_of
+from texnets.errors import TexnetsError, unknown
 from texnets.files.reading import ImageSource, read_image
-from texnets.files.writing import MAX_SIDE_IN_MEMORY, check_target, image_writer
+from texnets.files.writing import MAX_SIDE_IN_MEMORY, strips
 from texnets.generators import Generator, Plane
-from texnets.pictures import resize, to_picture
+from texnets.hardware.memory import sampling_chunk
+from texnets.pictures import quantise, resize
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime
 from texnets.sampling.generator_file import Artifact, read_artifact
-from texnets.sampling.rendering import bands, better_tile, native_period, tile_stretch
-from texnets.settings.parsing import Blend, Size, parse_origin, parse_seed, parse_size, parse_transition
+from texnets.sampling.map_files import finished_maps, plan_files, write_files
+from texnets.sampling.rendering import View, bands, better_view, tile_stretch
+from texnets.settings.parsing import (
+    MAX_SIDE,
+    Blend,
+    Size,
+    parse_origin,
+    parse_scale,
+    parse_seed,
+    parse_size,
+    parse_transition,
+)
 
 log = logging.getLogger(__name__)
 DEFAULT_SIZE = 512
@@ -35,6 +45,7 @@ class TextureGenerator:
     def __init__(self, artifact: Artifact, device: str = "auto") -> None:
         runtime = Runtime.choose(device)
         self.network: Generator = artifact.network.eval().to(runtime.device, memory_format=runtime.layout)  # type: ignore[call-overload]
+        self.network.chunk = sampling_chunk(self.network.chunk, runtime.device)
         self._metadata = artifact.metadata
 
     @property
@@ -47,25 +58,29 @@ class TextureGenerator:
         }
 
     def sample(self, size: Size | None = None, seed: int = 0, **options: Any) -> Image.Image:
-        """A picture of `size` (512 px, or the content's size); of a material, its colour map.
+        """A picture of `size` (512 px, or the content's size); of a material, its colour map. RGBA if that has alpha.
 
-        Options: `origin` (x, y) on the seed's plane; `tile`; `texture`, a name, a blend or a
-        transition "a..b"; `content`, a picture to restyle; `progress`.
+        Options: `origin` (x, y) on the seed's plane; `scale`, 0.5 for twice the area's side; `tile`, or
+        `tile_axis` "x" or "y"; `texture`, a name, a blend or a transition "a..b"; `content`, a picture
+        to restyle; `progress`.
         """
-        size, strips = self._bands(size, seed, **options)
+        size, drawn = self._bands(size, seed, **options)
         _check_fits_memory(size)
-        picture, top = Image.new("RGB", size), 0
-        for band in strips:
-            picture.paste(to_picture(band), (0, top))
-            top += band.shape[1]
+        metadata = self._metadata
+        encoding = encodings_of(metadata.maps, metadata.encodings)[0]
+        has_alpha = [role for _, role, _ in metadata.maps[1:2]] == ["alpha"]
+        picture, top = Image.new("RGBA" if has_alpha else "RGB", size), 0
+        for colour, *rest in self._finished(drawn):
+            pixels = torch.cat([encoding.shown(colour), rest[0]]) if has_alpha else encoding.shown(colour)
+            picture.paste(Image.fromarray(quantise(pixels)), (0, top))
+            top += colour.shape[1]
         return picture
 
     def sample_tensor(self, size: Size | None = None, seed: int = 0, **options: Any) -> Tensor:
         """Like `sample`, as a float (C, H, W) tensor in [0, 1] with every channel."""
-        size, strips = self._bands(size, seed, **options)
+        size, drawn = self._bands(size, seed, **options)
         _check_fits_memory(size)
-        image = torch.cat(list(strips), 1)
-        return torch.cat(split_maps(image, self._metadata.maps)) if self._metadata.maps else image
+        return torch.cat([torch.cat(maps) for maps in self._finished(drawn)], 1)
 
     def write(
         self,
@@ -73,25 +88,21 @@ class TextureGenerator:
         size: Size | None = None,
         seed: int = 0,
         *,
-        bits: int = 8,
+        bits: int | None = None,
         **options: Any,
     ) -> list[Path]:
         """Like `sample`, straight to a file, and returns the files written.
 
-        A material's maps go beside `path`, each named by `path`'s stem and the map's own name.
+        A material's maps go beside `path`, each named by `path`'s stem and the map's own name. Each keeps
+        its exemplar's depth, as far as the format allows; if `path` has no suffix, each gets one that does.
         """
-        path, maps = Path(path).expanduser(), self._metadata.maps or [("", "colour", 3)]
-        size, strips = self._bands(size, seed, **options)
-        check_target(path, size, bits)
-        # The names come from a file that anyone may have made, so they cannot be allowed to hold a path.
-        names = [re.sub(r"[^\w .-]", "_", name) for name, _, _ in maps]
-        paths = [path.with_name(f"{path.stem}_{name}{path.suffix}") if name else path for name in names]
-        with ExitStack() as stack:
-            writers = [stack.enter_context(image_writer(to, size, each[2], bits)) for to, each in zip(paths, maps)]
-            for band in strips:
-                for write, part in zip(writers, split_maps(band, maps)):
-                    write(part)
-        return paths
+        size, drawn = self._bands(size, seed, **options)
+        files = plan_files(Path(path).expanduser(), self._metadata, size, bits)
+        write_files(files, self._metadata, size, drawn)
+        return [file.path for file in files]
+
+    def _finished(self, drawn: Iterator[Tensor]) -> Iterator[list[Tensor]]:
+        return (finished_maps(strip, self._metadata) for band in drawn for strip in strips(band))
 
     def _bands(
         self,
@@ -99,56 +110,71 @@ class TextureGenerator:
         seed: int,
         *,
         origin: str | tuple[int, int] = (0, 0),
+        scale: float = 1,
         tile: bool = False,
+        tile_axis: str | None = None,
         texture: Blend | None = None,
         content: ImageSource | None = None,
         progress: bool = False,
     ) -> tuple[tuple[int, int], Iterator[Tensor]]:
         """Check a request now; the drawing happens as the bands are read."""
-        network, corner = self.network, parse_origin(origin)
-        picture = self._content(content, tile)
+        network, wraps, scale = self.network, _wrapping(tile, tile_axis), parse_scale(scale)
+        picture = self._content(content, any(wraps) or scale != 1)
         if picture is None:
             sides = parse_size(DEFAULT_SIZE if size is None else size)
         else:
             sides = (picture.shape[2], picture.shape[1]) if size is None else parse_size(size)
             _check_fits_memory(sides)
             picture = resize(picture, *sides)
+        view = View(sides, parse_origin(origin), scale, wraps, hard_edges=bool(self._metadata.palette))
+        if max(view.area) > MAX_SIDE:
+            raise TexnetsError(
+                f"at scale {scale:g} this picture would show {max(view.area)} px of texture a side, "
+                f"and the limit is {MAX_SIDE}. Raise --scale, or lower --size."
+            )
         if texture is not None and not network.textures:
             raise TexnetsError("this generator knows one texture. Leave out --texture.")
         blends = None if texture is None else torch.tensor(parse_transition(texture, network.textures))
-        if tile and blends is not None and len(blends) > 1:
-            raise TexnetsError("a transition cannot tile. Leave out --tile, or give one blend.")
-        period = native_period(network, sides) if tile else None
-        plane = Plane(parse_seed(seed), period, blends, (corner[0], corner[0] + sides[0]), picture)
-        network.check(plane, sides, corner)
-        if tile:
-            self._report_stretch(sides)
+        if wraps[0] and blends is not None and len(blends) > 1:
+            raise TexnetsError("a transition cannot tile from left to right. Use --tile-axis y, or give one blend.")
+        left = round(view.origin[0] / scale)
+        plane = Plane(parse_seed(seed), view.period(network), blends, (left, left + view.area[0]), picture)
+        network.check(plane, max(sides, view.area), view.origin)
+        if any(wraps):
+            self._report_stretch(view)
 
         def draw() -> Iterator[Tensor]:
-            with progress_bar(f"Seed {seed}", progress and sides[0] * sides[1] > 1024**2) as report:
-                yield from bands(network, plane, sides, corner, report)
+            with progress_bar(f"Seed {seed}", progress and math.prod(max(sides, view.area)) > 1024**2) as report:
+                yield from bands(network, plane, view, report)
 
         return sides, draw()
 
-    def _content(self, content: ImageSource | None, tile: bool) -> Tensor | None:
+    def _content(self, content: ImageSource | None, reshaped: bool) -> Tensor | None:
         if self.network.takes_content and content is None:
             raise TexnetsError("this generator restyles pictures. Give one with --content IMAGE.")
         if content is None:
             return None
         if not self.network.takes_content:
             raise TexnetsError("this generator cannot restyle. Train one with --model johnson --content FOLDER.")
-        if tile:
-            raise TexnetsError("a restyled picture cannot tile. Leave out --tile or --content.")
+        if reshaped:
+            raise TexnetsError("a restyled picture cannot tile or take a scale. Leave out that option, or --content.")
         return read_image(content)
 
-    def _report_stretch(self, size: tuple[int, int]) -> None:
-        stretch = tile_stretch(self.network, size)
+    def _report_stretch(self, view: View) -> None:
+        stretch = tile_stretch(self.network, view)
         if stretch >= 0.0005:
             log.info("Fitting the tile stretches the texture by %.1f%%.", 100 * stretch)
         if stretch > LARGE_STRETCH:
-            better = better_tile(self.network, size)
+            better = better_view(self.network, view)
             if (less := tile_stretch(self.network, better)) < stretch:
-                log.warning("--size %dx%d would stretch it by only %.1f%%.", *better, 100 * less)
+                log.warning("--size %dx%d would stretch it by only %.1f%%.", *better.size, 100 * less)
+
+
+def _wrapping(tile: bool, axis: str | None) -> tuple[bool, bool]:
+    """Whether the picture wraps across, and down. An axis narrows `tile` to itself."""
+    if axis not in (None, "x", "y"):
+        raise unknown("tile axis", axis, ("x", "y"))
+    return (bool(tile), bool(tile)) if axis is None else (axis == "x", axis == "y")
 
 
 def _check_fits_memory(size: tuple[int, int]) -> None:

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,18 @@ from texnets.errors import TexnetsError, first_line
 MAX_BYTES = 256 * 1024
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
 
+# What web pages, word processors and chat programs leave in pasted text.
+ODD_SPACE = "[\u00a0\u2000-\u200a\u202f\u205f\u3000]"
+INVISIBLE = "[\u200b\u2060\ufeff]"
+QUOTED = r"""(?<![^\s:,\[{])(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+TAB_WIDTH = 4
+
+
+def _refuse_repeats(keys: list[str]) -> None:
+    for key, count in Counter(keys).items():
+        if count > 1:
+            raise yaml.YAMLError(f"'{key}' is set twice")
+
 
 class _TextLoader(yaml.SafeLoader):
     """Leaves scalars as text for the schema to read, since YAML 1.1 takes 010 for 8 and `no` for false."""
@@ -24,9 +38,7 @@ class _TextLoader(yaml.SafeLoader):
         return super().compose_node(parent, index)
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = [str(key.value) for key, _ in node.value]
-        if len(set(keys)) < len(keys):
-            raise yaml.YAMLError(f"'{max(keys, key=keys.count)}' is set twice")
+        _refuse_repeats([str(key.value) for key, _ in node.value])
         return super().construct_mapping(node, deep)
 
 
@@ -34,6 +46,33 @@ _TextLoader.yaml_implicit_resolvers = {
     first: [(tag, pattern) for tag, pattern in rules if tag.endswith(":null")]
     for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
 }
+
+
+def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    _refuse_repeats([key for key, _ in pairs])
+    return dict(pairs)
+
+
+def _plain_spacing(line: str) -> str:
+    """A line whose tabs and odd spaces are spaces where they are layout. Within a value they may be a file's name."""
+
+    def plain(match: re.Match[str]) -> str:
+        before, after = line[max(match.start() - 2, 0) : match.start()], line[match.end() : match.end() + 1]
+        is_bullet = before.endswith("-") and not before[:-1].strip()
+        if match["quoted"] or not (before[-1:] in ":,[{" or after in ":,#]}" or is_bullet):
+            return match[0]
+        return re.sub(ODD_SPACE, " ", re.sub(INVISIBLE, "", match[0])).expandtabs(TAB_WIDTH)
+
+    return re.sub(rf"(?P<quoted>{QUOTED})|(?:{ODD_SPACE}|{INVISIBLE}|[\t ])+", plain, line)
+
+
+def _parse(text: str) -> Any:
+    """JSON is tried first, because YAML 1.1 misreads some of it, such as escaped characters past U+FFFF."""
+    text = "\n".join(map(_plain_spacing, re.split("\r\n|\r|\n", text)))
+    try:
+        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_json_object)
+    except json.JSONDecodeError:
+        return yaml.load(text, _TextLoader)
 
 
 def read_config(source: ConfigSource) -> dict[str, Any]:
@@ -45,7 +84,7 @@ def read_config(source: ConfigSource) -> dict[str, Any]:
             raw = file.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise ValueError(f"it is larger than {MAX_BYTES // 1024} KiB")
-        values = yaml.load(raw.decode(json.detect_encoding(raw)), _TextLoader)
+        values = _parse(raw.decode(json.detect_encoding(raw)))
     except UnicodeError as error:
         raise TexnetsError(f"cannot decode the config {source}. Save it as UTF-8.") from error
     except yaml.MarkedYAMLError as error:

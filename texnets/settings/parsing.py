@@ -1,4 +1,4 @@
-"""Sizes, seeds, origins and blends, from the command line or from Python."""
+"""Sizes, seeds, origins, scales, corners and blends, from the command line or from Python."""
 
 import math
 import operator
@@ -12,6 +12,7 @@ MAX_SIDE = 65536
 MAX_SEED = 2**63 - 1
 MAX_SEEDS = 10000
 MAX_ORIGIN = 10**12
+MAX_ZOOM = 16
 
 Size = int | str | tuple[int, int]
 Blend = str | Mapping[str, float]
@@ -42,6 +43,29 @@ def parse_origin(origin: str | tuple[int, int]) -> tuple[int, int]:
     if len(point) != 2 or max(map(abs, point)) > MAX_ORIGIN:
         raise TexnetsError(f"cannot use the origin {origin!r}. Write X,Y in whole pixels, within ±10^12.")
     return point[0], point[1]
+
+
+def parse_scale(scale: float | str) -> float:
+    try:
+        number = float(scale)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 1 / MAX_ZOOM <= number <= MAX_ZOOM:
+        raise TexnetsError(f"cannot use the scale {scale!r}. Write a number from {1 / MAX_ZOOM} to {MAX_ZOOM}.")
+    return number
+
+
+def parse_corners(text: str) -> list[tuple[float, float]]:
+    """Four points from "X,Y,X,Y,X,Y,X,Y". Spaces and brackets may part them too."""
+    try:
+        numbers = [float(part) for part in re.findall(r"[^\s,;()\[\]]+", text)]
+    except ValueError:
+        numbers = []
+    if len(numbers) != 8 or not all(map(math.isfinite, numbers)):
+        raise TexnetsError(
+            f"cannot read the corners {text!r}. Write X,Y,X,Y,X,Y,X,Y in the photograph's pixels, from the top left."
+        )
+    return list(zip(numbers[::2], numbers[1::2]))
 
 
 def parse_seed(seed: int | str) -> int:
