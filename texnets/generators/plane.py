@@ -13,6 +13,8 @@ from texnets.runtime import send
 
 WORD = 2**32
 LANES = 1024  # of the hash, in each stream
+MIX_ROUNDS = ((16, 0x21F0AAAD), (15, 0x735A2D97))  # (shift, multiplier)
+MIX_LAST_SHIFT = 15
 Integer = int | Tensor
 
 
@@ -78,9 +80,9 @@ class Field:
 
 def mix(value: Tensor) -> Tensor:
     """A one-to-one scramble of 32-bit words held in int64."""
-    value = ((value ^ (value >> 16)) * 0x21F0AAAD) & (WORD - 1)
-    value = ((value ^ (value >> 15)) * 0x735A2D97) & (WORD - 1)
-    return value ^ (value >> 15)
+    for shift, multiplier in MIX_ROUNDS:
+        value = ((value ^ (value >> shift)) * multiplier) & (WORD - 1)
+    return value ^ (value >> MIX_LAST_SHIFT)
 
 
 def _is_batch(seed: Integer) -> bool:
