@@ -1,5 +1,6 @@
 import hashlib
 import io
+import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -7,9 +8,13 @@ import pytest
 import torch
 from torch import nn
 from torch.hub import download_url_to_file
+from torchvision.models import resnet18
 
 from texnets.errors import WeightsError
-from texnets.features import choose_features, load_features, weights
+from texnets.features import FeatureNetwork, choose_features, load_features, weights
+from texnets.runtime import Runtime
+from texnets.training.loss_network import loss_network
+from texnets.training.planning import resolve
 
 CPU = torch.device("cpu")
 
@@ -21,10 +26,10 @@ def host(monkeypatch):
     torch.save(model.state_dict(), file)
 
     class Handler(BaseHTTPRequestHandler):
-        body, weight = file.getvalue(), model.weight
+        body, weight, status = file.getvalue(), model.weight, 200
 
         def do_GET(self):
-            self.send_response(200)
+            self.send_response(self.status)
             self.end_headers()
             self.wfile.write(self.body)
 
@@ -69,3 +74,24 @@ def test_auto_follows_the_machine_and_a_named_network_is_never_swapped(monkeypat
     assert choose_features("auto", torch.device("cuda"))[0] == "vgg19"
     with pytest.raises(WeightsError, match="vgg19"):
         load_features("vgg19")
+
+
+def test_auto_on_a_gpu_falls_back_when_vgg_cannot_be_had(host, monkeypatch, tmp_path, caplog):
+    host.status, gpu = 403, Runtime(torch.device("cuda"))
+    monkeypatch.delenv("TEXNETS_WEIGHTS")
+    monkeypatch.setattr(weights, "_from_hugging_face", lambda name: resnet18().state_dict())
+    monkeypatch.setattr(FeatureNetwork, "on", lambda self, runtime: self)
+    config, features = loss_network(resolve({}), gpu, torch.rand(3, 32, 32), 4)
+    assert config.features == features.name == "resnet18" and "403" in caplog.text
+    with pytest.raises(WeightsError, match="vgg19"):
+        loss_network(resolve({"features": "vgg19"}), gpu, torch.rand(3, 32, 32), 4)
+
+
+def test_a_silent_host_is_given_up(host, monkeypatch):
+    monkeypatch.setattr(weights, "TIMEOUT", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/net.pth"
+        monkeypatch.setattr(weights, "torchvision_url", lambda name: url)
+        with pytest.raises(WeightsError, match="timed out"):
+            weights.load_weights("alexnet", nn.Linear(2, 2))
+    assert socket.getdefaulttimeout() is None

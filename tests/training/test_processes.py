@@ -6,11 +6,13 @@ import sys
 import time
 
 import pytest
+import pytorch_lightning as pl
 import torch
 from safetensors.torch import load_file
 from tiny import ROOT, flags, settings
 
 import texnets
+from texnets.training import build_module
 
 
 def command(*words):
@@ -52,3 +54,26 @@ def test_a_run_killed_while_saving_opens_and_resumes(tmp_path, photo):
     steps = texnets.load("run").info["provenance"]["steps"] + 3
     assert texnets.train(out="run", resume=True, steps=steps).info["provenance"]["steps"] == steps
     assert not list((tmp_path / "run").glob(".*"))
+
+
+def test_photographs_train_side_by_side_and_stop_together(tmp_path, photos):
+    words = [photos / "a.png", photos / "b.png", *flags(settings("sgan", steps=10**6)), "--devices", 2, "--out", "runs"]
+    with subprocess.Popen(command(*words)) as process:
+        for name in "ab":  # Neither run ends by itself, so both pictures appear only if they run at once.
+            wait_for(tmp_path / f"runs/{name}-sgan/sample.png", process)
+        process.terminate()
+    assert process.returncode == 128 + signal.SIGTERM
+    assert all(texnets.load(f"runs/{name}-sgan").info["provenance"]["steps"] > 0 for name in "ab")
+
+
+def fit_own_trainer(photo):
+    module = build_module(photo, **settings("sgan"))
+    options = {"accelerator": "cpu", "logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    pl.Trainer(max_epochs=-1, devices=2, strategy="ddp_fork", **options).fit(module)
+    return module
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks, to spare two imports of Lightning")
+def test_a_gan_trains_on_two_ranks_under_the_users_own_trainer(photo):
+    untrained = build_module(photo, **settings("sgan")).generator.parameters()
+    assert not any(map(torch.equal, untrained, fit_own_trainer(photo).generator.parameters()))

@@ -1,0 +1,67 @@
+import os
+
+import pytest
+import torch
+import yaml
+from tiny import blobs, flags, settings
+
+import texnets
+from texnets.hardware.memory import sampling_chunk
+from texnets.pictures import to_picture
+from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.planning import resolve
+from texnets.training.sizes import fit_to_device
+from texnets.training.training_data import read_data
+
+
+@pytest.mark.parametrize(
+    ("gib", "given", "batch_and_crop"),
+    [
+        (24, {}, (8, 256)),
+        (4, {}, (4, 256)),
+        (1, {}, (4, 128)),
+        (24, {"batch": 3}, (3, 256)),
+        (4, {"crop": 512}, (1, 512)),
+        (24, {"device": "cpu"}, (1, 128)),
+    ],
+)
+def test_the_batch_and_crop_follow_the_device_unless_given(machine, gib, given, batch_and_crop):
+    config, dataset = read_data(resolve({"model": "ulyanov", **given}), [to_picture(blobs(300, 300))])
+    machine(gib=gib)
+    config = fit_to_device(config, dataset, given)
+    assert (config.batch, config.crop) == batch_and_crop
+
+
+def test_the_chunk_grows_with_a_gpus_memory(machine):
+    sides = []
+    for gib in (2, 8, 80):
+        machine(gib=gib)
+        sides.append(sampling_chunk(512, torch.device("cuda")))
+    assert sides == [512, 1024, 2048] and sampling_chunk(512, torch.device("cpu")) == 512
+
+
+def test_the_choices_are_recorded_and_a_resumed_run_keeps_its_batch(photo, monkeypatch, tmp_path):
+    def recorded():
+        config = yaml.safe_load((tmp_path / "run/config.yaml").read_text())
+        return config["batch"], config["crop"], config["chunk"]
+
+    with monkeypatch.context() as patch:
+        patch.setattr("texnets.training.sizes.training_pixels", lambda device: 2**20)
+        patch.setattr("texnets.hardware.memory.gpu_memory", lambda device: 2**33)
+        generator = texnets.train(photo, out="run", **settings("ulyanov", steps=1))
+    assert recorded() == (8, 32, 1024) and generator.network.chunk == 1024
+    texnets.train(out="run", resume=True, steps=2)
+    assert recorded() == (8, 32, 256)
+
+
+@pytest.mark.parametrize("error", [torch.OutOfMemoryError("CUDA"), RuntimeError("MPS backend out of memory (MPS...")])
+def test_running_out_of_memory_names_the_flags_and_does_not_block_the_retry(cli, photo, monkeypatch, error):
+    def fail(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr(FeedForwardModule, "learn", fail)
+    code, _, err = cli("train", photo, "--out", "run", *flags(settings("ulyanov")))
+    assert code == 2 and "--batch (now 1) or --crop (now 32)" in err and set(os.listdir("run")) <= {"logs"}
+    monkeypatch.setattr(texnets.TextureGenerator, "write", fail)
+    code, _, err = cli("sample", "pretrained:pebbles")
+    assert code == 2 and "out of memory" in err and "--device cpu" in err
