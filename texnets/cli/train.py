@@ -38,7 +38,7 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from texnets.settings.config_files import config_text, layer, read_config
+    from texnets.settings.config_files import layer, read_config
     from texnets.settings.schema import TrainConfig, validate
 
     given = layer(read_config(arguments.config), arguments.settings)
@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> int:
 
     config = resolve(given)
     if arguments.print_config:
-        print(config_text(config), end="")
+        print(_config_text(given, named), end="")
         return 0
     if len(named) > 1 and not module_class(config).many_textures:
         return _train_each(named, given, arguments, config)
@@ -61,6 +61,19 @@ def run(arguments: Namespace) -> int:
     )
     _train(named, given, folder, arguments.resume, arguments.overwrite)
     return 0
+
+
+def _config_text(given: dict[str, Any], exemplars: list[str]) -> str:
+    """Every setting. `material` stays open unless the exemplar decides it, so that the text can serve as a config."""
+    from texnets.settings.config_files import config_text
+    from texnets.training.planning import resolve
+    from texnets.training.training_data import recognise_material
+
+    if len(exemplars) == 1 and Path(exemplars[0]).expanduser().exists():
+        given = recognise_material(given, exemplars)
+    text = config_text(resolve(given))
+    undecided = given.get("material") in (None, "auto")
+    return text.replace("\nmaterial: false\n", "\nmaterial: auto\n") if undecided else text
 
 
 def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bool, overwrite: bool) -> None:
@@ -74,9 +87,9 @@ def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bo
 
 def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespace, config: "TrainConfig") -> int:
     """One run for each exemplar, under --out. A bad one is named at the start and skipped."""
-    from texnets.data.dataset import read_dataset
     from texnets.training.distributed import check_devices, several
     from texnets.training.train import default_folder
+    from texnets.training.training_data import check_exemplar
 
     check_devices(config)
     folders: dict[str, Path] = {}
@@ -88,7 +101,7 @@ def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespac
 
     for exemplar in dict.fromkeys(exemplars):
         try:
-            read_dataset([exemplar], 64, material=config.material)
+            check_exemplar(exemplar, given)
             folder = default_folder([exemplar], config.model, Path(arguments.out or "checkpoints").expanduser())
             twins = sum(other.name.startswith(folder.name) for other in folders.values())
             folders[exemplar] = folder.with_name(f"{folder.name}-{twins + 1}") if twins else folder

@@ -42,6 +42,11 @@ def _joined(value: Any) -> Any:
     return ",".join(str(number) for item in value for number in (item if isinstance(item, list | tuple) else [item]))
 
 
+def _undecided_is_false(value: Any) -> Any:
+    """For a switch that a run decides from its files before it reads the settings for good."""
+    return False if value in (None, "auto") else value
+
+
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1, le=10**9)]
 Width = Annotated[Whole, Field(ge=1, le=1024)]
@@ -79,7 +84,7 @@ class TrainConfig(SharedConfig):
     exemplars: Annotated[list[str], BeforeValidator(_paths)] = []
     generator: dict[str, Any] = {}
     method: dict[str, Any] = {}
-    material: bool = False
+    material: Annotated[bool, BeforeValidator(_undecided_is_false)] = False
     corners: Annotated[str, BeforeValidator(_joined)] | None = None
     ignore: str | None = None
     lattice: str = "auto"

@@ -16,7 +16,8 @@ TOLERANCE = 2e-4  # in pixel values, root mean square: a twentieth of an 8-bit l
 def fingerprint(dataset: Dataset) -> list[float]:
     """Sums of all pixels under random signs, scaled so that each moves by about the RMS change of a pixel."""
     random, sums = np.random.RandomState(0), np.zeros(PROJECTIONS)  # NumPy never changes this generator.
-    for image in dataset.images:
+    masks = [texture.ignored[None].float() for texture in dataset.textures if texture.ignored is not None]
+    for image in dataset.images + masks:
         for channel in image.cpu().numpy():
             down, across = (random.choice([-1.0, 1.0], (side, PROJECTIONS)) for side in channel.shape)
             sums += (channel @ across * down).sum(0)

@@ -69,6 +69,7 @@ class GeneratorModule(pl.LightningModule):
 
     many_textures: ClassVar[bool] = False
     adversarial: ClassVar[bool] = False
+    honours_ignore: ClassVar[bool] = False  # whether it leaves out what a texture's mask covers
     feature_depth: ClassVar[int] = 4  # how many of the loss network's usual five taps to use
     largest_exemplar: ClassVar[int] = WORKING_SIZE
 

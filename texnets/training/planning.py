@@ -29,7 +29,7 @@ from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.module import GeneratorModule, Job
 from texnets.training.recipes import recipe_for
 from texnets.training.sizes import fit_to_device
-from texnets.training.training_data import read_data
+from texnets.training.training_data import read_data, recognise_material
 
 log = logging.getLogger(__name__)
 Exemplars = ImageSource | Sequence[ImageSource] | None
@@ -59,7 +59,10 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
     if "content" in active(terms) and not config.content:
         raise TexnetsError("the content loss needs pictures. Add --content FOLDER, or set --loss.content 0.")
     if config.material and not issubclass(kind, FeedForwardModule):
-        raise TexnetsError(f"{model} cannot learn a material. Use endless, ulyanov or johnson.")
+        raise TexnetsError(
+            f"{model} cannot learn a material. Use endless, ulyanov or johnson, "
+            "or --material false to take the files as photographs."
+        )
     if not active(terms) and issubclass(kind, FeedForwardModule):
         raise TexnetsError("every loss has weight 0. Give one a weight, such as --loss.gram 1.")
     generator = options_for(network_class(model, config.generator), config.generator, "generator.")
@@ -123,8 +126,8 @@ def set_up(job: Job, name: str, progress: bool = False) -> Artifact:
         name=name,
         architecture=config.model,
         arguments=arguments,
-        maps=dataset.maps,
         provenance=provenance,
+        **dataset.description(),
     )
     return Artifact(network, metadata)
 
@@ -142,6 +145,7 @@ def build_module(exemplar: Exemplars = None, *, config: ConfigSource = None, **s
     It brings its own data, schedule and precision, and stops the trainer when its budget is spent.
     """
     given = layer(read_config(config), settings)
-    resolved, dataset = read_data(resolve(given), sources_of(exemplar, given))
+    sources = sources_of(exemplar, given)
+    resolved, dataset = read_data(resolve(recognise_material(given, sources)), sources)
     job = new_job(resolved, dataset, given)
     return assemble(job, set_up(job, dataset.textures[0].name))

@@ -33,7 +33,7 @@ from texnets.training.preview import preview
 from texnets.training.resuming import continue_settings
 from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
 from texnets.training.session import session
-from texnets.training.training_data import read_data
+from texnets.training.training_data import read_data, recognise_material
 
 log = logging.getLogger(__name__)
 
@@ -77,15 +77,15 @@ def train(
         log.info("There is no run to resume in %s, so this starts one.", folder.path)
         resume = False
     sources = sources_of(exemplar, given)
-    resolved = resolve(given)
+    resolved = resolve(recognise_material(given, sources))
     check_devices(resolved)
     check_can_start_ranks(resolved)
-    resolved, dataset = read_data(resolved, sources)
+    checkpoint = folder.read_checkpoint() if resume else None
+    stored = folder.read_generator(checkpoint) if resume else None
+    resolved, dataset = read_data(resolved, sources, stored.metadata if stored else None)
     leader = not several(resolved) or launch_rank() == 0
     if leader:
         folder.claim(resume, overwrite)
-    checkpoint = folder.read_checkpoint() if resume else None
-    stored = folder.read_generator(checkpoint) if resume else None
     if stored:
         check_same_exemplar(stored.metadata.provenance, dataset)
     job = new_job(resolved, dataset, given)
