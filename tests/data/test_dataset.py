@@ -47,3 +47,27 @@ def test_flattening_removes_a_gradient_of_light():
 @needs_shared
 def test_large_photographs_are_scaled_in_proportion():
     assert read_dataset([SHARED / "large/gabion.jpg"], 512).first.shape == (3, 374, 512)
+
+
+def test_a_linked_folder_is_followed_once(tmp_path, photos):
+    (tmp_path / "set").mkdir()
+    for name, target in (("first", photos), ("second", photos), ("loop", tmp_path / "set"), ("up", tmp_path)):
+        (tmp_path / "set" / name).symlink_to(target)
+    Image.new("L", (40, 40)).save("outside.png")
+    assert [(each.name, each.image_names) for each in read_dataset(["set"], 512).textures] == [("first", ("a", "b"))]
+
+
+def test_a_folder_of_unreadable_files_gives_the_cure(tmp_path):
+    (tmp_path / "IMG_1.CR2").touch()
+    with pytest.raises(TexnetsError, match=r"IMG_1\.CR2 is a camera's raw file\. Develop"):
+        read_dataset(["."], 512)
+
+
+def test_a_cut_out_keeps_its_alpha_and_not_what_is_under_it():
+    picture = Image.new("RGBA", (40, 40), (255, 0, 255, 0))
+    picture.paste((0, 255, 0, 255), (0, 0, 10, 40))
+    dataset = read_dataset([picture], 512)
+    assert dataset.maps == [("", "colour", 3), ("alpha", "alpha", 1)] and dataset.bits == [8] * 4
+    assert dataset.first.flatten(1).T.unique(dim=0).tolist() == [[0, 1, 0, 0], [0, 1, 0, 1]]
+    opaque = read_dataset([picture], 512, alpha=False)
+    assert len(opaque.first) == 3 and "cannot learn alpha" in opaque.notes[0]

@@ -49,3 +49,18 @@ def test_later_layers_win_key_by_key():
         "minutes": 1,
         "loss": {"gram": {"weight": 3, "root": True}, "tv": {"weight": 2, "exponent": 1}},
     }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{\n\t"exemplars": "a\u00a0b, \u00a0c.png",\n\t"loss": {"tv":\t2}\n}',
+        'exemplars:\u00a0"a\u00a0b, \u00a0c.png"\nloss:\n\u00a0\u00a0tv:\u00a02\u00a0# pasted from a web page\n',
+        "\u200bexemplars:\n-\u00a0'a\u00a0b, \u00a0c.png'\nloss\u202f:\n\ttv:\t2\t\n",
+    ],
+    ids=["JSON with tabs", "no-break spaces", "tabs and invisible marks"],
+)
+def test_odd_spaces_are_layout_except_within_a_value(tmp_path, text):
+    (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
+    config = resolve(read_config("c.yaml"))
+    assert (config.exemplars, config.loss["tv"]["weight"]) == (["a\u00a0b, \u00a0c.png"], 2)
