@@ -7,9 +7,15 @@ import torch
 from tiny import FIXTURES, ONE_PASS
 
 import texnets
-from texnets.export import FORMATS
+from texnets.export import FORMATS, Format
+from texnets.export.job import Exported
 
 RUNS = FIXTURES / "format-1"
+
+
+def operators(graph):
+    inner = [operators(each.g) for node in graph.node for each in node.attribute if each.HasField("g")]
+    return {node.domain + node.op_type for node in graph.node}.union(*inner)
 
 
 def test_endless_onnx_draws_any_window_from_five_integers(cli, tmp_path):
@@ -51,6 +57,6 @@ def test_pt2_has_dynamic_size(cli, model):
 
 
 def test_an_export_that_differs_is_not_written(cli, tmp_path, monkeypatch):
-    monkeypatch.setitem(FORMATS, "pt2", lambda artifact: (b"wrong", 3.0))
+    monkeypatch.setitem(FORMATS, "pt2", Format(lambda job: Exported(b"wrong", 3.0)))
     code, _, err = cli("export", RUNS / "sgan", "--format", "pt2", "--out", "x.pt2")
     assert code == 2 and "differs" in err and not (tmp_path / "x.pt2").exists()

@@ -1,74 +1,63 @@
-import base64
-import io
-import shutil
-
 import numpy as np
 import pytest
+import torch
+from consumers import HOSTILE, canvas_of, needs_browser, open_page
 from PIL import Image
 from selenium import webdriver
 from selenium.webdriver.support.wait import WebDriverWait
-from tiny import dots, settings, stripes
+from tiny import FIXTURES, blobs
 
 import texnets
 from texnets.export import export
-from texnets.export.page import BROWSER_FLAGS, find_browser
-from texnets.pictures import to_picture
-from texnets.sampling.generator_file import read_artifact
+from texnets.generators import Endless
+from texnets.sampling.generator_file import Artifact, Metadata, read_artifact
 
-pytestmark = pytest.mark.skipif(
-    not (find_browser() and shutil.which("chromedriver")), reason="needs Chromium and its driver"
-)
-NAME = "</script><img src=x onerror=\"document.title='markup'\">/*CODE*/"
+pytestmark = needs_browser
 
 
-@pytest.fixture
-def browser(tmp_path):
-    options = webdriver.ChromeOptions()
-    options.binary_location = find_browser()
-    for flag in (*BROWSER_FLAGS, "--window-size=700,420"):
-        options.add_argument(flag)
-    options.add_experimental_option("prefs", {"download.default_directory": str(tmp_path / "saved")})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
+def difference(shown, expected):
+    return np.abs(shown[..., :3] - np.array(expected)[..., :3]).max()
 
 
-def test_the_page_draws_pans_and_saves_what_python_draws(tmp_path, browser):
-    artifact, generator = read_artifact("pretrained:pebbles"), texnets.load("pretrained:pebbles")
-    artifact.metadata.name = NAME
+def test_the_page_draws_pans_zooms_and_saves_what_python_draws(tmp_path):
+    artifact = read_artifact(FIXTURES / "format-1/endless")
+    artifact.metadata.name, generator = HOSTILE, texnets.TextureGenerator(artifact)
     assert export(artifact, "html", tmp_path / "x.html") <= 1
-    browser.get((tmp_path / "x.html").as_uri())
+    with open_page(tmp_path / "x.html", tmp_path / "saved") as browser:
+        shown = canvas_of(browser)
+        size = shown.shape[1::-1]
+        assert difference(shown, generator.sample(size)) <= 1
+        assert browser.find_element("id", "name").get_attribute("textContent") == HOSTILE
+        assert not browser.find_elements("tag name", "img") and not browser.find_element("id", "light").is_displayed()
 
-    def shown():
-        WebDriverWait(browser, 200).until(lambda _: browser.find_element("id", "save").is_enabled())
-        data = browser.execute_script("return document.getElementById('view').toDataURL()").split(",")[1]
-        return Image.open(io.BytesIO(base64.b64decode(data)))
+        view = browser.find_element("id", "view")
+        webdriver.ActionChains(browser).move_to_element_with_offset(
+            view, 0, size[1] // 2 - 10
+        ).click_and_hold().move_by_offset(-37, -21).release().perform()
+        browser.find_element("id", "seed").send_keys("42\n")
+        expected = generator.sample(size, 42, origin=(37, 21))
+        assert difference(canvas_of(browser), expected) <= 1
+        browser.find_element("id", "save").click()
+        (saved,) = WebDriverWait(browser, 60).until(lambda _: list(tmp_path.glob("saved/*.png")))
+        assert difference(np.array(Image.open(saved), int), expected) <= 1
 
-    def difference(picture, seed, origin):
-        return np.abs(np.array(picture.convert("RGB"), int) - generator.sample(picture.size, seed, origin=origin)).max()
-
-    assert difference(shown(), 0, (0, 0)) <= 1
-    assert browser.title == browser.find_element("id", "name").text == NAME and not browser.find_elements(
-        "tag name", "img"
-    )
-    webdriver.ActionChains(browser).drag_and_drop_by_offset(browser.find_element("id", "view"), 37, -21).perform()
-    browser.find_element("id", "seed").send_keys("42\n")
-    assert difference(shown(), 42, (-37, 21)) <= 1
-    browser.find_element("id", "save").click()
-    (saved,) = WebDriverWait(browser, 60).until(lambda _: list(tmp_path.glob("saved/*.png")))
-    assert difference(Image.open(saved), 42, (-37, 21)) <= 1
-
-
-@pytest.mark.parametrize("guide", [True, False])
-def test_lattices_match_with_and_without_a_guide(tmp_path, guide):
-    texnets.train(
-        to_picture(dots([[23.3, 1.2], [9.1, 19.6]])),
-        out="run",
-        **settings("endless", generator={"guide": guide}),
-    )
-    assert export(read_artifact("run"), "html", tmp_path / "x.html") <= 1
+        view.send_keys("++")
+        x, y, zoom = browser.execute_script("return [view.x, view.y, view.zoom]")
+        closer = canvas_of(browser)[int(2 * y) % 2 :: 2, int(2 * x) % 2 :: 2]
+        assert zoom == 2 and abs(x - 37 - size[0] / 4) <= 1
+        assert difference(closer, generator.sample(closer.shape[1::-1], 42, origin=(int(x + 0.5), int(y + 0.5)))) <= 1
 
 
-@pytest.mark.parametrize("lines", ["horizontal", "vertical"])
-def test_lines_match(tmp_path, lines):
-    texnets.train(to_picture(stripes(lines)), out="run", **settings("endless", steps=1))
-    assert export(read_artifact("run"), "html", tmp_path / "x.html") <= 1
+@pytest.mark.parametrize(
+    "options", [{"lines": "horizontal"}, {"lines": "vertical"}, {"rank": 2}, {"rank": 2, "guide": False}], ids=str
+)
+def test_scattered_lattices_and_lines_match(tmp_path, options):
+    torch.manual_seed(0)
+    harmonics = [[(1, 0), (1, -1)]] * 3 if "rank" in options else ()
+    network = Endless(3, (64, 64), harmonics=harmonics, widths=(8, 8, 8), cell=24, **options).eval()
+    network.waves.set(torch.tensor([[0.043, 0.002], [-0.02, 0.052]])[: network.waves.rank])
+    if network.collage:
+        network.collage.picture.copy_(255 * blobs())
+        network.collage.refresh()
+    artifact = Artifact(network, Metadata(name="x", architecture="endless", arguments={}))
+    assert export(artifact, "html", tmp_path / "x.html") <= 1

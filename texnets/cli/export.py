@@ -1,4 +1,4 @@
-"""Write a generator as one file that runs without texnets, after checking it against PyTorch."""
+"""Write a generator for an engine, a browser or another runtime. The result runs without texnets."""
 
 import sys
 from argparse import Namespace
@@ -6,27 +6,32 @@ from pathlib import Path
 
 from texnets.cli.arguments import Parser
 
+FORMATS = {
+    "glb": "a seamless tile as a glTF material on a plane",
+    "html": "a web page that draws the texture (endless only)",
+    "onnx": "a graph for onnxruntime",
+    "pt2": "a program for torch.export.load",
+}
+
 
 def configure(parser: Parser) -> None:
-    parser.add_argument("generator", metavar="GENERATOR", help="a file, a run folder, or pretrained:NAME")
-    parser.add_argument("--format", required=True, choices=("onnx", "pt2", "html"), help="html is for endless only")
-    parser.add_argument("--out", required=True, metavar="FILE")
+    parser.epilog = "formats:\n" + "\n".join(f"  {name:8}{meaning}" for name, meaning in FORMATS.items())
+    add = parser.add_argument
+    add("generator", metavar="GENERATOR", help="a file, a run folder, or pretrained:NAME")
+    add("--format", required=True, choices=FORMATS, metavar="FORMAT", help="one of those below")
+    add("--out", required=True, metavar="PATH", help="a folder for shader and tiles, or else a file")
+    add("--size", metavar="WxH", help="of one tile, for glb and tiles (default: to suit the texture)")
+    add("--seed", metavar="N", help="for glb and shader (default 0)")
 
 
 def run(arguments: Namespace) -> None:
     from texnets.export import export
     from texnets.sampling.generator_file import read_artifact
 
-    path = Path(arguments.out).expanduser()
-    artifact = read_artifact(arguments.generator)
-    if sys.stderr.isatty():
-        print("Exporting and checking; this can take a minute or two.", file=sys.stderr)
-    difference = export(artifact, arguments.format, path)
-    if difference is None:
-        print(
-            "Not checked: no Chromium with WebGL2 was found. The page tests itself when opened.",
-            file=sys.stderr,
-        )
-    else:
+    path, artifact = Path(arguments.out).expanduser(), read_artifact(arguments.generator)
+    difference = export(artifact, arguments.format, path, seed=arguments.seed, size=arguments.size, progress=True)
+    if difference is not None:
         print(f"Checked against PyTorch: it differs by at most {difference:.2f}/255.", file=sys.stderr)
+    elif arguments.format == "html":
+        print("Not checked: no Chromium with WebGL2 was found. The page tests itself when opened.", file=sys.stderr)
     print(path)

@@ -1,33 +1,66 @@
-"""Generators as single files that run without texnets."""
+"""Generators as files that run without texnets."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from texnets.errors import TexnetsError
+from texnets.export.gltf import to_glb
 from texnets.export.graphs import to_onnx, to_pt2
+from texnets.export.job import TOLERANCE, Exported, Job
 from texnets.export.page import to_html
 from texnets.files.atomic import ensure_writable, write_bytes
+from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact
+from texnets.settings.parsing import Size, parse_seed, parse_size
 
-# Each returns the file's bytes, and their largest difference from PyTorch in levels of 255: None for
-# a page when there is no browser to open it in.
-FORMATS: dict[str, Callable[[Artifact], tuple[bytes, float | None]]] = {
-    "onnx": to_onnx,
-    "pt2": to_pt2,
-    "html": to_html,
+
+@dataclass(frozen=True)
+class Format:
+    make: Callable[[Job], Exported]
+    is_folder: bool = False
+    options: tuple[str, ...] = ()
+
+
+FORMATS = {
+    "onnx": Format(to_onnx),
+    "pt2": Format(to_pt2),
+    "html": Format(to_html),
+    "glb": Format(to_glb, options=("seed", "size")),
 }
-TOLERANCE = 2
 
 
-def export(artifact: Artifact, kind: str, path: Path) -> float | None:
-    """Write the export only if it draws what PyTorch draws, and return the difference."""
+def export(
+    artifact: Artifact,
+    kind: str,
+    path: Path,
+    *,
+    seed: int | str | None = None,
+    size: Size | None = None,
+    progress: bool = False,
+) -> float | None:
+    """Write the export, unless running it shows another picture than PyTorch's. Returns the difference, if it ran."""
+    chosen = FORMATS[kind]
     if artifact.metadata.architecture == "draw":
         raise TexnetsError("draw grows its picture tile by tile, not in one pass, so it cannot be exported.")
-    if path.is_dir():
+    for option, value in (("seed", seed), ("size", size)):
+        if value is not None and option not in chosen.options:
+            raise TexnetsError(f"the {kind} export has no fixed {option}. Leave out --{option}.")
+    if chosen.is_folder and path.is_file():
+        raise TexnetsError(f"{path} is a file, and the {kind} export is a folder. Give --out a folder's name.")
+    if not chosen.is_folder and path.is_dir():
         raise TexnetsError(f"{path} is a folder. Give --out a file name.")
-    ensure_writable(path.parent)
-    content, difference = FORMATS[kind](artifact)
-    if difference is not None and not difference <= TOLERANCE:
-        raise TexnetsError(f"the {kind} export differs from PyTorch by {difference:.1f}/255, so it was not written.")
-    write_bytes(path, content)
-    return difference
+    options = parse_seed(seed or 0), None if size is None else parse_size(size)
+    ensure_writable(path if chosen.is_folder else path.parent)
+    with progress_bar("Exporting", progress) as report:
+        made = chosen.make(Job(artifact, report, *options))
+    if made.difference is not None and not made.difference <= TOLERANCE:
+        raise TexnetsError(
+            f"the {kind} export differs from PyTorch by {made.difference:.1f}/255, so it was not written."
+        )
+    if isinstance(made.content, bytes):
+        write_bytes(path, made.content)
+    else:
+        for name, content in made.content.items():
+            write_bytes(path / name, content)
+    return made.difference

@@ -1,5 +1,6 @@
 """ONNX and torch.export files, each checked by running the bytes that will be written."""
 
+import gc
 import io
 import json
 import logging
@@ -11,68 +12,114 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import nn
 from torch.fx.experimental import _config as shapes_config
 
 from texnets.errors import TexnetsError
-from texnets.export.signatures import Signature, signature
-from texnets.sampling.generator_file import Artifact
+from texnets.export.job import Exported, Job
+from texnets.export.signatures import OneBlock, Signature, signature
+
+OPSET = 18  # the first with bitwise operators on integers
+BLOCK = 256  # px; an ONNX graph of `endless` draws squares of about this side
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """The exporters warn at length about their own internals."""
+def _tracing() -> Iterator[None]:
+    """The exporters warn at length about their own internals, and make so many objects that collecting them
+    takes a third of the time."""
+    collecting = gc.isenabled()
     logging.disable(logging.WARNING)
+    gc.disable()
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
         logging.disable(logging.NOTSET)
+        if collecting:
+            gc.enable()
 
 
-def _program(plan: Signature, down_to_one: bool) -> torch.export.ExportedProgram:
-    # torch guards every dynamic size to be at least 2. Lifting that is slow, and ONNX keeps no guards.
-    with shapes_config.patch(backed_size_oblivious=down_to_one):  # type: ignore[attr-defined]
-        program = torch.export.export(plan.module, plan.cases[0][0], dynamic_shapes=plan.dynamic)
+def _program(module: nn.Module, inputs: tuple[Any, ...], dynamic: Any = None) -> torch.export.ExportedProgram:
+    program = torch.export.export(module, inputs, dynamic_shapes=dynamic)
     for node in program.graph.nodes:
         node.meta.pop("stack_trace", None)  # It holds paths on the exporting machine.
     return program
 
 
 def _difference(plan: Signature, run: Callable[..., Any]) -> float:
-    errors = [(torch.as_tensor(run(*inputs)) - picture).abs().max() for inputs, picture in plan.cases]
-    return 255 * float(torch.stack(errors).max())
+    errors = torch.cat([(torch.as_tensor(run(*inputs)) - picture).abs().flatten() for inputs, picture in plan.cases])
+    # Rounding may tip a pixel that lies halfway between two colours of a palette.
+    return 255 * float(errors.quantile(0.999) if plan.has_palette else errors.max())
 
 
-def to_pt2(artifact: Artifact) -> tuple[bytes, float]:
-    plan, file = signature(artifact), io.BytesIO()
-    with _quiet():
-        torch.export.save(
-            _program(plan, "width" in plan.names), file, extra_files={"texnets.json": json.dumps(plan.description)}
-        )
-        return file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module())
+def to_pt2(job: Job) -> Exported:
+    plan, file = signature(job.artifact), io.BytesIO()
+    job.report(0.05, "tracing")
+    # torch guards every dynamic size to be at least 2, which would refuse a window one pixel wide.
+    with _tracing(), shapes_config.patch(backed_size_oblivious="width" in plan.names):  # type: ignore[attr-defined]
+        program = _program(plan.module, plan.cases[0][0], plan.dynamic)
+    with _tracing():
+        job.report(0.7, "saving")
+        torch.export.save(program, file, extra_files={"texnets.json": json.dumps(plan.description)})
+        job.report(0.8, "checking")
+        return Exported(file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module()))
 
 
-def to_onnx(artifact: Artifact) -> tuple[bytes, float]:
-    if not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
-        raise TexnetsError("ONNX export needs three more packages: pip install onnx onnxscript onnxruntime")
-    import onnxruntime
+def _onnx_model(job: Job, program: torch.export.ExportedProgram, inputs: list[str], output: str) -> Any:
+    from texnets.export.onnx_nodes import TRANSLATIONS, settle_casts
 
-    plan = signature(artifact)
-    with _quiet():
-        exported = torch.onnx.export(
-            _program(plan, False), input_names=plan.names, output_names=["image"], verbose=False
-        )
+    job.report(0.4, "translating")
+    # Runtimes fold constants as they load a graph, far faster than the exporter's optimiser.
+    exported = torch.onnx.export(
+        program,
+        input_names=inputs,
+        output_names=[output],
+        opset_version=OPSET,
+        custom_translation_table=TRANSLATIONS,
+        optimize=False,
+        verbose=False,
+    )
     assert exported is not None
     model = exported.model_proto
     for node in model.graph.node:
         del node.metadata_props[:]
+    settle_casts(model)
+    return model
+
+
+def _onnx_of_windows(job: Job) -> Any:
+    from texnets.export.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
+
+    network = job.artifact.network
+    side = -(-BLOCK // network.stride) * network.stride
+    program = _program(OneBlock(job.artifact, side), tuple(torch.tensor(n * network.stride) for n in (1, 2, 3)))
+    model = _onnx_model(job, program, BLOCK_INPUTS, BLOCK_OUTPUT)
+    loop_over_blocks(model, network.channels, side, network.stride)
+    return model
+
+
+def _onnx_of_noise(job: Job, plan: Signature) -> Any:
+    model = _onnx_model(job, _program(plan.module, plan.cases[0][0], plan.dynamic), plan.names, "image")
     for axis, name in ((2, "image_height"), (3, "image_width")):
         model.graph.output[0].type.tensor_type.shape.dim[axis].dim_param = name
+    return model
+
+
+def to_onnx(job: Job) -> Exported:
+    if not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
+        raise TexnetsError("ONNX export needs three more packages: pip install onnx onnxscript onnxruntime")
+    import onnxruntime
+
+    plan = signature(job.artifact)
+    job.report(0.05, "tracing")
+    with _tracing():
+        model = _onnx_of_windows(job) if "width" in plan.names else _onnx_of_noise(job, plan)
     model.metadata_props.add(key="texnets", value=json.dumps(plan.description))
     content = model.SerializeToString()  # One buffer, so the weights cannot end up in a second file.
+    job.report(0.85, "checking")
     session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
 
     def run(*inputs: Any) -> Any:
         return session.run(None, {name: np.asarray(value) for name, value in zip(plan.names, inputs)})[0]
 
-    return content, _difference(plan, run)
+    return Exported(content, _difference(plan, run))

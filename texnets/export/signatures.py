@@ -7,21 +7,20 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
-from texnets.data.materials import split_maps
 from texnets.generators import Endless, Generator, Plane, Window
 from texnets.sampling.generator_file import Artifact
+from texnets.sampling.map_files import finished_maps
 
 
 class Finished(nn.Module):
-    """A generator whose output is clamped, with unit-length normals, as `texnets sample` writes it."""
+    """A generator whose output is clamped, with unit-length normals and any palette, as `texnets sample` writes it."""
 
     def __init__(self, artifact: Artifact) -> None:
         super().__init__()
-        self.network, self.maps = artifact.network, artifact.metadata.maps
+        self.network, self.metadata = artifact.network, artifact.metadata
 
     def finish(self, image: Tensor) -> Tensor:
-        image = image.clamp(0, 1)
-        return torch.cat(split_maps(image, self.maps), 1) if self.maps else image.contiguous()
+        return torch.cat(finished_maps(image[0].clamp(0, 1), self.metadata))[None].contiguous()
 
 
 class FromNoise(Finished):
@@ -42,6 +41,17 @@ class FromCoordinates(Finished):
         return self.finish(image.index_select(2, rows).index_select(3, columns))
 
 
+class OneBlock(Finished):
+    """A square of `endless` whose corner and side are multiples of its stride."""
+
+    def __init__(self, artifact: Artifact, side: int) -> None:
+        super().__init__(artifact)
+        self.side = side
+
+    def forward(self, seed: Tensor, x: Tensor, y: Tensor) -> Tensor:
+        return self.finish(self.network(*self.network.inputs(Plane(seed), Window(x, y, self.side, self.side))))
+
+
 @dataclass(frozen=True)
 class Signature:
     module: nn.Module
@@ -49,6 +59,7 @@ class Signature:
     dynamic: Any
     cases: list[tuple[tuple[Any, ...], Tensor]]  # (inputs, PyTorch's picture); the first is traced
     description: dict[str, Any]
+    has_palette: bool
 
 
 def _plane(network: Generator, seed: int) -> Plane:
@@ -58,7 +69,7 @@ def _plane(network: Generator, seed: int) -> Plane:
 
 @torch.no_grad()
 def signature(artifact: Artifact) -> Signature:
-    network = artifact.network
+    network, has_palette = artifact.network, bool(artifact.metadata.palette)
     description: dict[str, Any] = {"name": artifact.metadata.name, "maps": artifact.metadata.maps}
     if isinstance(network, Endless):
         module, cases = FromCoordinates(artifact), []
@@ -70,7 +81,7 @@ def signature(artifact: Artifact) -> Signature:
             picture = module.finish(network.draw([Plane(seed)], Window(x, y, width, height)))
             cases.append(((*map(torch.tensor, (seed, x, y)), width, height), picture))
         dynamic = (None, None, None, Dim.DYNAMIC, Dim.DYNAMIC)
-        return Signature(module, ["seed", "x", "y", "width", "height"], dynamic, cases, description)
+        return Signature(module, ["seed", "x", "y", "width", "height"], dynamic, cases, description, has_palette)
     noisy, stride = FromNoise(artifact), network.stride
     windows = [Window(0, 0, across * stride, down * stride) for across, down in ((6, 4), (3, 9), (1, 1))]
     batches = [tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)]
@@ -83,4 +94,4 @@ def signature(artifact: Artifact) -> Signature:
         for name, tensor, field in zip(names, batches[0], fields)
     }
     shapes = (tuple({2: Dim.DYNAMIC, 3: Dim.DYNAMIC} for _ in names),)
-    return Signature(noisy, names, shapes, [(batch, noisy(*batch)) for batch in batches], description)
+    return Signature(noisy, names, shapes, [(batch, noisy(*batch)) for batch in batches], description, has_palette)

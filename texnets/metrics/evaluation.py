@@ -17,7 +17,7 @@ from texnets.metrics.far_view import Builders, FarView, build_metrics
 from texnets.metrics.sample_mean import centre
 from texnets.metrics.scale import working_size
 from texnets.progress import progress_bar
-from texnets.runtime import choose_device, random_stream
+from texnets.runtime import choose_device, exact_arithmetic, random_stream
 from texnets.settings.schema import SharedConfig, validate
 
 log = logging.getLogger(__name__)
@@ -46,9 +46,10 @@ class Evaluator:
     @torch.no_grad()
     def scores(self, sample: Tensor) -> dict[str, float | None]:
         middle = centre(sample, LARGEST, LARGEST).to(self.device)
-        found = {
-            name: float(metric.score(sample if name == "seam" else middle)) for name, metric in self.metrics.items()
-        }
+        with exact_arithmetic(self.device):
+            found = {
+                name: float(metric.score(sample if name == "seam" else middle)) for name, metric in self.metrics.items()
+            }
         return {name: found.get(name) for name in METRICS}
 
 
@@ -67,7 +68,8 @@ def _fid(network: str, exemplar: Tensor, samples: list[Tensor], device: torch.de
         return {}
     for images, real in (([exemplar], True), (samples, False)):
         for crops in random_crops(images, FID_CROPS, FID_SIDE, random_stream("fid", real)).split(16):
-            metric.update(crops.to(metric.device), real)
+            with exact_arithmetic(metric.device):
+                metric.update(crops.to(metric.device), real)
     return {metric.label: float(metric.compute())}
 
 

@@ -11,7 +11,7 @@ from texnets.metrics.layout import DirectionError, Repetition
 from texnets.metrics.perceptual import CornerDISTS, PatchError
 from texnets.metrics.sample_mean import SampleMean, centre
 from texnets.pictures import resize
-from texnets.runtime import choose_device
+from texnets.runtime import choose_device, exact_arithmetic
 
 log = logging.getLogger(__name__)
 FAR_SIDE = 256  # px of the exemplar's shorter side
@@ -55,4 +55,7 @@ class FarView:
     @torch.no_grad()
     def scores(self, sample: Tensor) -> dict[str, float | None]:
         far = self.shrink(sample).to(self.device)
-        return {name: float(self.metrics[name].score(far)) if name in self.metrics else None for name in FAR_METRICS}
+        with exact_arithmetic(self.device):
+            return {
+                name: float(self.metrics[name].score(far)) if name in self.metrics else None for name in FAR_METRICS
+            }

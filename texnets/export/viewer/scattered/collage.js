@@ -1,8 +1,7 @@
-// The guide: generators/collage.py, without tiling.
+// The guide: generators/endless/scattered/collage.py, without tiling.
 
 // torch's bicubic doubling, which repeats the border.
-function sharpDouble(map) {
-  const taps = [-0.03515625, 0.26171875, 0.87890625, -0.10546875];
+function sharpDouble(map, taps) {
   const filter = (at, length, value) => {
     let sum = 0;
     for (let n = 0; n < 4; n++) {
@@ -32,13 +31,13 @@ class Collage {
   constructor(model) {
     Object.assign(this, model.collage, { steps: model.steps });
     const [w, h] = this.size, data = Float32Array.from(decode(this.picture), (value) => value / 255);
-    this.atlas = sharpDouble({ c: model.channels, w, h, data });
+    this.atlas = sharpDouble({ c: model.channels, w, h, data }, this.bicubic);
     this.anchors = { c: 3, w: this.anchorSize[0], h: this.anchorSize[1], data: decodeFloats(this.anchors) };
   }
 
   draws(seed, column, row) {
-    const word = hashGrid(seed, 64, 9, [column], [row]), random = range(0, 9).map((n) => word(n, 0, 0) / WORD);
-    let key = hashGrid(seed, 65, 1, [Math.floor(column / 4)], [Math.floor(row / 4)])(0, 0, 0);
+    const word = hashGrid(seed, this.stream, 9, [column], [row]), random = range(0, 9).map((n) => word(n, 0, 0) / WORD);
+    let key = hashGrid(seed, this.stream + 1, 1, [Math.floor(column / 4)], [Math.floor(row / 4)])(0, 0, 0);
     let zone = (row & 3) * 4 + (column & 3);
     for (let round = 0; round < 4; round++, key >>>= 7) {
       zone = (zone * (((key >>> 4) & 7) * 2 + 1) + key) & 15;
@@ -80,11 +79,11 @@ class Collage {
         const name = `${column},${row}`;
         if (!pieces.has(name)) pieces.set(name, this.piece(seed, column, row));
         const piece = pieces.get(name), rim = Math.max(Math.abs(dx), Math.abs(dy)) / cell;
-        let score = piece.luck - 3000 * Math.max(rim - 0.66, 0) ** 4;
+        let score = piece.luck - this.rimCost * Math.max(rim - this.rimStart, 0) ** 4;
         for (let n = 0; n < 2; n++) {
           const step = piece.map[2 * n] * dx + piece.map[2 * n + 1] * dy;
           const place = (2 * (piece.source[n] + step)) / this.size[n] - 1;
-          score -= (4 * Math.max(Math.abs(place) - 1, 0) * this.size[n]) / cell;
+          score -= (this.outsideCost * Math.max(Math.abs(place) - 1, 0) * this.size[n]) / cell;
           map.data[n * area + at] = place;
           map.data[(2 + n) * area + at] = step / cell - piece.jitter[n];
         }

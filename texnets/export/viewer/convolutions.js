@@ -1,9 +1,7 @@
-// The network: generators/endless.py. Convolutions run in WebGL2, on maps that are stored as float
-// textures with four channels a texel, in slabs one above the other.
+// Convolutions in WebGL2, on maps that are stored as float textures with four channels a texel,
+// in slabs one above the other.
 
-const CONVOLUTION = `#version 300 es
-precision highp float;
-precision highp int;
+const CONVOLUTION = `
 uniform highp sampler2D source, weights;
 uniform int slabs, kernel, sourceSide, side, residual;
 uniform float slope;
@@ -24,28 +22,11 @@ void main() {
   if (residual == 1) sum += texelFetch(source, at + ivec2(1, 1 + slab * sourceSide), 0);
   result = max(sum, slope * sum);
 }`;
-const WHOLE_VIEWPORT = `#version 300 es
-void main() { gl_Position = vec4(gl_VertexID == 1 ? 3 : -1, gl_VertexID == 2 ? 3 : -1, 0, 1); }`;
 
-class Network {
-  constructor(model) {
-    const gl = (this.gl = document.createElement("canvas").getContext("webgl2"));
-    if (!gl || !gl.getExtension("EXT_color_buffer_float")) throw new Error("This page needs WebGL2 with float textures.");
-    this.program = gl.createProgram();
-    for (const [kind, text] of [[gl.VERTEX_SHADER, WHOLE_VIEWPORT], [gl.FRAGMENT_SHADER, CONVOLUTION]]) {
-      const shader = gl.createShader(kind);
-      gl.shaderSource(shader, text);
-      gl.compileShader(shader);
-      gl.attachShader(this.program, shader);
-    }
-    gl.linkProgram(this.program);
-    if (!gl.getProgramParameter(this.program, gl.LINK_STATUS)) throw new Error("The shader did not compile.");
-    gl.useProgram(this.program);
-    gl.bindFramebuffer(gl.FRAMEBUFFER, gl.createFramebuffer());
-    this.model = model;
-    this.collage = model.collage && new Collage(model);
-    this.layers = model.scales.map(({ first, residual, last }) => [
-      this.layer(first, model.slope, 0), ...(residual ? [this.layer(residual, model.slope, 1)] : []), this.layer(last, 1, 0)]);
+class Convolutions {
+  constructor(gl) {
+    if (!gl.getExtension("EXT_color_buffer_float")) throw new Error("This page needs WebGL2 with float textures.");
+    Object.assign(this, { gl, program: compile(gl, CONVOLUTION), framebuffer: gl.createFramebuffer() });
   }
 
   texture(width, height, data = null) {
@@ -70,6 +51,8 @@ class Network {
 
   run(layers, parts) {
     const gl = this.gl, uniform = (name) => gl.getUniformLocation(this.program, name);
+    gl.useProgram(this.program);
+    gl.bindFramebuffer(gl.FRAMEBUFFER, this.framebuffer);
     let side = parts[0].w, area = side * side, channel = 0;
     const packed = new Float32Array(4 * area * layers[0].slabs);
     for (const part of parts) {
@@ -102,37 +85,5 @@ class Network {
     gl.readPixels(0, 0, side, height, gl.RGBA, gl.FLOAT, result);
     gl.deleteTexture(source);
     return buildMap(layers.at(-1).outputs, side, side, (k, x, y) => result[4 * (((k >> 2) * side + y) * side + x) + (k & 3)]);
-  }
-
-  // A square of the plane as ImageData. Its corner and its size are multiples of the model's stride.
-  draw(seed, x, y, size) {
-    const { scales, mean, basis, channels } = this.model, collage = this.collage?.draw(seed, x, y, size);
-    const sides = scales.map((_, n) => [noiseAndWaves(this.model, n, seed, x, y, size)]);
-    let { picture, seams } = collage ?? {};
-    for (let n = scales.length - 1; collage && n >= scales.length - this.collage.scales; n--) {
-      const [noise] = sides[n], excess = this.collage.margin / scales[n].stride - scales[n].margin;
-      noise.data.set(trim(seams, excess).data.map((value) => 4 * value));
-      sides[n].push(buildMap(4 * channels, noise.w, noise.h, (k, i, j) =>
-        (read(picture, k >> 2, 2 * (i + excess) + (k & 1), 2 * (j + excess) + ((k >> 1) & 1)) - mean[k >> 2])
-        / this.collage.spread));
-      [picture, seams] = [picture, seams].map((map) => (map.w % 2 ? map : halve(map)));
-    }
-    let features = null;
-    sides.forEach((parts, n) => {
-      const coarse = features && double(features);
-      features = this.run(this.layers[n], coarse ? [trim(coarse, (coarse.w - parts[0].w) / 2), ...parts] : parts);
-    });
-    const image = new ImageData(size, size), margin = this.collage?.margin;
-    for (let j = 0, at = 0; j < size; j++) {
-      for (let i = 0; i < size; i++) {
-        for (let k = 0; k < 3; k++) {
-          let value = collage ? read(collage.picture, k, i + margin, j + margin) : mean[k];
-          for (let c = 0; c < channels; c++) value += basis[k][c] * read(features, 4 * c + 2 * (j & 1) + (i & 1), i >> 1, j >> 1);
-          image.data[at++] = 255 * value;
-        }
-        image.data[at++] = 255;
-      }
-    }
-    return image;
   }
 }

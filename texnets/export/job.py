@@ -1,0 +1,22 @@
+"""What every exporter is given, and what it returns."""
+
+from dataclasses import dataclass
+
+from texnets.progress import Report
+from texnets.sampling.generator_file import Artifact
+
+TOLERANCE = 2  # levels of 255 by which an export may differ from PyTorch
+
+
+@dataclass(frozen=True)
+class Job:
+    artifact: Artifact
+    report: Report
+    seed: int = 0
+    size: tuple[int, int] | None = None  # of a tile; None leaves it to the exporter
+
+
+@dataclass(frozen=True)
+class Exported:
+    content: bytes | dict[str, bytes]  # a file, or a folder's files by name
+    difference: float | None = None  # the largest from PyTorch, in levels of 255, if the export was run
