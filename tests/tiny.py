@@ -15,7 +15,7 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the real te
 
 _GAN = {"generator.widths": "8,8", "method.widths": "8,8", "batch": 2}
 MODELS = {
-    "endless": {"generator.widths": "8,8,8"},
+    "endless": {"generator.widths": "8,8,8", "generator.choices": 2},
     "ulyanov": {"generator.scales": 3, "generator.width": 4},
     "johnson": {"generator.width": 4, "generator.blocks": 1},
     "sgan": _GAN,
@@ -30,13 +30,15 @@ MODELS = {
     },
     "draw": {"generator": {"tile": 8, "glimpse": 3, "hidden": 8, "latent": 2, "looks": 2}, "batch": 2},
 }
+SCATTERED = {"model": "endless", "generator.widths": "8,8,8", "generator.pieces": "scattered"}
 ONE_PASS = [model for model in MODELS if model != "draw"]
 
 
 def settings(model, **more):
+    """`model` may also be "scattered", the kind of `endless` that format 1 holds."""
     return layer(
         {"model": model, "features": "random-363", "crop": 32, "steps": 3, "device": "cpu"},
-        MODELS[model],
+        SCATTERED if model == "scattered" else MODELS[model],
         more,
     )
 

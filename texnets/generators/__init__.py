@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from texnets.generators.draw import DRAW
+from texnets.generators.endless.network import MatchedEndless
 from texnets.generators.endless.scattered.network import Endless
 from texnets.generators.johnson import Johnson
 from texnets.generators.multiclass import Multiclass
@@ -26,6 +27,8 @@ __all__ = [
     "Window",
 ]
 
+Endless.register(MatchedEndless)  # `isinstance(network, Endless)` holds for every generator of that model.
+
 GENERATORS: dict[str, type[Generator]] = {
     "endless": Endless,
     "ulyanov": Ulyanov,
@@ -39,4 +42,10 @@ GENERATORS: dict[str, type[Generator]] = {
 
 def network_class(model: str, options: Mapping[str, Any]) -> type[Generator]:
     """The class that draws `model` with these options."""
-    return GENERATORS[model]
+    return MatchedEndless if model == "endless" and has_matched_pieces(options) else GENERATORS[model]
+
+
+def has_matched_pieces(options: Mapping[str, Any]) -> bool:
+    """Whether `endless` with these options, checked or not, is the default kind."""
+    without_guide = str(options.get("guide")).lower() in ("false", "0", "no", "off", "n", "f")
+    return options.get("pieces") != "scattered" and not without_guide

@@ -67,7 +67,9 @@ def _local_shifts(exemplar: Tensor, lattice: Lattice) -> Tensor:
     return F.interpolate((flow * unit)[None], exemplar.shape[1:], mode="bilinear")[0]
 
 
-def straighten(exemplar: Tensor, lattice: Lattice) -> Tensor:
+def straighten(exemplar: Tensor, lattice: Lattice, along: Tensor | None = None) -> Tensor:
+    """The exemplar on its lattice, followed by any channels that are to be carried `along`."""
     places = _perspective(exemplar, lattice)
     shifts = _local_shifts(_warp(exemplar, places), lattice)
-    return _warp(exemplar, places + shifts.permute(1, 2, 0)).clamp(0, 1)
+    carried = exemplar if along is None else torch.cat([exemplar, along])
+    return _warp(carried, places + shifts.permute(1, 2, 0)).clamp(0, 1)

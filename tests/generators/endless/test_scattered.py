@@ -11,7 +11,7 @@ from texnets.generators.layers import trim
 from texnets.metrics import Copying, SeamStrength
 from texnets.pictures import to_picture
 from texnets.structure.lattice import find_lattice
-from texnets.training.methods.scattered.module import chequering
+from texnets.training.methods.chequering import chequering
 from texnets.training.planning import read_data, resolve
 
 BASIS = [[23.3, 1.2], [9.1, 19.6]]
@@ -19,7 +19,7 @@ BASIS = [[23.3, 1.2], [9.1, 19.6]]
 
 @pytest.fixture(scope="module")
 def regular(tmp_path_factory):
-    return texnets.train(to_picture(dots(BASIS)), out=tmp_path_factory.mktemp("run"), **settings("endless"))
+    return texnets.train(to_picture(dots(BASIS)), out=tmp_path_factory.mktemp("run"), **settings("scattered"))
 
 
 @pytest.mark.parametrize("origin", [(0, 0), (10**9, -(10**9))])
@@ -43,7 +43,7 @@ def test_a_regular_tile_wraps_and_a_better_size_is_suggested(regular, caplog):
 
 def test_samples_are_not_copies_and_have_no_grid():
     exemplar = blobs(192, 192)
-    sample = texnets.train(to_picture(exemplar), out="run", **settings("endless")).sample_tensor(512)
+    sample = texnets.train(to_picture(exemplar), out="run", **settings("scattered")).sample_tensor(512)
     assert Copying(exemplar)(sample) < 0.6
     phases = sample.unflatten(1, (64, 8)).unflatten(3, (64, 8)).mean((1, 3))
     assert phases.std((1, 2)).max() < 0.05 * sample.std()
@@ -58,7 +58,7 @@ def test_stripes_and_plaids_run_on_past_the_pieces(lines):
         return (rest - rest.mean(2, keepdim=True)).var() / sample.var((1, 2)).mean()
 
     found, off = (
-        texnets.train(to_picture(stripes(lines)), out=str(n), **settings("endless", steps=1, **options))
+        texnets.train(to_picture(stripes(lines)), out=str(n), **settings("scattered", steps=1, **options))
         for n, options in enumerate([{}, {"generator.lines": "none", "lattice": "none"}])
     )
     assert found.info["arguments"]["lines"] == lines
@@ -66,17 +66,20 @@ def test_stripes_and_plaids_run_on_past_the_pieces(lines):
 
 
 def test_mottles_and_lattices_have_no_lines(regular, trained):
-    assert regular.info["arguments"]["lines"] == texnets.load(trained("endless")).info["arguments"]["lines"] == "none"
+    assert regular.info["arguments"]["lines"] == texnets.load(trained("scattered")).info["arguments"]["lines"] == "none"
 
 
 def test_without_a_guide_the_file_holds_no_picture():
-    generator = texnets.train(to_picture(dots(BASIS)), out="run", **settings("endless", generator={"guide": False}))
+    generator = texnets.train(to_picture(dots(BASIS)), out="run", **settings("scattered", generator={"guide": False}))
     assert not [key for key in generator.network.state_dict() if "collage" in key]
     assert torch.isfinite(generator.sample_tensor(40, tile=True)).all()
 
 
 def test_large_motifs_get_a_smaller_picture_and_a_larger_cell():
-    fine, coarse = (read_data(resolve({}), [to_picture(blobs(1100, 1100, sigma=sigma))])[0] for sigma in (2, 25))
+    fine, coarse = (
+        read_data(resolve({"generator": {"pieces": "scattered"}}), [to_picture(blobs(1100, 1100, sigma=sigma))])[0]
+        for sigma in (2, 25)
+    )
     assert fine.exemplar_size == 1024 > coarse.exemplar_size
     assert coarse.generator["cell"] / coarse.exemplar_size > 1.5 * fine.generator["cell"] / fine.exemplar_size
 
@@ -88,7 +91,7 @@ def test_chequering_sees_period_2_and_not_a_slope():
 
 def test_training_keeps_chequering_out_of_the_correction(photo):
     def chequered(name, **options):
-        network = texnets.train(photo, out=name, **settings("endless", steps=40, method=options)).network
+        network = texnets.train(photo, out=name, **settings("scattered", steps=40, method=options)).network
         inputs = network.inputs(Plane(0), Window(0, 0, 96, 96))
         return chequering(network(*inputs) - trim(inputs[-2], network.guide_margin))
 

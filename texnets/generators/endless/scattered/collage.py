@@ -22,6 +22,8 @@ from texnets.generators.waves import Waves
 Lines = Literal["none", "horizontal", "vertical", "both"]
 ALONG: dict[Lines, tuple[int, ...]] = {"none": (), "horizontal": (0,), "vertical": (1,), "both": (0, 1)}  # 0 is x
 STREAM = 64
+RIM_START, RIM_COST = 0.66, 3000  # a piece gives way beyond this share of a cell from its middle
+OUTSIDE_COST = 4  # for each cell past the exemplar's border
 JITTER = 0.5  # cells over which a piece's middle wanders
 LUCK = 0.3  # spread of the pieces' head starts, in squared cells
 SOFTENING_PACE = 10  # how much faster than other weights the width of the seams is learned
@@ -139,7 +141,7 @@ class Collage(nn.Module):
         outside = ((place.abs() - 1).relu() * size).sum(1) / self.cell
         across, down = (length / count for count, length in map(self._pitch, period))
         rim = torch.maximum(dx.abs() / across, dy.abs() / down)
-        score = piece[8] - 3000 * (rim - 0.66).relu() ** 4 - 4 * outside
+        score = piece[8] - RIM_COST * (rim - RIM_START).relu() ** 4 - OUTSIDE_COST * outside
         away = step / self.cell - piece[6:8].transpose(0, 1)
 
         half = double(torch.cat([place, away, score[:, None]], 1))

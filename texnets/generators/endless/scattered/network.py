@@ -1,7 +1,8 @@
-"""The default generator: noise, a lattice's waves and a collage of the exemplar, healed by a small network."""
+"""`endless` from noise, a lattice's waves and, with a guide, a collage of pieces that are chosen by chance."""
 
 import math
-from typing import Annotated
+from abc import ABCMeta
+from typing import Annotated, Any, ClassVar, Literal
 
 import pydantic
 import torch
@@ -19,6 +20,7 @@ Side = Annotated[int, pydantic.Field(ge=1, le=65536)]
 GUIDED_SCALES = 3  # the finest ones, of stride 2, 4 and 8
 NOISE = 4
 SLOPE = 0.2
+SEAM_GAIN = 4  # brings the seams to the range of the noise
 
 
 class Scale(nn.Module):
@@ -38,13 +40,15 @@ class Scale(nn.Module):
         return self.last(x)
 
 
-class Endless(Generator):
+class Endless(Generator, metaclass=ABCMeta):
     """Scales run coarse to fine, `widths` channels each; the finest has stride 2 and draws 2x2 pixels.
 
     `harmonics[s]` lists the whole multiples of the `rank` wave vectors that enter scale s. With
     `guide`, the output is a correction to the collage, whose pieces lie `cell` px apart.
     `widths`, `cell` and `lines` are chosen from the exemplar unless given.
     """
+
+    earlier_arguments: ClassVar[dict[str, Any]] = {"pieces": "scattered"}
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class Endless(Generator):
         rank: Annotated[int, pydantic.Field(ge=0, le=2)] = 0,
         harmonics: tuple[Harmonics, ...] = (),
         *,
+        pieces: Literal["scattered"] = "scattered",
         guide: bool = True,
         cell: Annotated[Whole, pydantic.Field(ge=16, le=1024)] | None = None,
         widths: Widths | None = None,
@@ -107,7 +112,7 @@ class Endless(Generator):
                 excess = self.guide_margin // field.stride - field.margin
                 # The seams take the place of one channel of noise.
                 sides[-level] = [
-                    trim(4 * seams, excess),
+                    trim(SEAM_GAIN * seams, excess),
                     side[:, 1:],
                     F.pixel_unshuffle(trim(guide, 2 * excess), 2),
                 ]

@@ -20,6 +20,7 @@ from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.lattice import harmonics
 from texnets.structure.lighting import lighting
 from texnets.structure.motifs import motif_size
+from texnets.training.methods.chequering import CHEQUER, chequering
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.methods.scattered.guide import choose_freedom, fill_collage, find_structure
 from texnets.training.module import Job, new_network
@@ -29,16 +30,9 @@ HARMONICS = 8
 LARGEST_MOTIF = 64  # px at the working size; the loss network sees little of anything larger
 SMALL_ENOUGH = 512  # px; a photograph is not scaled below this for the sake of its motifs
 UNEVEN_LIGHT = 0.12  # spread of the slow brightness, over its mean
-CHEQUER = 30
 
 
-def chequering(change: Tensor) -> Tensor:
-    """The energy of patterns of period 2 that last for about 8 px, in (B, C, H, W)."""
-    phases = F.avg_pool2d(F.avg_pool2d(F.pixel_unshuffle(change, 2), 2, 1), 3, 1)
-    return phases.unflatten(1, (-1, 4)).var(2, correction=0).mean()
-
-
-class EndlessModule(FeedForwardModule):
+class ScatteredModule(FeedForwardModule):
     """`keep` weighs a term that holds the output to the collage away from its seams.
 
     `chequer` weighs one against the fine patterns that drawing 2x2 pixels at a time can leave. VGG's

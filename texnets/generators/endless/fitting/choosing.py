@@ -1,0 +1,78 @@
+"""Choosing among the places that fit, so that all of the exemplar is used and no piece lies beside its twin."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from texnets.generators.endless.fitting.matching import UNIT, Candidates, Matcher
+from texnets.generators.endless.layout import KNOTS, knot_spacing
+from texnets.generators.plane import WORD, hash_grid
+
+CROWDING = 0.25  # cost of a place that is used as much as the average one; it grows in proportion
+REPEATING = 0.04  # the same for the very same place, which makes a whole twin
+TWIN = 0.5  # cost of showing just what a neighbour shows
+LUCK = 0.04
+# Variety must not buy a piece that is out of step. Beyond a share of the way from a good place to a
+# middling one, cost rises steeply.
+RIVALS, SLACK, LEAST_SLACK, MISFIT = 2, 0.25, 0.1, 6
+SEEN = 0.8  # of a piece's width
+NARROW = 0.2
+LUCK_STREAM = 65
+
+
+class Chooser:
+    """Picks pieces one by one, and remembers what it picked. Places are counted in the matcher's blocks."""
+
+    def __init__(self, matcher: Matcher, seed: int) -> None:
+        self.matcher, self.seed, self.picked = matcher, seed, 0
+        self._wide, self._narrow = ([self._overlaps(axis, share) for axis in (0, 1)] for share in (SEEN, NARROW))
+        blocks = len(self._wide[0]) * len(self._wide[1])
+        self._use = np.zeros((2, blocks))
+        free = torch.nn.functional.max_pool2d(-matcher.barred[None], matcher.block, ceil_mode=True).flatten()
+        self._free = (free > free.max() - UNIT).numpy()
+
+    def _overlaps(self, axis: int, share: float) -> np.ndarray:
+        """(blocks, blocks): how much two pieces, `share` of a pitch wide, have in common along an axis."""
+        survey, block = self.matcher.survey, self.matcher.block
+        places = np.arange(0, survey.cells[axis], block)
+        apart = np.abs(places[:, None] - places)
+        if survey.wraps[axis]:
+            apart = np.minimum(apart, survey.cells[axis] - apart)
+        return np.maximum(1 - apart * survey.cell[axis] / (share * self.matcher.pitch[axis]), 0)
+
+    def overlap(self, block: int, narrow: bool = False) -> np.ndarray:
+        """(blocks,): how much each place has in common with this one."""
+        across, down = self._narrow if narrow else self._wide
+        row, column = divmod(block, len(across))
+        return np.outer(down[row], across[column]).ravel()
+
+    def luck(self, candidates: Candidates, first: int) -> np.ndarray:
+        """The candidates' costs, as shares of `UNIT`, each with a little luck. `first` numbers the first target."""
+        targets, mirrors, blocks = candidates.costs.shape
+        words = hash_grid(self.seed, LUCK_STREAM, 1, torch.arange(mirrors * blocks), first + torch.arange(targets))
+        costs = candidates.costs.double() / UNIT
+        allowed = costs[..., self._free].flatten(1)
+        good = allowed.kthvalue(min(RIVALS, allowed.shape[1])).values
+        limit = good + (SLACK * (allowed.median(1).values - good)).clamp(min=LEAST_SLACK)
+        misfit = (costs - limit[:, None, None]).relu()
+        return (costs + MISFIT * misfit + LUCK * words.view(targets, mirrors, blocks).double() / WORD).numpy()
+
+    def pick(self, costs: np.ndarray, beside: np.ndarray | float) -> tuple[int, int]:
+        """The mirroring and the block for (mirrors, blocks) `costs`. `beside` is the overlap with neighbours."""
+        average = self._use[:, self._free].mean(1, keepdims=True)
+        crowding, repeating = self._use / (average + np.array([[0.5], [0.1]]))
+        total = costs + (CROWDING * crowding + REPEATING * repeating + TWIN * beside)
+        mirror, block = divmod(int(np.round(total * UNIT).argmin()), costs.shape[1])
+        self._use += (self.overlap(block), self.overlap(block, narrow=True))
+        return mirror, block
+
+    def knots(self, mirrors: Tensor, cells: Tensor) -> Tensor:
+        """(pieces, 2, KNOTS) of unbent pieces at these flat `cells`."""
+        survey = self.matcher.survey
+        middles = torch.stack(
+            [survey.to_pixels(cells % survey.cells[0], 0), survey.to_pixels(cells // survey.cells[0], 1)], 1
+        )
+        steps = torch.tensor(survey.mirrors)[mirrors] * torch.tensor(
+            [knot_spacing(side) for side in self.matcher.pitch]
+        )
+        return middles[..., None] + steps[..., None] * (torch.arange(KNOTS) - KNOTS // 2)

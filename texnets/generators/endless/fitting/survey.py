@@ -1,0 +1,88 @@
+"""An exemplar at the scales at which pieces are matched, aligned and cut."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.generators.endless.layout import Pair, fold, follow_knots
+from texnets.structure.descriptors import cell_size, describe, principal_colours
+
+Signs = tuple[int, int]  # -1 along an axis that is mirrored
+
+
+def map_size(size: Pair) -> Pair:
+    """The width and height of the descriptors of an exemplar of `size`."""
+    cell = cell_size(*size)
+    return max(round(size[0] / cell), 1), max(round(size[1] / cell), 1)
+
+
+def shrunk(picture: Tensor, step: int) -> Tensor:
+    """(C, H, W) of whole numbers, as float64 means of squares of `step` px. Their sums are exact."""
+    channels = [F.avg_pool2d(channel[None].double(), step, ceil_mode=True) for channel in picture]
+    return torch.cat(channels)
+
+
+@dataclass(frozen=True)
+class Survey:
+    picture: Tensor  # (3, H, W) bytes of colour
+    small: Tensor  # (C, h, w): every channel at the working size
+    unusable: Tensor  # the share of each cell that must not be shown
+    wraps: tuple[bool, bool]
+    mirrors: tuple[Signs, ...]
+    step: int  # px in a working px
+
+    @property
+    def size(self) -> Pair:
+        return self.picture.shape[2], self.picture.shape[1]
+
+    @property
+    def cells(self) -> Pair:
+        return map_size(self.size)
+
+    @property
+    def cell(self) -> tuple[float, float]:
+        return self.size[0] / self.cells[0], self.size[1] / self.cells[1]
+
+    @cached_property
+    def colours(self) -> Tensor:
+        """(3, h, w) at the working size."""
+        return principal_colours(self.small)
+
+    @cached_property
+    def descriptors(self) -> Tensor:
+        return describe(self.colours, *self.cells)
+
+    @cached_property
+    def details(self) -> dict[int, Tensor]:
+        """By their grain in px, coarsest first: grey pictures that hold only detail of about that size."""
+        grains = [2**n for n in range(max(math.ceil(math.log2(self.cell[0])), 0) + 1)]
+        grey = sum(channel.int() for channel in self.picture[:3])
+        assert isinstance(grey, Tensor)
+        details = {}
+        for grain in grains[::-2] + ([1] if len(grains) % 2 == 0 and len(grains) < 6 else []):
+            coarse = shrunk(grey[None], max(grain // 2, 1))
+            near = 3 if grain > 1 else 1
+            details[grain] = (_box(coarse, near) - _box(coarse, 4 * near + 5))[0].round().int()
+        return details
+
+    def coordinates(self, knots: Tensor, offsets: Tensor, pitch: Pair, axis: int) -> Tensor:
+        """(pieces, n) px of the exemplar along `axis`, for (pieces, 2, KNOTS) and (n,) offsets."""
+        return fold(follow_knots(knots[:, axis], offsets, pitch[axis]), self.size[axis], self.wraps[axis])
+
+    def to_cells(self, coordinates: Tensor, axis: int) -> Tensor:
+        return (2 * coordinates + 1) * self.cells[axis] // (2 * self.size[axis])
+
+    def to_pixels(self, cells: Tensor, axis: int) -> Tensor:
+        """The px in the middle of each cell."""
+        return (2 * cells + 1) * self.size[axis] // (2 * self.cells[axis])
+
+
+def _box(picture: Tensor, side: int) -> Tensor:
+    """The mean of the `side` x `side` values around each one."""
+    padded = F.pad(picture[None], (side // 2 + 1, side // 2) * 2, "replicate")[0].cumsum(1).cumsum(2)
+    rows = padded[:, side:] - padded[:, :-side]
+    return (rows[..., side:] - rows[..., :-side]) / side**2

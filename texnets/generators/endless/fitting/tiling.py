@@ -1,0 +1,66 @@
+"""How many pieces, and how wide, make a tile that closes in step with the exemplar's courses."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from texnets.generators.endless.fitting.pieces import Base
+from texnets.generators.endless.fitting.survey import Survey
+
+MOST_SITES = 8  # along an axis; a longer tile repeats them, with other choices
+PITCHES = (0.6, 1.15)  # of the usual one
+LEAST_PITCH = 2
+OWN_PEAK = 0.12  # of the period: shifts shorter than this find a part alike only because it is the same
+CHANCE = 0.15  # correlation that says nothing of courses
+STRETCH_COST = 1.5  # in correlation, for each unit of strain
+PITCH_COST = 0.03
+REPEAT_COST = 0.05
+PRECISION = 2**20
+
+
+@dataclass(frozen=True)
+class Closing:
+    """Along one axis: `sites` pieces of `pitch` px, `repeats` times over."""
+
+    pitch: int
+    sites: int
+    repeats: int
+
+    @property
+    def length(self) -> int:
+        return self.pitch * self.sites * self.repeats
+
+
+def agreements(survey: Survey, base: Base) -> tuple[Tensor, Tensor]:
+    """For x and y, how well the base's courses go on after a shift by each px of its period."""
+    lines = []
+    for axis in (0, 1):
+        count = max(round(base.period[axis] / survey.cell[axis]), 1)
+        lines.append(survey.to_cells(base.origin[axis] + torch.arange(count) * base.period[axis] // count, axis))
+    maps = survey.descriptors[:, lines[1][:, None], lines[0]]
+    power = torch.fft.rfft2(maps).abs().square().sum(0)
+    correlation = torch.fft.irfft2(power, maps.shape[1:]) / (maps.square().sum() + 1e-9)
+    far_y, far_x = (torch.fft.fftfreq(count).abs() >= OWN_PEAK for count in correlation.shape)
+    order = (correlation * (far_y[:, None] | far_x)).max()
+    profiles = []
+    for profile, period in zip((correlation[0], correlation[:, 0]), base.period):
+        at = torch.arange(period, dtype=torch.float64) * len(profile) / period
+        between = torch.lerp(profile[at.long()], profile.roll(-1)[at.long()], at.frac())
+        # The highest part is flattened, but keeps a summit: a pattern that repeats exactly must close exactly.
+        profiles.append((between.clamp(max=order) - CHANCE).relu() * (1 + order * between))
+    return profiles[0], profiles[1]
+
+
+def closing(length: int, usual: int, agreement: Tensor) -> Closing:
+    """The best way to fill about `length` px with pieces of about the `usual` pitch."""
+    least = max(min(round(PITCHES[0] * usual), length // 2), LEAST_PITCH)
+    pitch = torch.arange(least, max(round(PITCHES[1] * usual), least) + 1)
+    sites = torch.arange(1, MOST_SITES + 1)[:, None]
+    repeats = (length / (pitch * sites).double()).round().clamp(min=1)
+    cost = STRETCH_COST * (repeats * pitch * sites / length).log().abs() - agreement[pitch * sites % len(agreement)]
+    # Where it is the same to the courses, more sites and fewer repeats give more variety.
+    cost += PITCH_COST * (pitch.double() / usual).log().abs() + REPEAT_COST * (repeats > 1) * MOST_SITES / sites
+    cost[(repeats > 1) & (sites < MOST_SITES // 2)] = torch.inf
+    row, column = divmod(int((PRECISION * cost).round().argmin()), len(pitch))
+    return Closing(int(pitch[column]), row + 1, int(repeats[row, column]))

@@ -1,0 +1,61 @@
+"""What pieces of an exemplar are compared by: a small map of its edges and of its colour's quick changes."""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.pictures import blur
+
+CELLS = 176  # along the side of a square of the map's area
+EDGE_SCALES = (0.6, 1.8)  # cells
+SLOW = 0.06  # of the side: changes of colour wider than this are left out, as blending hides them
+COLOURS = 3  # principal components of all the channels
+EDGE_WEIGHT = 1.0
+
+
+def cell_size(width: int, height: int) -> float:
+    """About how many px a cell is wide."""
+    return max(math.sqrt(width * height) / CELLS, 1)
+
+
+def pooled(picture: Tensor, width: int, height: int) -> Tensor:
+    return F.adaptive_avg_pool2d(picture, (height, width))
+
+
+def _unit(maps: Tensor) -> Tensor:
+    """With no mean, and variances that add up to 1."""
+    maps = maps - maps.mean((1, 2), keepdim=True)
+    return maps / (maps.square().mean((1, 2)).sum() + 1e-10).sqrt()
+
+
+def _bends(maps: Tensor) -> Tensor:
+    """(3, h, w): the sizes of the second derivatives across, down and diagonally, over all channels."""
+    p = F.pad(maps[None], (1, 1, 1, 1), "replicate")[0]
+    across = p[:, 1:-1, 2:] + p[:, 1:-1, :-2] - 2 * maps
+    down = p[:, 2:, 1:-1] + p[:, :-2, 1:-1] - 2 * maps
+    diagonal = (p[:, 2:, 2:] + p[:, :-2, :-2] - p[:, 2:, :-2] - p[:, :-2, 2:]) / math.sqrt(8)
+    return torch.stack([across, down, diagonal]).square().sum(1).sqrt()
+
+
+def principal_colours(picture: Tensor) -> Tensor:
+    """(COLOURS, h, w) of (C, h, w), in which the colour and the other maps have an equal say."""
+    groups = [_unit(group) for group in (picture[:3], picture[3:]) if len(group)]
+    if len(groups) == 1:
+        return groups[0]
+    channels = torch.cat(groups)
+    axes = torch.linalg.eigh(channels.flatten(1).cov()).eigenvectors[:, -COLOURS:]
+    return _unit(torch.einsum("chw,ck->khw", channels, axes))
+
+
+def describe(colours: Tensor, width: int, height: int) -> Tensor:
+    """(9, height, width) from `principal_colours` at that size or finer. Mirroring one mirrors the other."""
+    finer = colours.shape[2] / width
+    quick = pooled(colours, width, height)
+    quick = blur(quick, 0.5) - blur(quick, SLOW * math.sqrt(width * height))
+    edges = []
+    for scale in EDGE_SCALES:
+        bends = pooled(_bends(blur(colours, scale * finer)), width, height)
+        edges.append(_unit(blur(bends, scale) - blur(bends, 2 * SLOW * math.sqrt(width * height))))
+    return _unit(torch.cat([_unit(quick), EDGE_WEIGHT * _unit(torch.cat(edges))]))

@@ -1,0 +1,66 @@
+"""Which mirror images of a texture the eye cannot tell from the texture itself."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.pictures import blur
+
+SCALES = (0.7, 1.5, 3.0)  # px of a picture about 256 px wide
+DIRECTION = 0.2  # a texture with more, such as rows of tiles or runs of rust, is taken to have an up
+SLANT = 0.08  # limit on the lean of the edges, where 1 is parallel diagonal lines
+PATCH, QUESTIONS = 10, 300
+STRANGE = 1.05  # limit on `strangeness`
+MIRRORS = {(-1, 1): [2], (1, -1): [1], (-1, -1): [1, 2]}  # signs (x, y), and the dimensions of patches that they flip
+SHADING = 0.07  # limit on the skewness of slopes, which shadows that fall one way raise
+
+
+def asymmetries(grey: Tensor) -> tuple[float, float, float, float]:
+    """How far the edges of (h, w) share a direction, how it leans, and how one-sided slopes are across and down."""
+    harmonics, across, down = [], [], []
+    for scale in SCALES:
+        smooth = blur(grey, scale)
+        dy, dx = torch.gradient(smooth)
+        slope = torch.complex(dx, dy)
+        size = slope.abs() + 1e-9
+        # The second and the fourth harmonic of the edges' directions see grain and grids.
+        harmonics += [((slope / size) ** order * size**2).sum() / size.square().sum() for order in (2, 4)]
+        across.append(dx.pow(3).sum().abs() / size.pow(3).sum())
+        down.append(dy.pow(3).sum().abs() / size.pow(3).sum())
+    directions = torch.stack(harmonics)
+    return float(directions.abs().max()), float(directions.imag.abs().max()), float(max(across)), float(max(down))
+
+
+def strangeness(grey: Tensor) -> dict[tuple[int, int], float]:
+    """For each mirroring, how much further its patches lie from the exemplar's than those do from each other."""
+    quick = blur(grey, 0.6) - blur(grey, PATCH / 2)
+    patches = F.unfold(quick[None, None], PATCH)[0].T
+    columns = quick.shape[1] - PATCH + 1
+    place = torch.arange(len(patches))
+    asked = place[:: max(len(place) // QUESTIONS, 1) | 1]
+    apart = torch.maximum(
+        (asked[:, None] // columns - place // columns).abs(), (asked[:, None] % columns - place % columns).abs()
+    )
+
+    def distance(dims: list[int]) -> float:
+        questions = patches[asked].view(-1, PATCH, PATCH).flip(dims).flatten(1)
+        return float(torch.cdist(questions, patches).masked_fill(apart < PATCH, 1e3).amin(1).square().mean()) + 1e-9
+
+    own = distance([])
+    return {signs: distance(dims) / own for signs, dims in MIRRORS.items()}
+
+
+def unnoticed_mirrors(grey: Tensor) -> list[tuple[int, int]]:
+    """The signs (x, y) under which (h, w) keeps the lean of its edges, its shading and its shapes."""
+    if min(grey.shape) < 4 * PATCH:
+        return []
+    direction, lean, across, down = asymmetries(grey)
+    has_no_up = direction < DIRECTION
+    return [
+        (x, y)
+        for (x, y), ratio in strangeness(grey).items()
+        if ratio < STRANGE
+        and (y > 0 or has_no_up)
+        and (x == y or lean < SLANT)
+        and max(across * (x < 0), down * (y < 0)) < SHADING
+    ]

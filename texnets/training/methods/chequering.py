@@ -1,0 +1,12 @@
+"""A penalty on the fine patterns that drawing 2x2 pixels at a time can leave."""
+
+import torch.nn.functional as F
+from torch import Tensor
+
+CHEQUER = 30  # its usual weight
+
+
+def chequering(change: Tensor) -> Tensor:
+    """The energy of patterns of period 2 that last for about 8 px, in (B, C, H, W)."""
+    phases = F.avg_pool2d(F.avg_pool2d(F.pixel_unshuffle(change, 2), 2, 1), 3, 1)
+    return phases.unflatten(1, (-1, 4)).var(2, correction=0).mean()

@@ -1,0 +1,111 @@
+"""What is measured of an exemplar to size the generator: its period, and the pieces' pitch."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.generators.endless.fitting.survey import map_size
+from texnets.generators.endless.layout import CORNERS, Pair
+from texnets.structure.descriptors import describe, pooled, principal_colours
+from texnets.structure.periods import best_shift, sheared
+from texnets.structure.symmetry import MIRRORS, unnoticed_mirrors
+from texnets.training.methods.endless.cleaning import Source
+
+log = logging.getLogger(__name__)
+OWN_SIZE = 640  # px; an exemplar up to this size is healed at its own
+LARGEST_WORKING = 400  # px; a larger one is halved until it is no more than this
+PITCH = 0.38  # of the side of a square of the exemplar's area
+LARGEST_PITCH = 0.45  # of each side
+LEAST_PITCH = 0.1
+ROOM = 0.12  # least share of the exemplar in which a piece's middle can lie
+SITES = (3, 16)  # along an axis
+MOST_COVERS = 2500
+MOST_CHOICES = 4
+
+
+def working_step(size: Pair) -> int:
+    """How many px of the exemplar make a working px."""
+    side = math.sqrt(size[0] * size[1])
+    return 1 if side <= OWN_SIZE else 2 ** math.ceil(math.log2(side / LARGEST_WORKING))
+
+
+def find_period(source: Source, may_slant: bool) -> tuple[Source, tuple[float, float]]:
+    """The lengths in px after which the exemplar best repeats, and the exemplar sheared to lay them on its axes."""
+    size = source.picture.shape[2], source.picture.shape[1]
+    if all(source.wraps):
+        return source, size
+    cells = map_size(size)
+    small = F.avg_pool2d(source.picture, working_step(size), ceil_mode=True)
+    maps = describe(principal_colours(small), *cells)
+    across, down = (
+        (count, 0.0) if joins else best_shift(along, may_slant and not any(source.wraps))
+        for count, joins, along in zip(cells, source.wraps, (maps, maps.mT))
+    )
+    period = across[0] * size[0] / cells[0], down[0] * size[1] / cells[1]
+    if not (across[1] or down[1]):
+        return source, period
+    slants = across[1] / across[0], down[1] / down[0]
+    log.info(
+        "Shearing the exemplar by %.1f° and %.1f° to lay its pattern on the axes.",
+        *(math.degrees(math.atan(each)) for each in slants),
+    )
+    both, real = sheared(torch.cat([source.picture, source.unusable[None]]), slants)
+    return replace(source, picture=both[:-1], unusable=(both[-1] > 0.5) & real), period
+
+
+def _room(unusable: Tensor, pitch: list[float]) -> float:
+    """The share of all cells on which a piece `pitch` cells wide can be centred and show nothing unusable."""
+    kernel = [max(min(round(side), count), 1) for side, count in zip(pitch[::-1], unusable.shape)]
+    return float(
+        (F.avg_pool2d(F.avg_pool2d(unusable[None], (kernel[0], 1), 1), (1, kernel[1]), 1) < 1e-3).sum()
+        / unusable.numel()
+    )
+
+
+def plan_layout(
+    source: Source, period: tuple[float, float], unusable: Tensor, options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The generator's arguments that size its layout. `unusable` is in cells."""
+    size = source.picture.shape[2], source.picture.shape[1]
+    side, cell = math.sqrt(size[0] * size[1]), size[0] / unusable.shape[1]
+    wanted = options["cell"] or PITCH * side
+    while (
+        wanted > LEAST_PITCH * side
+        and _room(unusable, [min(wanted, LARGEST_PITCH * each) / cell for each in size]) < ROOM
+    ):
+        wanted *= 0.9
+    counts = [
+        min(max(round(length / min(wanted, LARGEST_PITCH * each)), 2), SITES[1]) for length, each in zip(period, size)
+    ]
+    pitch = [round(length / count) for length, count in zip(period, counts)]
+    whole = [min(each * count, length) for each, count, length in zip(pitch, counts, size)]
+    sites = [count if count >= SITES[0] else 2 * count for count in counts]
+    affordable = int((MOST_COVERS / (sites[0] * sites[1])) ** (1 / len(CORNERS)))
+    return {
+        "origin": [(length - each) // 2 for length, each in zip(size, whole)],
+        "period": whole,
+        "pitch": pitch,
+        "sites": sites,
+        "choices": options["choices"] or min(max(affordable, 2), MOST_CHOICES),
+    }
+
+
+def find_mirrors(picture: Tensor, allowed: bool | None) -> list[Pair]:
+    """The signs (x, y) with which pieces may be read: those that go unnoticed from far and from close."""
+    if allowed is not None:
+        return [(1, 1), *MIRRORS] if allowed else [(1, 1)]
+    grey, (height, width) = picture[:3].mean(0), picture.shape[1:]
+    cells = map_size((width, height))
+    top, left = (height - cells[1]) // 2, (width - cells[0]) // 2
+    close = (
+        unnoticed_mirrors(grey[top : top + cells[1], left : left + cells[0]])
+        if working_step((width, height)) > 1
+        else MIRRORS
+    )
+    return [(1, 1), *(signs for signs in unnoticed_mirrors(pooled(grey[None], *cells)[0]) if signs in close)]

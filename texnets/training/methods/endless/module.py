@@ -1,0 +1,135 @@
+"""The Lightning module of `endless`: set-up lays out the pieces, and a step trains the healer."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+
+from texnets.data.dataset import Dataset
+from texnets.data.materials import Map
+from texnets.errors import TexnetsError
+from texnets.generators import Generator, Window
+from texnets.generators.endless.fitting.survey import map_size
+from texnets.generators.endless.healer import COLOURS, SPARE
+from texnets.generators.endless.network import MatchedEndless, seams
+from texnets.generators.layers import trim
+from texnets.generators.plane import stack_planes
+from texnets.losses.spectrum import VARIANCE_FLOOR
+from texnets.runtime import derive_seed, pick
+from texnets.sampling.generator_file import Artifact
+from texnets.settings.schema import Fraction, TrainConfig, Weight
+from texnets.structure.descriptors import pooled
+from texnets.training.methods.chequering import CHEQUER, chequering
+from texnets.training.methods.endless.cleaning import clean
+from texnets.training.methods.endless.measuring import find_mirrors, find_period, plan_layout, working_step
+from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.module import Job, new_network
+
+log = logging.getLogger(__name__)
+CROP = 128  # working px
+CROP_MULTIPLE = 16
+
+
+def _first_channels(maps: list[Map]) -> dict[str, int]:
+    """Where the first map of each role starts."""
+    starts: dict[str, int] = {}
+    channel = 0
+    for _, role, count in maps:
+        starts.setdefault(role, channel)
+        channel += count
+    return starts
+
+
+class EndlessModule(FeedForwardModule):
+    """The healer learns at the working size, on colour alone.
+
+    `keep` weighs a term that holds the output to the collage away from its seams. `chequer` weighs one
+    against the fine patterns that drawing 2x2 pixels at a time can leave; VGG's small first filters
+    see those, so with VGG it is off unless given. `aligned` matters only without a guide.
+    """
+
+    feature_depth = 5
+    largest_exemplar = 2048
+    honours_ignore = True
+    generator: MatchedEndless
+
+    def __init__(
+        self,
+        job: Job,
+        artifact: Artifact,
+        *,
+        keep: Weight = 0.5,
+        aligned: Fraction = 0.5,
+        chequer: Weight | None = None,
+    ) -> None:
+        network = artifact.network
+        assert isinstance(network, MatchedEndless)
+        own = network.photograph.small()[:COLOURS].cpu()
+        views = [F.avg_pool2d(view[:COLOURS], network.step, ceil_mode=True) for view in job.dataset.images[1:]]
+        targets = Dataset([replace(job.dataset.textures[0], images=[own, *views], ignored=None)])
+        super().__init__(replace(job, dataset=targets), artifact)
+        self.dataset, self.keep = job.dataset, keep
+        self.chequer = CHEQUER * (not job.config.features.startswith("vgg")) if chequer is None else chequer
+        self.variance = float(own.var((1, 2)).mean()) + VARIANCE_FLOOR
+
+    @classmethod
+    def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
+        if len(dataset.images) > 1:
+            log.info(
+                "Taking %d images as views of one texture, with its pieces from the first. "
+                "Name the files to get a generator each.",
+                len(dataset.images),
+            )
+        if config.generator["mirror"] and "normal" in _first_channels(dataset.maps):
+            raise TexnetsError("a mirrored normal map points the wrong way. Leave out --generator.mirror.")
+        height, width = dataset.first.shape[1:]
+        shorter = min(width, height) // working_step((width, height))
+        crop = config.crop or max(min(CROP, shorter) // CROP_MULTIPLE, 2) * CROP_MULTIPLE
+        update: dict[str, Any] = {"exemplar_size": config.exemplar_size or cls.largest_exemplar, "crop": crop}
+        if dataset.palette is not None and config.steps != 0:
+            log.info("Pixel art keeps its palette and its hard edges, so there is nothing to train.")
+            update |= {"steps": 0, "minutes": None}
+        return config.model_copy(update=update)
+
+    @classmethod
+    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
+        config, dataset = job.config, job.dataset
+        hard, roles = dataset.palette is not None, _first_channels(dataset.maps)
+        job.report(0, "measuring the exemplar")
+        source, period = find_period(clean(config, dataset), may_slant=not hard)
+        size = source.picture.shape[2], source.picture.shape[1]
+        unusable = pooled(source.unusable[None].float(), *map_size(size))[0]
+        facts = plan_layout(source, period, unusable, config.generator) | {
+            "exemplar_size": size,
+            "bits": dataset.bits or [8] * len(source.picture),
+            "step": 1 if hard else working_step(size),
+            "wraps": source.wraps,
+            "mirrors": find_mirrors(source.picture, False if "normal" in roles else config.generator["mirror"]),
+            "relief": (roles["height"], roles["normal"]) if {"height", "normal"} <= roles.keys() else None,
+            "hard": hard,
+        }
+        network, arguments = new_network(config, facts)
+        assert isinstance(network, MatchedEndless)
+        log.info("The generator file will hold a copy of the exemplar; --generator.guide false avoids it.")
+        network.fit(source.picture, unusable, derive_seed(config.seed, "pieces"), job.report)
+        return network, arguments
+
+    def learn(self, random: torch.Generator) -> None:
+        network, healer = self.generator, self.generator.healer
+        planes, at = self.random_planes(random)
+        batch, side = stack_planes(planes, self.device), -(-self.crop // healer.stride) * network.stride
+        assert batch
+        window = Window(at.x, at.y, side, side)
+        blended, _, second, cover = network.small_collage(network.arrangement(batch), batch.seeds(self.device), window)
+        colour, seam_map = blended[:, :COLOURS], seams(second, cover)
+        with self.runtime.autocast():
+            change = trim(healer(colour, seam_map), SPARE)
+        image = (trim(colour, healer.margin) + change)[..., : self.crop, : self.crop]
+        self.latest = image.detach()
+        clear = (1 - 4 * trim(seam_map, healer.margin)).relu()
+        terms = {"keep": self.keep * (clear * change.square()).mean() / self.variance}
+        if self.chequer:
+            terms["chequer"] = self.chequer * chequering(change) / self.variance
+        self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random)) | terms)
