@@ -9,8 +9,9 @@ from torch import Tensor
 
 def quantise(image: Tensor, bits: int = 8) -> np.ndarray:
     """(C, H, W) in [0, 1] to an (H, W, C) array of unsigned integers."""
-    scaled = image.detach().float().clamp(0, 1).mul_(2**bits - 1).add_(0.5).permute(1, 2, 0)
-    return scaled.cpu().numpy().astype(np.uint8 if bits == 8 else np.uint16)
+    scaled = image.detach().float().clamp(0, 1).mul_(2**bits - 1).add_(0.5).cpu().numpy()
+    planes = scaled.astype(np.uint8 if bits == 8 else np.uint16)
+    return np.stack(list(planes), 2)  # Several times as fast as copying a transposed view.
 
 
 def to_picture(image: Tensor) -> Image.Image:

@@ -122,3 +122,9 @@ def test_photographs_are_not_taken_for_a_material(names):
 )
 def test_names_say_what_the_channels_hold(name, layout):
     assert kind_of(name).layout == layout
+
+
+def test_a_set_without_its_colour_is_refused_for_that():
+    assert looks_like_material(paths("mud_normal mud_height"))
+    with pytest.raises(TexnetsError, match="no colour map"):
+        found("mud_normal mud_height")

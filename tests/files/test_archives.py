@@ -23,7 +23,7 @@ def test_a_zip_is_read_in_place_whatever_its_names(tmp_path, photo):
 
 
 def test_a_zip_of_photographs_is_like_a_folder(photo):
-    dataset = read_dataset([zipped(dict.fromkeys(["a/1.png", "a/2.png", "b.png"], photo.read_bytes()))], 512)
+    dataset = read_dataset([zipped(dict.fromkeys(["x/a/1.png", "x/a/2.png", "x/b.png"], photo.read_bytes()))], 512)
     assert [(texture.name, texture.image_names) for texture in dataset.textures] == [("a", ("1", "2")), ("b", ("b",))]
 
 

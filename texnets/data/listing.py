@@ -56,10 +56,17 @@ def list_pictures(source: str | os.PathLike[str]) -> Listing:
     root = locate(source)
     files: dict[PurePath, Path | Member]
     if is_archive(root):
-        files = {member.path: member for member in members(root)}
+        files = {member.path: member for member in members(root) if member.path.parts}
     else:
         files = {path.relative_to(root): path for path in _walk(root)}
     visible = sorted(path for path in files if not any(map(_is_hidden, path.parts)))
+    if (
+        is_archive(root)
+        and len({path.parts[0] for path in visible}) == 1
+        and all(path.parent.parts for path in visible)
+    ):
+        files = {PurePath(*path.parts[1:]): files[path] for path in visible}  # Zipping a folder wraps it in its name.
+        visible = list(files)
     pictures = {path: files[path] for path in visible if path.suffix.lower() in SUFFIXES}
     others = [path for path in visible if path not in pictures]
     if len(pictures) > MAX_FILES:

@@ -176,6 +176,10 @@ def _is_whole_set(roles: Roles) -> bool:
     return _has_colour(roles) and bool(set(roles.values()) - {"colour", "bare"})
 
 
+def _has_normal_and_more(roles: Roles) -> bool:
+    return "normal" in roles.values() and len(set(roles.values())) > 1
+
+
 def _names(paths: Iterable[PurePath]) -> tuple[list[_Name], list[PurePath]]:
     """The names of the files that could be maps, and the previews."""
     names = [_Name.of(path) for path in paths]
@@ -194,7 +198,8 @@ def _names(paths: Iterable[PurePath]) -> tuple[list[_Name], list[PurePath]]:
 def looks_like_material(paths: Sequence[PurePath]) -> bool:
     """Whether these are a material's maps, and not photographs of which some happen to end in "_d" or "metal"."""
     names, _ = _names(paths)
-    sets = [roles for roles in _stems(names).values() if _is_whole_set(roles)]
+    # A set that lacks its colour counts too, so that it is refused for that and not blended.
+    sets = [roles for roles in _stems(names).values() if _is_whole_set(roles) or _has_normal_and_more(roles)]
     in_sets = {path for roles in sets for path in roles}
     spelled_out = {kind.role for name in names if (kind := kind_of_file(name.path))}
     if {"colour", "normal"} <= spelled_out and len(names) <= MAX_MAPS:

@@ -126,14 +126,18 @@ def _piece(network: Generator, plane: Plane, view: View, window: Window) -> Tens
 
 
 def bands(network: Generator, plane: Plane, view: View, report: Report) -> Iterator[Tensor]:
-    """The picture from top to bottom, as (C, rows, width) tensors on the CPU in [0, 1]."""
+    """The picture from top to bottom, as (C, rows, width) tensors on the CPU in [0, 1].
+
+    Each band overwrites the one before: fresh memory would cost more than encoding it does.
+    """
     (width, height), (x, y) = view.size, view.origin
     step = math.ceil(network.chunk * min(view.scale, 1))  # What the network draws at once does not grow.
     rows = step
     while rows > 64 and min(rows, height) * width * network.channels > BAND_VALUES:
         rows //= 2
+    memory = torch.empty(network.channels, min(rows, height), width)
     for top in range(0, height, rows):
-        band = torch.empty(min(rows, height - top), width, network.channels).permute(2, 0, 1)
+        band = memory[:, : height - top]
         for left in range(0, width, step):
             window = Window(x + left, y + top, min(step, width - left), band.shape[1])
             with torch.no_grad(), exact_arithmetic(network.device):
