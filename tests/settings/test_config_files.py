@@ -28,6 +28,8 @@ def test_configs_read_as_people_save_them(tmp_path, encoding, newline):
         ("loss: {gram: -1}", "loss.gram.weight"),
         ("loss: {gram: 0}", "every loss has weight 0"),
         ("lr: 1\nlr: 2", "set twice"),
+        ("loss:\n  gram: 1\n\ttv: 1", r"line 3: found character '\\t'"),
+        ('{"lr": 1, "lr": 2}', "set twice"),
         ("a: [", "not valid YAML"),
         ("- a", "key: value"),
         ("a: &x [1]\nb: *x", "aliases"),
@@ -54,7 +56,7 @@ def test_later_layers_win_key_by_key():
 @pytest.mark.parametrize(
     "text",
     [
-        '{\n\t"exemplars": "a\u00a0b, \u00a0c.png",\n\t"loss": {"tv":\t2}\n}',
+        '{\n\t// a comment\n\t"exemplars": "a\u00a0b, \u00a0c.png",\n\t"loss": {"tv":\t2}\n}',
         'exemplars:\u00a0"a\u00a0b, \u00a0c.png"\nloss:\n\u00a0\u00a0tv:\u00a02\u00a0# pasted from a web page\n',
         "\u200bexemplars:\n-\u00a0'a\u00a0b, \u00a0c.png'\nloss\u202f:\n\ttv:\t2\t\n",
     ],

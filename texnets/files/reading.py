@@ -111,7 +111,8 @@ def read_raster(source: ImageSource | Member, *, as_data: bool = False) -> Raste
     except Image.DecompressionBombError as error:
         raise too_large(str(file)) from error
     except Exception as error:  # Six libraries decode, and each has its own errors for a damaged file.
-        cause = "its format is not known" if isinstance(error, Image.UnidentifiedImageError) else first_line(error)
+        cause = "it is damaged or cut short" if isinstance(error, LookupError) else first_line(error)
+        cause = "its format is not known" if isinstance(error, Image.UnidentifiedImageError) else cause
         raise TexnetsError(f"cannot read {file} as an image ({cause}). Save it again as PNG or JPEG.") from error
     return _interpret(decoded, str(file), as_data)
 

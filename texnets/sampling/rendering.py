@@ -10,6 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.generators import Generator, Plane, Window
+from texnets.generators.endless.network import MatchedEndless
 from texnets.progress import Report
 from texnets.runtime import exact_arithmetic
 from texnets.settings.parsing import MAX_SIDE
@@ -42,13 +43,15 @@ class View:
 
     def ratios(self, network: Generator) -> list[Fraction]:
         """The plane's pixels for each of the picture's, across and down. Exact, since origins reach 10^12."""
-        lengths = zip(native_period(network, self.area), self.size, self.wraps)
+        lengths = zip(self.period(network) or self.area, self.size, self.wraps)
         zoom = Fraction(self.scale).limit_denominator(10**6)
         return [Fraction(period, side) if wraps else 1 / zoom for period, side, wraps in lengths]
 
 
 def native_period(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
     """The period nearest to `size` with which the network can repeat."""
+    if isinstance(network, MatchedEndless):  # Its tiles close in step with the exemplar's courses.
+        return network.native_period(size)
     width, height = (max(round(side / network.stride), 1) * network.stride for side in size)
     return width, height
 

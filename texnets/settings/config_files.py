@@ -20,7 +20,6 @@ ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
 ODD_SPACE = "[\u00a0\u2000-\u200a\u202f\u205f\u3000]"
 INVISIBLE = "[\u200b\u2060\ufeff]"
 QUOTED = r"""(?<![^\s:,\[{])(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
-TAB_WIDTH = 4
 
 
 def _refuse_repeats(keys: list[str]) -> None:
@@ -53,7 +52,7 @@ def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _plain_spacing(line: str) -> str:
+def _plain_spacing(line: str, tabs_indent: bool) -> str:
     """A line whose tabs and odd spaces are spaces where they are layout. Within a value they may be a file's name."""
 
     def plain(match: re.Match[str]) -> str:
@@ -61,14 +60,19 @@ def _plain_spacing(line: str) -> str:
         is_bullet = before.endswith("-") and not before[:-1].strip()
         if match["quoted"] or not (before[-1:] in ":,[{" or after in ":,#]}" or is_bullet):
             return match[0]
-        return re.sub(ODD_SPACE, " ", re.sub(INVISIBLE, "", match[0])).expandtabs(TAB_WIDTH)
+        spaces = re.sub(ODD_SPACE, " ", re.sub(INVISIBLE, "", match[0]))
+        return spaces.replace("\t", " ") if before or tabs_indent else spaces
 
     return re.sub(rf"(?P<quoted>{QUOTED})|(?:{ODD_SPACE}|{INVISIBLE}|[\t ])+", plain, line)
 
 
 def _parse(text: str) -> Any:
     """JSON is tried first, because YAML 1.1 misreads some of it, such as escaped characters past U+FFFF."""
-    text = "\n".join(map(_plain_spacing, re.split("\r\n|\r|\n", text)))
+    lines = [
+        re.sub(r"^\s*//\s.*", "", line) for line in re.split("\r\n|\r|\n", text)
+    ]  # comments, as editors allow in JSON
+    tabs_indent = not any(re.match(r" +[^\s#]", line) for line in lines)  # Beside spaces, a tab's depth is a guess.
+    text = "\n".join(_plain_spacing(line, tabs_indent) for line in lines)
     try:
         return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_json_object)
     except json.JSONDecodeError:
