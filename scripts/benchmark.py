@@ -2,8 +2,8 @@
 
     python scripts/benchmark.py [SECTION...] [--exemplars PHOTO...]
 
-The sections are step, sampling, large and startup. Two more run only when named: compiling, and
-convergence, which trains `ulyanov` for --minutes on each exemplar. It needs VGG-19, and VGG-16 for
+The sections are step, operations, busy, sampling, large and startup. Two more run only when named:
+compiling, and convergence, which trains `ulyanov` for --minutes on each exemplar. It needs VGG-19, and VGG-16 for
 convergence.
 """
 
@@ -21,6 +21,7 @@ from unittest.mock import patch
 
 import pytorch_lightning as pl
 import torch
+from benchmark_devices import busy, operations
 from torch.utils.flop_counter import FlopCounterMode
 
 import texnets
@@ -174,12 +175,17 @@ def convergence(folder: Path, arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (step, sampling, large, startup, compiling, convergence)}
+    sections = {
+        each.__name__: each for each in (step, operations, busy, sampling, large, startup, compiling, convergence)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=list(sections)[:-2])
     parser.add_argument("--exemplars", nargs="+", default=[EXAMPLE])
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--evaluations", type=int, default=200, help="of optimize; its time is scaled to 200")
+    parser.add_argument("--models", nargs="+", help="whose operations to count; default: all")
+    parser.add_argument("--seconds", type=float, default=20, help="of each run of busy")
+    parser.add_argument("--rounds", type=int, default=1, help="of busy; it reports their median")
     arguments = parser.parse_args()
     print(
         f"{Runtime.choose()}, {torch.get_num_threads()} threads, torch {torch.__version__}, Lightning {pl.__version__}"

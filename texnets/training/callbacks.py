@@ -9,7 +9,7 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from texnets.errors import DivergedError, TexnetsError
 from texnets.files.writing import write_image
-from texnets.hardware.cores import CoreMeter
+from texnets.hardware.cores import CoreMeter, ShortSpins
 from texnets.progress import Report
 from texnets.sampling.generator_file import write_artifact
 from texnets.training.module import GeneratorModule
@@ -92,24 +92,29 @@ class Watchdog(pl.Callback):
 
 
 class ShareCores(pl.Callback):
-    """Uses no more threads than other programs leave cores for. One too many has all the others wait for it.
+    """Gives way when other programs use the cores, since one thread without a core has all the others wait for it.
 
-    The number of threads changes how sums round, so this is not for a run that must repeat exactly.
+    It uses fewer threads. That changes how sums round, so a run that must repeat `exactly` only stops spinning.
     """
 
     EVERY = 0.4  # seconds
 
-    def __init__(self) -> None:
-        self.most, self.meter = torch.get_num_threads(), CoreMeter()
+    def __init__(self, exactly: bool) -> None:
+        self.exactly, self.most = exactly, torch.get_num_threads()
+        self.meter, self.short_spins = CoreMeter(), ShortSpins()
+
+    def _use(self, cores: int) -> None:
+        if self.exactly:
+            self.short_spins.switch(cores < self.most)
+        elif cores != torch.get_num_threads():
+            torch.set_num_threads(cores)
 
     def on_train_batch_start(self, *_: Any) -> None:
-        if self.meter.age >= self.EVERY:
-            threads = min(self.meter.free_cores(), self.most)
-            if threads != torch.get_num_threads():
-                torch.set_num_threads(threads)
+        if self.most > 1 and self.meter.age >= self.EVERY:
+            self._use(min(self.meter.free_cores(), self.most))
 
     def restore(self, *_: Any) -> None:
-        torch.set_num_threads(self.most)
+        self._use(self.most)
 
     on_train_end = on_exception = restore
 

@@ -144,14 +144,14 @@ def _save_set_up(job: Job, artifact: Artifact, folder: RunFolder) -> None:
 
 def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: bool) -> None:
     config, device, watchdog = module.config, module.runtime.device, Watchdog()
-    # A run that ends by the clock never repeats exactly, so it is free to change its number of threads.
-    adaptive = device.type == "cpu" and config.steps is None and not several(config)
+    # A run that ends by the clock never repeats exactly. Several ranks would take each other for other programs.
+    sharing = [ShareCores(exactly=config.steps is not None)] if device.type == "cpu" and not several(config) else []
     with (
         progress_bar(f"Training {module.metadata.name}", progress) as report,
         session(
             module.runtime,
             folder.logs,
-            [watchdog, Snapshots(folder), ShowProgress(report), *([ShareCores()] if adaptive else [])],
+            [watchdog, Snapshots(folder), ShowProgress(report), *sharing],
             devices=config.devices,
             num_nodes=config.num_nodes,
             strategy=strategy(config, device),
