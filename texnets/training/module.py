@@ -94,6 +94,11 @@ class GeneratorModule(pl.LightningModule):
         return config.model_copy(update={"exemplar_size": size, "crop": config.crop or min(128, smallest // 16 * 16)})
 
     @classmethod
+    def largest_crop(cls, dataset: Dataset) -> int:
+        """The exemplars' shortest side, in the pixels that `crop` counts."""
+        return min(min(image.shape[1:]) for image in dataset.images)
+
+    @classmethod
     def prepare(cls, config: TrainConfig, dataset: Dataset) -> Dataset:
         """The exemplars as this model learns them, from those that were read."""
         return dataset.changed(flatten) if config.flatten else dataset

@@ -1,10 +1,10 @@
-"""The batch and the crop that fill a GPU."""
+"""The batch, the crop and the sampling chunk that fill a GPU."""
 
 import logging
 from collections.abc import Collection
 
 from texnets.data.dataset import Dataset
-from texnets.generators import network_class
+from texnets.generators import DRAW, Generator
 from texnets.hardware.memory import sampling_chunk, training_pixels
 from texnets.runtime import choose_device
 from texnets.settings.schema import TrainConfig
@@ -23,11 +23,15 @@ def fit_to_device(config: TrainConfig, dataset: Dataset, stated: Collection[str]
     assert crop
     # A critic or a fixed number of stages is made for its crop; a loss network takes any.
     if "crop" not in stated and issubclass(recipe.module, FeedForwardModule) and pixels >= 2 * GPU_CROP**2:
-        shortest = min(min(image.shape[1:]) for image in dataset.images)
-        crop = max(crop, min(GPU_CROP, shortest // 16 * 16))
+        crop = max(crop, min(GPU_CROP, recipe.module.largest_crop(dataset) // 16 * 16))
     if "batch" not in stated:
         batch = max(batch, min(GPU_BATCH, pixels // crop**2))
     if (crop, batch) != (config.crop, config.batch):
         log.info("A step takes %d crops of %d px, to suit the GPU; --batch and --crop change that.", batch, crop)
-    chunk = config.chunk or sampling_chunk(network_class(config.model, config.generator).chunk, device)
-    return config.model_copy(update={"crop": crop, "batch": batch, "chunk": chunk})
+    return config.model_copy(update={"crop": crop, "batch": batch})
+
+
+def with_chunk(config: TrainConfig, network: Generator) -> TrainConfig:
+    """Record the side of the pieces in which the device will draw `network`'s pictures."""
+    chunk = None if isinstance(network, DRAW) else config.chunk  # That one cannot be drawn in smaller pieces.
+    return config.model_copy(update={"chunk": chunk or sampling_chunk(network.chunk, choose_device(config.device))})

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from texnets.errors import DivergedError, Interrupted, TexnetsError, explaining_
 from texnets.files.atomic import write_bytes
 from texnets.files.reading import ImageSource
 from texnets.files.writing import write_image
-from texnets.generators import DRAW, Plane
+from texnets.generators import Plane
 from texnets.hardware.launcher import launch_rank
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact, read_artifact, write_artifact
@@ -33,6 +34,7 @@ from texnets.training.preview import preview
 from texnets.training.resuming import continue_settings
 from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
 from texnets.training.session import session
+from texnets.training.sizes import with_chunk
 from texnets.training.training_data import read_data, recognise_material
 
 log = logging.getLogger(__name__)
@@ -91,6 +93,7 @@ def train(
     job = new_job(resolved, dataset, given)
     with explaining_memory(_memory_cure(job.config, bool(stored))):
         artifact = stored or set_up(job, run_name(sources), progress and leader)
+        job = replace(job, config=with_chunk(job.config, artifact.network))
         if resolved.steps == 0 and not checkpoint:
             if leader:
                 folder.tidy(overwrite)
@@ -125,10 +128,9 @@ def _memory_cure(config: TrainConfig, resumed: bool) -> str:
 
 
 def _generator(artifact: Artifact, config: TrainConfig) -> TextureGenerator:
-    network = artifact.network.requires_grad_(False)
     generator = TextureGenerator(artifact, config.device)
-    if config.chunk and not isinstance(network, DRAW):  # That one cannot be drawn in pieces.
-        network.chunk = config.chunk
+    generator.network.requires_grad_(False)
+    generator.network.chunk = config.chunk or generator.network.chunk
     return generator
 
 
