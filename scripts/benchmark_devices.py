@@ -1,8 +1,10 @@
 """The sections of benchmark.py on how training uses its hardware: operations a step, and a busy core."""
 
 import argparse
+import shutil
 import subprocess
 import sys
+import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from statistics import median
@@ -34,8 +36,8 @@ def operations(folder: Path, arguments: argparse.Namespace) -> None:
         )
 
 
-def step_rate(folder: Path, seconds: float, threads: int, *, busy: bool, shares: bool, timed: bool = True) -> float:
-    """Steps a second of a default run, with or without another program on one core."""
+def step_rate(set_up: Path, seconds: float, threads: int, *, busy: bool, shares: bool, timed: bool = True) -> float:
+    """Steps a second of a run from the folder `set_up`, with or without another program on one core."""
     step, rates, before = GeneratorModule.training_step, [], torch.get_num_threads()
 
     def until_time_is_up(module: GeneratorModule, batch: int) -> None:
@@ -48,13 +50,13 @@ def step_rate(folder: Path, seconds: float, threads: int, *, busy: bool, shares:
         stack.enter_context(patch.object(GeneratorModule, "training_step", until_time_is_up))
         if not shares:
             stack.enter_context(patch.object(ShareCores, "EVERY", float("inf")))
-        texnets.train(EXAMPLE, out=folder, overwrite=True, progress=False, features=FEATURES, device="cpu", steps=0)
+        run = shutil.copytree(set_up, Path(stack.enter_context(tempfile.TemporaryDirectory()), "run"))
         if busy:
             spinner = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
             stack.callback(spinner.kill)
         torch.set_num_threads(threads)
         with suppress(Interrupted):
-            texnets.train(out=folder, resume=True, progress=False, **({"minutes": 60} if timed else {"steps": 10**6}))
+            texnets.train(out=run, resume=True, progress=False, **({"minutes": 60} if timed else {"steps": 10**6}))
     return rates[-1]
 
 
@@ -70,6 +72,7 @@ def busy(folder: Path, arguments: argparse.Namespace) -> None:
         "busy, --steps": {"threads": most, "busy": True, "shares": True, "timed": False},
         "busy, fixed threads": {"threads": most, "busy": True, "shares": False},
     }
+    texnets.train(EXAMPLE, out=folder, progress=False, features=FEATURES, device="cpu", steps=0)
     step_rate(folder, 1, **cases["idle"])  # The first run prepares the kernels.
     rounds = [
         [step_rate(folder, arguments.seconds, **case) for case in cases.values()] for _ in range(arguments.rounds)
