@@ -7,6 +7,7 @@ from torchvision.transforms.functional import normalize
 
 from texnets.features import BANKS, CLASSIFIERS, load_features
 from texnets.features.network import IMAGENET_MEAN, IMAGENET_STD
+from texnets.runtime import Runtime
 
 
 @pytest.mark.parametrize("name", [*CLASSIFIERS, *(name for name in BANKS if "3267" not in name), "fourier-3267"])
@@ -44,3 +45,29 @@ def test_resnet_with_folded_norms_matches_torchvision(tmp_path, monkeypatch):
 def test_complete_banks_are_orthonormal(name):
     filters = load_features(name, exemplar=blobs()).stages[0].groups[0].weight.flatten(1)
     assert torch.allclose(filters @ filters.T, torch.eye(363), atol=1e-3)
+
+
+def test_the_middle_of_a_bottleneck_is_its_wide_convolution(tmp_path, monkeypatch):
+    reference, image, seen = models.resnet50().eval(), blobs(32, 32)[None], []
+    torch.save(reference.state_dict(), "resnet50.pth")
+    monkeypatch.setenv("TEXNETS_WEIGHTS", str(tmp_path))
+    reference.conv1.stride = (1, 1)
+    reference.layer1[2].conv3.register_forward_pre_hook(lambda layer, inputs: seen.append(inputs[0]))
+    end = torch.nn.Sequential(*list(reference.children())[:5])(normalize(image, IMAGENET_MEAN, IMAGENET_STD))
+    maps = load_features("resnet50", ["layer1.2.mid", "layer1"], pooling="max")(image)
+    assert torch.allclose(maps["layer1.2.mid"], seen[0], atol=1e-3) and torch.allclose(maps["layer1"], end, atol=1e-3)
+
+
+def test_a_bank_can_have_one_filter_size_and_no_relu():
+    rectified, linear = (load_features(name) for name in ("random-5x5", "random-5x5-linear"))
+    assert rectified.stages[0].groups[0].weight.shape == (1024, 3, 5, 5)
+    responses = linear(blobs(16, 16)[None])["bank"]
+    assert responses.min() < 0 and torch.equal(responses.relu(), rectified(blobs(16, 16)[None])["bank"])
+
+
+@pytest.mark.parametrize(("name", "layout"), [("inception_v3", "contiguous_format"), ("resnet18", "channels_last")])
+def test_padded_average_pools_avoid_channels_last_on_cuda(name, layout, monkeypatch):
+    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model: None)
+    features = load_features(name)
+    monkeypatch.setattr(features, "to", lambda device: features)
+    assert features.on(Runtime(torch.device("cuda"), layout=torch.channels_last)).layout == getattr(torch, layout)

@@ -8,10 +8,11 @@ import torch
 from scipy.signal import convolve2d
 
 from texnets import losses
+from texnets.errors import TexnetsError
 from texnets.features import load_features
 from texnets.losses.filter_bank import filter_responses, leung_malik
 from texnets.losses.gram import gram
-from texnets.losses.objective import LOSSES
+from texnets.losses.objective import LOSSES, content_tap, resolve_terms
 from texnets.losses.spectrum import minimum_cut
 
 random = np.random.default_rng(0)
@@ -79,6 +80,34 @@ def test_shifted_and_reflected_gram():
     assert on_maps(losses.ReflectedGramLoss) == near(np.mean(mirrored))
 
 
+def test_shifted_gram_in_the_papers_scaling_is_equation_4_13():
+    def sums(f, d):
+        across, down = (f[:, :, d:], f[:, :, :-d]), (f[:, d:], f[:, :-d])
+        return np.array([np.einsum("ihw,jhw->ij", *pair) for pair in (across, down)])
+
+    expected = sum(((sums(A, d) - sums(B, d)) ** 2).sum() / 2 for d in (1, 3))
+    assert on_maps(losses.ShiftedGramLoss, offsets=(1, 3), normalisation="paper") == near(expected)
+
+
+@pytest.mark.parametrize("kind", [losses.GramLoss, losses.ShiftedGramLoss, losses.PCAGramLoss])
+def test_each_layer_has_its_weight(kind):
+    exemplar, sample = {"fine": tensor(B), "coarse": tensor(Y)}, {"fine": tensor(A), "coarse": tensor(X)}
+    fine, coarse = (float(kind({layer: maps})(sample)) for layer, maps in exemplar.items())
+    assert float(kind(exemplar, layer_weights=(3, 0.5))(sample)) == near((3 * fine + 0.5 * coarse) / 2)
+    with pytest.raises(TexnetsError, match="each of fine, coarse"):
+        kind(exemplar, layer_weights=(1,))
+
+
+def test_the_content_layer_can_be_chosen():
+    terms = resolve_terms({"content": {"layer": "relu1_2"}})
+    features = load_features("vgg16", ["relu1_1"], content=content_tap(terms))
+    loss, (ours, theirs) = losses.TextureLoss(tensor(Y), features, terms), (features(tensor(z)) for z in (X, Y))
+    expected = losses.ContentLoss()(ours["relu1_2"], theirs["relu1_2"])
+    assert float(loss(tensor(X), loss.describe_content(tensor(Y)))["content"]) == near(float(expected))
+    with pytest.raises(TexnetsError, match="no tap at relu1_2"):
+        losses.TextureLoss(tensor(Y), load_features("vgg16", ["relu1_1"]), terms)
+
+
 def test_sliced_wasserstein():
     loss = losses.SlicedWassersteinLoss({"layer": tensor(B)})
     ours, theirs = (np.sort(loss.directions(0, 5).numpy() @ f.reshape(5, -1)) for f in (A, B))
@@ -128,6 +157,49 @@ def test_windowed_spectrum(join, window, step):
     assert value == near(((X - total / cover) ** 2).sum() / 2)
 
 
+def test_the_spectrum_sees_every_crop():
+    other = Y[::-1].transpose(0, 2, 1) ** 2
+    crops = torch.cat([tensor(Y), tensor(other)])
+    expected = ((X - (projected(X, Y) + projected(X, other)) / 2) ** 2).sum() / 2
+    assert float(losses.SpectrumLoss(crops, normalisation="paper")(tensor(X))) == near(expected)
+    assert float(losses.WindowedSpectrumLoss(crops, window=12, normalisation="paper")(tensor(X))) == near(expected)
+
+
+def test_amplitude():
+    def opponent(image):
+        return np.tensordot(np.array([[1, 1, 1], [1, -1, 0], [1, 1, -2]]) / np.sqrt([[3], [2], [6]]), image, 1)
+
+    ours, theirs = (abs(np.fft.fft2(opponent(image), norm="ortho")) for image in (X, Y))
+    ours[:, 0, 0], theirs[:, 0, 0] = (12 * opponent(image).mean((1, 2)) for image in (X, Y))
+    expected = ((ours - theirs) ** 2).mean((1, 2)) / (opponent(Y).var((1, 2), ddof=1) + 0.001)
+    assert on_pixels(losses.AmplitudeLoss) == near(expected.mean())
+    crops = torch.cat([tensor(X), tensor(Y)])
+    paired = losses.AmplitudeLoss(crops, paired=True)
+    assert paired(crops.roll(3, 2)) < 1e-9 < 0.01 < paired(crops.flip(0))
+
+
+def test_windows_may_be_rectangles():
+    joined = np.concatenate([projected(X[:, y : y + 4], Y[:, y : y + 4]) for y in (0, 4, 8)], 1)
+    value = on_pixels(losses.WindowedSpectrumLoss, join="none", window="12x4", normalisation="paper")
+    assert value == near(((X - joined) ** 2).sum() / 2)
+    for given, read in (("64", 64), ("192x96", "192x96")):
+        assert resolve_terms({"windowed_spectrum": {"window": given}})["windowed_spectrum"]["window"] == read
+    with pytest.raises(TexnetsError, match="window"):
+        resolve_terms({"windowed_spectrum": {"window": "0x96"}})
+
+
+def test_fltbnk_normalises_the_pictures_and_their_responses():
+    def responses(image):
+        standard = (image - image.mean((1, 2), keepdims=True)) / (Y.var((1, 2)).mean() + 1e-4) ** 0.5
+        raw = filter_responses(tensor(standard))[0].numpy()
+        length = np.linalg.norm(raw, axis=1, keepdims=True)
+        return raw * np.log(1 + length / 0.03) / length
+
+    expected = ((responses(X) - responses(Y)) ** 2).mean() / ((responses(Y) ** 2).mean() + 1e-4)
+    assert on_pixels(losses.FLTBNKLoss, tv=0, colour=0) == near(expected)
+    assert losses.FLTBNKLoss(tensor(Y), tv=0, colour=0)(tensor(Y + 0.2)) < 1e-6
+
+
 def test_windows_join_along_the_cheapest_cut():
     left, right = projected(X[:, :8, :8], Y[:, :8, :8]), projected(X[:, :8, 4:], Y[:, :8, 4:])
     error = ((left[..., 4:] - right[..., :4]) ** 2).sum(0)
@@ -149,7 +221,7 @@ def test_filter_bank_and_fltbnk():
     expected = energy(X - Y) / energy(Y - Y.mean((1, 2), keepdims=True))
     assert on_pixels(losses.FilterBankLoss) == pytest.approx(expected, rel=0.01)
     parts = [on_pixels(kind) for kind in (losses.FilterBankLoss, losses.TotalVariationLoss, losses.MeanColourLoss)]
-    assert on_pixels(losses.FLTBNKLoss, tv=2, colour=3) == near(np.dot(parts, [1, 2, 3]))
+    assert on_pixels(losses.FLTBNKLoss, tv=2, colour=3, normalise=False) == near(np.dot(parts, [1, 2, 3]))
     direct = convolve2d(np.pad(X[0], 24, "symmetric"), bank[3, ::-1, ::-1], "valid")
     assert np.allclose(filter_responses(tensor(X))[0, 0, 3], direct, atol=1e-5)
 

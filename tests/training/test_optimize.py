@@ -15,7 +15,7 @@ from texnets.iterative.starts import STARTS, starting_image
 from texnets.iterative.stopping import has_flattened
 from texnets.losses import GramLoss
 from texnets.metrics import SeamStrength
-from texnets.pictures import to_picture
+from texnets.pictures import blur, to_picture
 from texnets.training.methods.iterative import IterativeModule
 
 QUICK = {"features": "random-363", "size": "32x36", "steps": 25, "progress": False}
@@ -33,7 +33,7 @@ def test_every_optimiser_lowers_the_loss(photo, optimizer):
 def test_starts_differ_and_are_in_range(photo):
     images = [starting_image(name, blobs(), (20, 16), 2, torch.Generator()) for name in (*STARTS, str(photo))]
     stacked = torch.stack(images)
-    assert stacked.shape == (7, 3, 16, 20) and 0 <= stacked.min() <= stacked.max() <= 1
+    assert stacked.shape == (8, 3, 16, 20) and 0 <= stacked.min() <= stacked.max() <= 1
     assert torch.pdist(stacked.flatten(1)).min() > 1
 
 
@@ -56,6 +56,27 @@ def test_inpainting_keeps_the_rest_and_ignores_the_damage():
     result = np.array(texnets.optimize(damaged, mask="mask.png", **QUICK | {"size": None}))
     hole = np.array(mask) > 0
     assert np.array_equal(result[~hole], np.array(damaged)[~hole]) and np.abs(result[hole].mean(0) - 128).max() < 30
+
+
+def test_a_mended_picture_tiles_or_is_refused():
+    ramp = to_picture(0.6 * blobs() + torch.linspace(0, 0.4, 64))
+    hole, frame = Image.new("L", (64, 64)), Image.new("L", (64, 64), 255)
+    hole.paste(255, (40, 40, 60, 60))
+    frame.paste(0, (12, 12, 52, 52))
+    hole.save("hole.png")
+    frame.save("frame.png")
+    options = QUICK | {"size": None, "tile": True}
+    with pytest.raises(texnets.TexnetsError, match="cannot tile"):
+        texnets.optimize(ramp, mask="hole.png", **options)
+    assert SeamStrength()(read_image(texnets.optimize(ramp, mask="frame.png", **options))) < 1.5
+    wrapping = to_picture(blur(blobs(sigma=0.5).repeat(1, 3, 3), 1.5)[:, 64:128, 64:128])
+    assert SeamStrength()(read_image(texnets.optimize(wrapping, mask="hole.png", **options | {"steps": 1}))) < 1.5
+
+
+@pytest.mark.parametrize("optimizer", ["lbfgs", "adam", "l-bfgs-b", "tnc", "cg"])
+def test_iterations_are_counted_apart_from_evaluations(photo, optimizer):
+    info = texnets.optimize(photo, optimizer=optimizer, iterations=2, **QUICK | {"steps": 100}).info
+    assert "iteration limit" in info["reason"] and 3 <= info["steps"] < 100
 
 
 def test_content_is_enlarged_and_its_layout_kept(photo):

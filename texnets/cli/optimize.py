@@ -15,7 +15,7 @@ def configure(parser: Parser) -> None:
     parser.setting("--tile", None, "wrap around without a seam")
     parser.setting("--features", "NAME", "loss network: auto (default), vgg19, resnet18, random, ...")
     parser.setting("--optimizer", "NAME", "lbfgs (default), adam, l-bfgs-b, tnc or cg")
-    parser.setting("--start", "NAME", "noise, low-frequency, blurred, lines, chequerboard, or a file")
+    parser.setting("--start", "NAME", "noise, uniform, low-frequency, blurred, lines, chequerboard, or a file")
     parser.setting("--content", "IMAGE", "a picture to restyle or, with a larger --size, to enhance")
     parser.setting("--mask", "IMAGE", "fill the white part of the content, or of the exemplar")
     parser.setting("--logs", "DIR", "write TensorBoard curves here")

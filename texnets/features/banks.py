@@ -12,14 +12,26 @@ from texnets.runtime import random_stream
 
 SIDE = 11
 MULTISCALE_SIDES = (3, 5, 7, 11, 15, 23, 37, 55)
+MULTISCALE_FILTERS = 1024  # in all, and as many in a bank of one of those sizes
 PATCHES = 20000
+LINEAR = "-linear"  # after any bank's name, leaves out the ReLU (figure 2)
+BANKS = (
+    *("random", "random-multiscale", "random-363", "random-3267", "fourier", "fourier-3267", "pca"),
+    *("kmeans", "kmeans-3267", "kmeans-nonwhite", "kmeans-nonwhite-3267"),
+)
+ONE_SIZE = {f"random-{side}x{side}": side for side in range(1, MULTISCALE_SIDES[-1] + 1, 2)}  # figure 2
+
+
+def is_bank(name: str) -> bool:
+    return name.removesuffix(LINEAR) in (*BANKS, *ONE_SIZE)
 
 
 class FilterBank(nn.Module):
     """Groups of (N, 3, f, f) filters, each padded to keep the picture's size."""
 
-    def __init__(self, groups: list[Tensor]) -> None:
+    def __init__(self, groups: list[Tensor], rectified: bool = True) -> None:
         super().__init__()
+        self.rectified = rectified
         self.groups = nn.ModuleList()
         for filters in groups:
             conv = nn.Conv2d(3, len(filters), filters.shape[-1], padding=filters.shape[-1] // 2, bias=False)
@@ -27,7 +39,8 @@ class FilterBank(nn.Module):
             self.groups.append(conv)
 
     def forward(self, image: Tensor) -> Tensor:
-        return torch.cat([group(image) for group in self.groups], 1).relu()
+        responses = torch.cat([group(image) for group in self.groups], 1)
+        return responses.relu() if self.rectified else responses
 
 
 def _glorot(count: int, side: int) -> Tensor:
@@ -75,8 +88,11 @@ def _learned(kind: str, count: int, exemplar: Tensor | None) -> Tensor:
 
 def bank(name: str, exemplar: Tensor | None) -> Backbone:
     """`random` is the multiscale bank; the others are named kind-count, as in the paper."""
+    rectified, name = not name.endswith(LINEAR), name.removesuffix(LINEAR)
     if name in ("random", "random-multiscale"):
-        groups = [_glorot(128, side) for side in MULTISCALE_SIDES]
+        groups = [_glorot(MULTISCALE_FILTERS // len(MULTISCALE_SIDES), side) for side in MULTISCALE_SIDES]
+    elif name in ONE_SIZE:
+        groups = [_glorot(MULTISCALE_FILTERS, ONE_SIZE[name])]
     else:
         kind, _, digits = name.rpartition("-") if name[-1].isdigit() else (name, "", "363")
         count = int(digits)
@@ -84,4 +100,4 @@ def bank(name: str, exemplar: Tensor | None) -> Backbone:
             groups = [_glorot(count, SIDE)]
         else:
             groups = [_fourier(count) if kind == "fourier" else _learned(kind, count, exemplar)]
-    return Backbone({"bank": FilterBank(groups)}, ("bank",), "bank", std=(1, 1, 1), min_side=1)
+    return Backbone({"bank": FilterBank(groups, rectified)}, ("bank",), "bank", std=(1, 1, 1), min_side=1)

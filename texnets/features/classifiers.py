@@ -1,8 +1,9 @@
 """ImageNet classifiers as loss networks, with torchvision's layers and weights."""
 
-from torch import nn
+from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 from torchvision import models
+from torchvision.models.resnet import BasicBlock, Bottleneck
 
 from texnets.features.network import Backbone
 from texnets.features.weights import load_weights
@@ -43,8 +44,40 @@ def vgg(name: str, pooling: str) -> Backbone:
     return Backbone(stages, tuple(f"relu{block}_1" for block in range(1, 6)), "relu4_2", min_side=1)
 
 
+class _Opening(nn.Module):
+    """A residual block with folded norms, up to its last convolution. It hands on the block's input too."""
+
+    def __init__(self, block: BasicBlock | Bottleneck) -> None:
+        super().__init__()
+        self.convolutions = nn.ModuleList(
+            [block.conv1, block.conv2] if isinstance(block, Bottleneck) else [block.conv1]
+        )
+
+    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        middle = x
+        for convolution in self.convolutions:
+            middle = convolution(middle).relu_()
+        return middle, x
+
+
+class _Closing(nn.Module):
+    """The rest of that block."""
+
+    def __init__(self, block: BasicBlock | Bottleneck) -> None:
+        super().__init__()
+        self.last = block.conv3 if isinstance(block, Bottleneck) else block.conv2
+        self.shortcut = block.downsample or nn.Identity()
+
+    def forward(self, opened: tuple[Tensor, Tensor]) -> Tensor:
+        middle, x = opened
+        return self.last(middle).add_(self.shortcut(x)).relu_()
+
+
 def resnet(name: str, pooling: str) -> Backbone:
-    """Taps `stem` and every residual block. The stem has stride 1, so that it sees single pixels."""
+    """Taps `stem`, and the end and the middle of every residual block (Schreiber, experiment 4).
+
+    The stem has stride 1, so that it sees single pixels.
+    """
     model = models.get_model(name)
     model.fc, model.conv1.stride = nn.Identity(), (1, 1)
     _pretrained(name, model)
@@ -52,8 +85,9 @@ def resnet(name: str, pooling: str) -> Backbone:
     stages: dict[str, nn.Module] = {"stem": nn.Sequential(model.conv1, model.relu), "pool": pool}
     for level in range(1, 5):
         blocks = getattr(model, f"layer{level}")
-        stages |= {f"layer{level}.{index}": block for index, block in enumerate(blocks[:-1])}
-        stages[f"layer{level}"] = blocks[-1]
+        for index, block in enumerate(blocks):
+            stages[f"layer{level}.{index}.mid"] = _Opening(block)
+            stages[f"layer{level}" if block is blocks[-1] else f"layer{level}.{index}"] = _Closing(block)
     return Backbone(stages, ("stem", "layer1", "layer2", "layer3", "layer4"), "layer3", min_side=1)
 
 
@@ -78,4 +112,4 @@ def inception(name: str, pooling: str) -> Backbone:
     else:
         taps = ("Conv2d_1a_3x3", "Conv2d_2b_3x3", "Conv2d_4a_3x3", "Mixed_5b", "Mixed_6b")
         content, side = "Mixed_5d", 75
-    return Backbone(stages, taps, content, (0.5,) * 3, (0.5,) * 3, side)
+    return Backbone(stages, taps, content, (0.5,) * 3, (0.5,) * 3, side, pads_average_pools=name == "inception_v3")

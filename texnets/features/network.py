@@ -17,7 +17,10 @@ IMAGENET_STD = (0.229, 0.224, 0.225)
 
 @dataclass(frozen=True)
 class Backbone:
-    """A network as a chain of named stages. `taps` are its usual texture layers, fine to coarse."""
+    """A network as a chain of named stages. `taps` are its usual texture layers, fine to coarse.
+
+    A stage that ends inside a residual block returns a pair: its maps, and the block's input.
+    """
 
     stages: dict[str, nn.Module]
     taps: tuple[str, ...]
@@ -25,26 +28,29 @@ class Backbone:
     mean: tuple[float, ...] = IMAGENET_MEAN
     std: tuple[float, ...] = IMAGENET_STD
     min_side: int = 16
+    pads_average_pools: bool = False
 
 
 class FeatureNetwork(nn.Module):
     """RGB (B, 3, H, W) in [0, 1] to {tap: (B, C, h, w)}, cut after the last tap.
 
     Its weights are non-persistent buffers, which keeps them out of optimisers and checkpoints.
+    `content` adds a tap for the content loss: the one that it names or, if True, the backbone's usual one.
     """
 
     mean: Tensor
     std: Tensor
 
-    def __init__(self, name: str, backbone: Backbone, layers: Sequence[str], content: bool = False) -> None:
+    def __init__(self, name: str, backbone: Backbone, layers: Sequence[str], content: bool | str = False) -> None:
         super().__init__()
         names = list(backbone.stages)
-        for layer in layers:
+        self.content_tap = content if isinstance(content, str) else backbone.content_tap
+        for layer in (*layers, self.content_tap):
             if layer not in names:
                 raise unknown(f"{name} layer", layer, names)
         self.name, self.layers, self.min_side = name, tuple(layers), backbone.min_side
-        self.content_tap = backbone.content_tap
-        self.taps = {*layers, backbone.content_tap} if content else set(layers)
+        self.pads_average_pools = backbone.pads_average_pools
+        self.taps = {*layers, self.content_tap} if content else set(layers)
         self.names = names[: max(map(names.index, self.taps)) + 1]
         self.stages = nn.ModuleList(backbone.stages[name] for name in self.names)
         self.layout = torch.contiguous_format
@@ -61,8 +67,10 @@ class FeatureNetwork(nn.Module):
 
     def on(self, runtime: Runtime) -> Self:
         """Move to the runtime's device, precision and layout once, so that no step pays for a cast."""
-        self.to(runtime.device).stages.to(runtime.dtype).to(memory_format=runtime.layout)  # type: ignore[call-overload]
-        self.layout = runtime.layout
+        # On CUDA, a padded average pool has a wrong gradient in the channels-last layout (pytorch#188344).
+        unsafe = self.pads_average_pools and runtime.device.type == "cuda"
+        self.layout = torch.contiguous_format if unsafe else runtime.layout
+        self.to(runtime.device).stages.to(runtime.dtype).to(memory_format=self.layout)  # type: ignore[call-overload]
         return self
 
     def forward(self, image: Tensor) -> Maps:
@@ -74,5 +82,5 @@ class FeatureNetwork(nn.Module):
         for name, stage in zip(self.names, self.stages):
             x = stage(x)
             if name in self.taps:
-                maps[name] = x
+                maps[name] = x[0] if isinstance(x, tuple) else x
         return maps

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
 from texnets.data.exemplars import MIN_SIDE, read_exemplar
@@ -17,6 +18,10 @@ from texnets.structure.lighting import flatten
 
 MAX_PIXELS = 2048 * 2048
 ONE_SCALE = 512  # px; a larger picture is made coarse to fine
+INPAINTING_SIZE = 2048  # px; the exemplar is the result too, so it is not shrunk to the usual working size
+SHAPE_TOLERANCE = 0.02  # between the aspect ratios of a mask and its picture
+TOUCHED, WHITE = 0.02, 0.5  # values of a mask from which a pixel is altered at all, and mostly replaced
+SEAM_ROWS, SEAM_EXCESS = 4, 1.3  # a seam is a step this many times the largest in the rows on either side
 
 
 @dataclass(frozen=True)
@@ -57,8 +62,7 @@ def enlarge(image: Tensor, like: Tensor, tile: bool) -> Tensor:
 
 def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
     size = parse_size(config.size) if config.size else None
-    # Inpainting the exemplar itself must not shrink it.
-    limit = config.exemplar_size or (2048 if config.mask and not config.content else WORKING_SIZE)
+    limit = config.exemplar_size or (INPAINTING_SIZE if config.mask and not config.content else WORKING_SIZE)
     exemplar = read_exemplar(source, limit)
     if config.flatten:
         exemplar = flatten(exemplar)
@@ -71,14 +75,19 @@ def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
     random = random_stream(config.seed, "start")
     if config.mask:
         mask = read_image(config.mask, as_data=True).mean(0, keepdim=True)
-        if abs(mask.shape[2] / mask.shape[1] / (base.shape[2] / base.shape[1]) - 1) > 0.02:
+        if abs(mask.shape[2] / mask.shape[1] / (base.shape[2] / base.shape[1]) - 1) > SHAPE_TOLERANCE:
             raise TexnetsError(f"the mask {config.mask} has another shape than the picture. Give it the same size.")
         if not config.content and size != (base.shape[2], base.shape[1]):
             raise TexnetsError("--mask fills a hole in the exemplar, at its size. Leave out --size.")
         mask, known = resize(mask, *size), resize(base, *size)
-        if mask.max() < 0.5:
+        if mask.max() < WHITE:
             raise TexnetsError(f"the mask {config.mask} has no white. Paint white where texture is wanted.")
-        exemplar = exemplar if config.content else _outside(exemplar, mask[0] > 0.02)
+        if config.tile and (_keeps_a_seam(known, mask) or _keeps_a_seam(known.mT, mask.mT)):
+            raise TexnetsError(
+                f"the result cannot tile: the picture's opposite borders do not match, and {config.mask} keeps them. "
+                "Paint a band along the mask's borders white too, or leave out --tile."
+            )
+        exemplar = exemplar if config.content else _outside(exemplar, mask[0] > TOUCHED)
         start = starting_image(config.start or "noise", exemplar, size, config.start_scale, random)
         return Problem(exemplar, start, None, mask, known)
     content = resize(base, *size) if config.content else None
@@ -87,6 +96,17 @@ def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
     return Problem(
         exemplar, starting_image(config.start or "noise", exemplar, size, config.start_scale, random), content
     )
+
+
+def _keeps_a_seam(known: Tensor, mask: Tensor) -> bool:
+    """Whether the pixels that the mask keeps show a step where the last row meets the first."""
+    kept = (mask[0, 0] < WHITE) & (mask[0, -1] < WHITE)
+    rows = min(SEAM_ROWS, known.shape[1] // 2)
+    if rows < 2 or not kept.any():
+        return False
+    steps = torch.cat([known[:, -rows:], known[:, :rows]], 1)[..., kept].diff(dim=1).abs().mean((0, 2))
+    seam, beside = steps[rows - 1], torch.cat([steps[: rows - 1], steps[rows:]])
+    return bool(seam > SEAM_EXCESS * beside.max() + 1 / 255)
 
 
 def _outside(exemplar: Tensor, hole: Tensor) -> Tensor:

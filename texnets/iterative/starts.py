@@ -9,7 +9,11 @@ from texnets.errors import unknown
 from texnets.files.reading import read_image
 from texnets.pictures import blur, mirrored_window, resize
 
-STARTS = ("noise", "low-frequency", "blurred", "lines", "vertical-lines", "chequerboard")
+STARTS = ("noise", "uniform", "low-frequency", "blurred", "lines", "vertical-lines", "chequerboard")
+# Noise stronger than the exemplar's finest detail survives as grain, and weaker noise grows streaks.
+DETAIL_SIGMA, NOISE_OVER_DETAIL, FAINTEST_NOISE = 0.6, 1.3, 0.02
+LOW_FREQUENCY_SPREAD = 0.1
+JITTER = 0.01
 
 
 def starting_image(
@@ -24,15 +28,17 @@ def starting_image(
     mean, noise = exemplar.mean((1, 2), keepdim=True), torch.randn(3, height, width, generator=random)
     rows, columns = (torch.arange(height) // scale)[:, None], torch.arange(width) // scale
     if start == "noise":
-        # Noise stronger than the exemplar's finest detail survives as grain, and weaker noise grows streaks.
-        image = mean + max(1.3 * float((exemplar - blur(exemplar, 0.6)).std()), 0.02) * noise
+        detail = float((exemplar - blur(exemplar, DETAIL_SIGMA)).std())
+        image = mean + max(NOISE_OVER_DETAIL * detail, FAINTEST_NOISE) * noise
+    elif start == "uniform":
+        return torch.rand(3, height, width, generator=random)
     elif start == "low-frequency":
         smooth = blur(noise, scale)
-        image = mean + 0.1 * smooth / smooth.square().mean().sqrt()
+        image = mean + LOW_FREQUENCY_SPREAD * smooth / smooth.square().mean().sqrt()
     elif start == "blurred":
         image = blur(mirrored_window(exemplar, 0, 0, width, height), scale)
     else:
         cells = {"lines": rows, "vertical-lines": columns, "chequerboard": rows + columns}[start]
         image = (cells % 2).expand(3, height, width)
     # A perfectly periodic start has a periodic gradient and could never leave its pattern.
-    return (image + 0.01 * torch.randn(3, height, width, generator=random)).clamp(0, 1)
+    return (image + JITTER * torch.randn(3, height, width, generator=random)).clamp(0, 1)

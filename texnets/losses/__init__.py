@@ -6,10 +6,11 @@ from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
 from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
 from texnets.losses.objective import TextureLoss
 from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
-from texnets.losses.spectrum import SpectrumLoss, WindowedSpectrumLoss
+from texnets.losses.spectrum import AmplitudeLoss, SpectrumLoss, WindowedSpectrumLoss
 from texnets.losses.wasserstein import SlicedWassersteinLoss
 
 __all__ = [
+    "AmplitudeLoss",
     "ContentLoss",
     "CovarianceLoss",
     "DiagonalGramLoss",

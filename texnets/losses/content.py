@@ -6,13 +6,16 @@ from texnets.losses.gram import TINY, Normalisation
 
 
 class ContentLoss(nn.Module):
-    """‖F − P‖² between one layer's maps of the sample and of the content: over ‖P‖², or halved."""
+    """‖F − P‖² between one layer's maps of the sample and of the content: over ‖P‖², or halved.
+
+    `layer` chooses that layer (equation 4.8), in place of the loss network's usual one.
+    """
 
     reads = "content"
 
-    def __init__(self, *, normalisation: Normalisation = "relative") -> None:
+    def __init__(self, *, layer: str | None = None, normalisation: Normalisation = "relative") -> None:
         super().__init__()
-        self.normalisation = normalisation
+        self.layer, self.normalisation = layer, normalisation
 
     def forward(self, sample: Tensor, content: Tensor) -> Tensor:
         squares = (sample.float() - content.float()).square().sum()

@@ -8,10 +8,12 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.losses.pixels import MeanColourLoss, TotalVariationLoss
+from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.pictures import mirrored_window
 from texnets.settings.schema import Weight
 
 SUPPORT = 49
+WEBER = 0.03  # responses above this are compressed (Varma and Zisserman 2005)
 
 
 @cache
@@ -46,6 +48,13 @@ def filter_responses(image: Tensor) -> Tensor:
     return torch.fft.irfft2(spectrum, padded.shape[-2:])[..., reach:, reach:]
 
 
+def _normalised_responses(image: Tensor, deviation: Tensor) -> Tensor:
+    """Section 3.2: the responses to the image less its mean and over `deviation`, compressed by Weber's law."""
+    responses = filter_responses((image - image.mean((2, 3), keepdim=True)) / deviation)
+    length = (responses.square().sum(2, keepdim=True) + 1e-8).sqrt()
+    return responses * (torch.log1p(length / WEBER) / length)
+
+
 def _response_energy(image: Tensor) -> Tensor:
     """Mean squared response with zeros outside the image, by Parseval: one FFT in place of 48."""
     height, width = (-(-(side + SUPPORT - 1) // 16) * 16 for side in image.shape[-2:])
@@ -74,15 +83,37 @@ class FilterBankLoss(nn.Module):
         return _response_energy(image.float() - target) / self.scale
 
 
+class NormalisedFilterBankLoss(nn.Module):
+    """`FilterBankLoss` on normalised responses, which do not see a change of brightness.
+
+    Both pictures are divided by the exemplar's contrast. Dividing each by its own would leave the
+    sample's contrast to the total variation term, which flattens it.
+    """
+
+    target: Tensor
+
+    def __init__(self, exemplar: Tensor, *, paired: bool = False) -> None:
+        super().__init__()
+        self.register_buffer("target", exemplar if paired else exemplar[:1], persistent=False)
+
+    def forward(self, image: Tensor) -> Tensor:
+        target = mirrored_window(self.target, 0, 0, image.shape[3], image.shape[2])
+        deviation = (target.var((2, 3), correction=0, keepdim=True).mean(1, keepdim=True) + VARIANCE_FLOOR).sqrt()
+        ours, theirs = (_normalised_responses(each.float(), deviation) for each in (image, target))
+        return (ours - theirs).square().mean() / (theirs.square().mean() + VARIANCE_FLOOR)
+
+
 class FLTBNKLoss(nn.Module):
-    """The filter-bank loss, with total variation against noise and mean colour against tints."""
+    """The normalised filter-bank loss, with total variation against noise and mean colour against tints."""
 
     reads = "pixels"
 
-    def __init__(self, exemplar: Tensor, *, tv: Weight = 0.01, colour: Weight = 1, paired: bool = False) -> None:
+    def __init__(
+        self, exemplar: Tensor, *, tv: Weight = 0.01, colour: Weight = 1, paired: bool = False, normalise: bool = True
+    ) -> None:
         super().__init__()
         self.tv, self.colour = tv, colour
-        self.responses = FilterBankLoss(exemplar, paired=paired)
+        self.responses = (NormalisedFilterBankLoss if normalise else FilterBankLoss)(exemplar, paired=paired)
         self.variation = TotalVariationLoss(exemplar)
         self.mean = MeanColourLoss(exemplar, paired=paired)
 

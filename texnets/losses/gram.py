@@ -5,9 +5,10 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
+from texnets.errors import TexnetsError
 from texnets.features.network import Maps
 from texnets.runtime import full_precision
-from texnets.settings.schema import Width, Widths
+from texnets.settings.schema import Weights, Width, Widths
 
 Normalisation = Literal["relative", "paper"]
 TINY = 1e-20
@@ -53,6 +54,7 @@ class GramLoss(nn.Module):
 
     `normalisation="paper"` is equation 4.4 summed over layers. `root` takes each layer's square
     root, so that a layer that is nearly right still pulls. `paired` matches sample i to crop i.
+    `layer_weights` are the λ of equation 4.6, one for each layer in order.
     """
 
     reads = "maps"
@@ -64,9 +66,13 @@ class GramLoss(nn.Module):
         normalisation: Normalisation = "relative",
         root: bool = False,
         paired: bool = False,
+        layer_weights: Weights | None = None,
     ) -> None:
         super().__init__()
         self.layers, self.normalisation, self.root = list(exemplar), normalisation, root
+        self.layer_weights = layer_weights or (1.0,) * len(self.layers)
+        if len(self.layer_weights) != len(self.layers):
+            raise TexnetsError(f"layer_weights needs one weight for each of {', '.join(self.layers)}.")
         for index, layer in enumerate(self.layers):
             for key, target in self.statistics(index, exemplar[layer].detach()).items():
                 target = target if paired else target.mean(0, keepdim=True)
@@ -80,16 +86,26 @@ class GramLoss(nn.Module):
             return (statistic - target).flatten(1).square().sum(1) / (4 * statistic.shape[1] ** 2)
         return relative_error(statistic, target)
 
+    def pairs(self, index: int, maps: Tensor) -> dict[str, tuple[Tensor, Tensor]]:
+        """Each statistic of the sample that the exemplar has too, with the exemplar's."""
+        return {
+            key: (statistic, getattr(self, f"target_{index}_{key}"))
+            for key, statistic in self.statistics(index, maps).items()
+            if hasattr(self, f"target_{index}_{key}")
+        }
+
+    def distances(self, index: int, maps: Tensor) -> list[Tensor]:
+        """The (B,) terms whose sum is one layer's error."""
+        pairs = self.pairs(index, maps).values()
+        return [self.distance(statistic, target) / len(pairs) for statistic, target in pairs]
+
     def forward(self, sample: Maps) -> Tensor:
         errors = []
-        for index, layer in enumerate(self.layers):
-            pairs = [
-                (statistic, getattr(self, f"target_{index}_{key}", None))
-                for key, statistic in self.statistics(index, sample[layer]).items()
-            ]
-            distances = [self.distance(statistic, target) for statistic, target in pairs if target is not None]
-            error = torch.stack(distances).mean(0) if distances else sample[layer].float().mean((1, 2, 3)) * 0
-            errors.append(((error + 1e-12).sqrt() if self.root else error).mean())
+        for index, (layer, weight) in enumerate(zip(self.layers, self.layer_weights)):
+            distances = self.distances(index, sample[layer])
+            # A layer too small for any statistic gives a zero that still has a gradient.
+            error = torch.stack(distances).sum(0) if distances else sample[layer].float().mean((1, 2, 3)) * 0
+            errors.append(weight * ((error + 1e-12).sqrt() if self.root else error).mean())
         return torch.stack(errors).sum() / (1 if self.normalisation == "paper" else len(errors))
 
 
@@ -110,10 +126,11 @@ class PCAGramLoss(GramLoss):
         components: Width = 64,
         normalisation: Normalisation = "relative",
         root: bool = False,
+        layer_weights: Weights | None = None,
     ) -> None:
         covariances = [_rows(maps.detach()).flatten(0, 1).T.cov(correction=0) for maps in exemplar.values()]
         self.axes = [torch.linalg.eigh(each.cpu())[1][:, -components:].to(each.device) for each in covariances]
-        super().__init__(exemplar, normalisation=normalisation, root=root)
+        super().__init__(exemplar, normalisation=normalisation, root=root, layer_weights=layer_weights)
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         axes = self.axes[index].to(maps.device)
@@ -124,6 +141,7 @@ class ShiftedGramLoss(GramLoss):
     """Co-occurrence of features `offsets` cells apart in x and in y (equations 4.12 to 4.14).
 
     An offset counts in the cells of each layer, and is skipped where the layer is too small for it.
+    `normalisation="paper"` is equation 4.13 summed over offsets and layers: it divides by nothing.
     """
 
     def __init__(
@@ -133,14 +151,26 @@ class ShiftedGramLoss(GramLoss):
         offsets: Widths = (2, 4, 8),
         normalisation: Normalisation = "relative",
         root: bool = False,
+        layer_weights: Weights | None = None,
     ) -> None:
         self.offsets = offsets
-        super().__init__(exemplar, normalisation=normalisation, root=root)
+        super().__init__(exemplar, normalisation=normalisation, root=root, layer_weights=layer_weights)
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         height, width = maps.shape[-2:]
         across = {f"x{d}": gram(maps[..., d:], maps[..., :-d]) for d in self.offsets if d < width}
         return across | {f"y{d}": gram(maps[..., d:, :], maps[..., :-d, :]) for d in self.offsets if d < height}
+
+    def distances(self, index: int, maps: Tensor) -> list[Tensor]:
+        if self.normalisation != "paper":
+            return super().distances(index, maps)
+        height, width = maps.shape[-2:]
+        positions = {f"x{d}": height * (width - d) for d in self.offsets}
+        positions |= {f"y{d}": (height - d) * width for d in self.offsets}
+        return [  # The paper's matrices are sums over positions, and ours are means.
+            (positions[key] * (statistic - target)).flatten(1).square().sum(1) / 2
+            for key, (statistic, target) in self.pairs(index, maps).items()
+        ]
 
 
 class ReflectedGramLoss(GramLoss):

@@ -15,7 +15,7 @@ from texnets.losses.diversity import DiversityLoss
 from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
 from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
 from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
-from texnets.losses.spectrum import SpectrumLoss, WindowedSpectrumLoss
+from texnets.losses.spectrum import AmplitudeLoss, SpectrumLoss, WindowedSpectrumLoss
 from texnets.losses.wasserstein import SlicedWassersteinLoss
 from texnets.settings.schema import Weight, options_for
 
@@ -30,6 +30,7 @@ LOSSES: dict[str, Any] = {
     "sliced_wasserstein": SlicedWassersteinLoss,
     "spectrum": SpectrumLoss,
     "windowed_spectrum": WindowedSpectrumLoss,
+    "amplitude": AmplitudeLoss,
     "filter_bank": FilterBankLoss,
     "fltbnk": FLTBNKLoss,
     "content": ContentLoss,
@@ -67,12 +68,21 @@ def needs_features(terms: Terms) -> bool:
     return any(LOSSES[name].reads in ("maps", "content") for name in active(terms))
 
 
+def content_tap(terms: Terms) -> str | bool:
+    """What `load_features` takes as `content`: the chosen layer, True for the usual one, or False for none."""
+    content = active(terms).get("content")
+    return content is not None and (content.get("layer") or True)
+
+
 class TextureLoss(nn.Module):
     """Any weighted mix of losses, sharing one pass through the loss network.
 
     `exemplar` is (B, C, H, W): the photograph, or crops of it whose statistics are averaged.
-    `view` names the three channels that stand for RGB when there are more.
+    `view` names the three channels that stand for RGB when there are more. A caller that already
+    has a picture's feature `maps` can pass them, here and to `forward`.
     """
+
+    channels: Tensor | None
 
     def __init__(
         self,
@@ -80,28 +90,35 @@ class TextureLoss(nn.Module):
         features: FeatureNetwork | None,
         terms: Mapping[str, Any] | None = None,
         view: tuple[int, ...] | None = None,
+        *,
+        maps: Maps | None = None,
     ) -> None:
         super().__init__()
         resolved = active(resolve_terms(terms or {"gram": 1}))
         if features is None and needs_features(resolved):
             raise TexnetsError("these losses need a loss network; pass one as `features`.")
         self.features, self.view = features if needs_features(resolved) else None, view
+        channels = None if view is None else torch.tensor(view, device=exemplar.device)
+        self.register_buffer("channels", channels, persistent=False)
+        self.content_layer = resolved.get("content", {}).get("layer")
+        if features and self.content_layer and self.content_layer not in features.taps:
+            raise TexnetsError(f"the loss network has no tap at {self.content_layer}. Load it with that as `content`.")
         self.weights = {name: term["weight"] for name, term in resolved.items()}
         self.losses = nn.ModuleDict()
         with torch.no_grad():
-            seen = self._look(exemplar)
+            seen = self._look(exemplar, maps=maps)
             for name, term in resolved.items():
                 kind, options = LOSSES[name], {key: term[key] for key in term if key != "weight"}
                 self.losses[name] = kind(**options) if kind.reads == "content" else kind(seen[kind.reads], **options)
 
-    def _look(self, image: Tensor, tile: bool = False) -> dict[str, Any]:
-        pixels = image if self.view is None else image[:, list(self.view)]
+    def _look(self, image: Tensor, tile: bool = False, maps: Maps | None = None) -> dict[str, Any]:
+        pixels = image if self.channels is None else image.index_select(1, self.channels)
         seen: dict[str, Any] = {"channels": image, "pixels": pixels}
         if self.features is not None:
             wrap = min(WRAP, *image.shape[-2:]) if tile else 0
-            maps: Maps = self.features(F.pad(pixels, [wrap] * 4, "circular") if wrap else pixels)
+            maps = maps or self.features(F.pad(pixels, [wrap] * 4, "circular") if wrap else pixels)
             seen["maps"] = {layer: maps[layer] for layer in self.features.layers}
-            seen["content"] = maps.get(self.features.content_tap)
+            seen["content"] = maps.get(self.content_layer or self.features.content_tap)
         return seen
 
     def describe_content(self, content: Tensor, tile: bool = False) -> Tensor | None:
@@ -110,10 +127,16 @@ class TextureLoss(nn.Module):
             return self._look(content, tile).get("content")
 
     def forward(
-        self, image: Tensor, content: Tensor | None = None, *, tile: bool = False, seed: int = 0
+        self,
+        image: Tensor,
+        content: Tensor | None = None,
+        *,
+        tile: bool = False,
+        seed: int = 0,
+        maps: Maps | None = None,
     ) -> dict[str, Tensor]:
         """Each weighted term for (B, C, H, W) `image`; their sum is the loss."""
-        seen, values = self._look(image, tile), {}
+        seen, values = self._look(image, tile, maps), {}
         for name, loss in self.losses.items():
             if isinstance(loss, SlicedWassersteinLoss):
                 loss.seed = seed

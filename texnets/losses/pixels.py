@@ -8,6 +8,9 @@ from texnets.losses.gram import Normalisation, gram
 from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.settings.schema import Positive
 
+BLOCK = 8  # px; the longest period of the patterns that upsampling leaves
+FAINT_GRID = 0.002  # a pattern with this share of the exemplar's variance costs 1, if the exemplar has none
+
 
 class TotalVariationLoss(nn.Module):
     """Schreiber's equation 4.29 with κ = `exponent`: per pixel over the exemplar's own, or the plain sum."""
@@ -41,10 +44,11 @@ class GridLoss(nn.Module):
 
     def __init__(self, exemplar: Tensor) -> None:
         super().__init__()
-        self.scale = float(self._pattern(exemplar)) + 0.002 * (float(exemplar.var((0, 2, 3)).mean()) + VARIANCE_FLOOR)
+        variance = float(exemplar.var((0, 2, 3)).mean()) + VARIANCE_FLOOR
+        self.scale = float(self._pattern(exemplar)) + FAINT_GRID * variance
 
     def _pattern(self, image: Tensor) -> Tensor:
-        side = min(8, *image.shape[-2:])
+        side = min(BLOCK, *image.shape[-2:])
         blocks = F.unfold(image.float(), side, stride=side).mean(2)
         return blocks.unflatten(1, (-1, side**2)).var(2, correction=0).mean()
 

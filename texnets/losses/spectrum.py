@@ -10,20 +10,46 @@ from torch import Tensor, nn
 
 from texnets.losses.gram import Normalisation
 from texnets.pictures import mirrored_window
+from texnets.settings.parsing import parse_size
 from texnets.settings.schema import Pixels
 
 VARIANCE_FLOOR = 1e-4  # keeps losses relative to a single-colour exemplar finite
+AMPLITUDE_FLOOR = 0.001  # of variance; a nearly flat or grey crop must not outweigh the others
+MOST_CROPS = 16  # of the exemplar, since every sample is projected on each
+BELLS_A_WINDOW = 3  # a Gaussian window's side over its sigma. The inverse divides by the bell, so it must be wide.
+Rectangle = Annotated[str, Field(pattern=r"^[1-9][0-9]{0,3}x[1-9][0-9]{0,3}$")]
 
 
-def project(image: Tensor, exemplar: Tensor) -> Tensor:
-    """The picture nearest to `image` with the exemplar's spectrum (equation 4.17); both (..., C, H, W).
+def project(image: Tensor, crops: Tensor) -> Tensor:
+    """The picture nearest to (B, C, H, W) `image` with the exemplar's spectrum (equation 4.17).
 
-    All channels turn by one phase, which keeps their colours together.
+    All channels turn by one phase, which keeps their colours together. With several (K, C, H, W)
+    `crops` of the exemplar it is the mean of the projections on each, which averages their amplitudes.
     """
-    target = torch.fft.rfft2(exemplar)
-    match = (torch.fft.rfft2(image) * target.conj()).sum(-3, keepdim=True)
+    targets = torch.fft.rfft2(crops)
+    match = (torch.fft.rfft2(image)[:, None] * targets.conj()).sum(2, keepdim=True)
     phase = torch.where(match.abs() > 0, match / match.abs().clamp(min=1e-30), 1)
-    return torch.fft.irfft2(phase * target, image.shape[-2:])
+    return torch.fft.irfft2((phase * targets).sum(1) / len(crops), image.shape[-2:])
+
+
+def _at_size(crops: Tensor, height: int, width: int) -> Tensor:
+    """Cropping the exemplar, or padding it with its mean, samples its spectrum at another size."""
+    rows, columns = crops.shape[-2:]
+    part = crops[..., max(rows - height, 0) // 2 :, max(columns - width, 0) // 2 :][..., :height, :width]
+    mean, gain = part.mean((2, 3), keepdim=True), (height * width / part[0, 0].numel()) ** 0.5
+    return F.pad(part - mean, (0, width - part.shape[3], 0, height - part.shape[2])) * gain + mean
+
+
+def _opponent(image: Tensor) -> Tensor:
+    """RGB turned, without changing lengths, to brightness, red against green, and yellow against blue."""
+    red, green, blue = image.unbind(1)
+    return torch.stack([(red + green + blue) / 3**0.5, (red - green) / 2**0.5, (red + green - 2 * blue) / 6**0.5], 1)
+
+
+def _amplitudes(image: Tensor) -> Tensor:
+    """(..., H·W). The mean keeps its sign, or a colour could not be told from its opposite."""
+    spectrum = torch.fft.fft2(image, norm="ortho").flatten(-2)
+    return torch.cat([spectrum[..., :1].real, spectrum[..., 1:].abs()], -1)
 
 
 def minimum_cut(error: np.ndarray) -> np.ndarray:
@@ -47,15 +73,10 @@ class SpectrumLoss(nn.Module):
     def __init__(self, exemplar: Tensor, *, normalisation: Normalisation = "relative") -> None:
         super().__init__()
         self.normalisation = normalisation
-        self.register_buffer("exemplar", exemplar[:1].float(), persistent=False)
+        self.register_buffer("exemplar", exemplar[:MOST_CROPS].float(), persistent=False)
 
     def projection(self, image: Tensor) -> Tensor:
-        # Cropping the exemplar, or padding it with its mean, samples its spectrum at the image's size.
-        (height, width), (rows, columns) = image.shape[-2:], self.exemplar.shape[-2:]
-        part = self.exemplar[..., max(rows - height, 0) // 2 :, max(columns - width, 0) // 2 :][..., :height, :width]
-        mean, gain = part.mean((2, 3), keepdim=True), (height * width / part[0, 0].numel()) ** 0.5
-        padded = F.pad(part - mean, (0, width - part.shape[3], 0, height - part.shape[2]))
-        return project(image, padded * gain + mean)
+        return project(image, _at_size(self.exemplar, *image.shape[-2:]))
 
     def forward(self, image: Tensor) -> Tensor:
         image = image.float()
@@ -67,11 +88,36 @@ class SpectrumLoss(nn.Module):
         return squares.mean() / (self.exemplar.var((2, 3)).mean() + VARIANCE_FLOOR)
 
 
+class AmplitudeLoss(nn.Module):
+    """The amplitude spectra of brightness and of two colour differences, each over its own variance.
+
+    `SpectrumLoss` turns all channels by one phase. A generator cannot follow that at every frequency,
+    and gives up the colour that does not go with brightness. `paired` matches sample i to crop i.
+    """
+
+    reads = "pixels"
+    exemplar: Tensor
+
+    def __init__(self, exemplar: Tensor, *, paired: bool = False) -> None:
+        super().__init__()
+        self.paired = paired
+        self.register_buffer("exemplar", _opponent(exemplar.float()), persistent=False)
+
+    def forward(self, image: Tensor) -> Tensor:
+        crops = _at_size(self.exemplar, *image.shape[-2:])
+        ours, theirs = _amplitudes(_opponent(image.float())), _amplitudes(crops)
+        variances = self.exemplar.var((2, 3))
+        if not self.paired:
+            theirs, variances = theirs.mean(0), variances.mean(0)
+        return ((ours - theirs).square().mean(2) / (variances + AMPLITUDE_FLOOR)).mean()
+
+
 class WindowedSpectrumLoss(SpectrumLoss):
     """Each window takes the spectrum of the exemplar's window at the same place.
 
     `join` says how the projected windows become one picture: side by side (`none`), by the inverse
     Gaussian-windowed transform (4.21), by their mean (4.23) or along minimum-error cuts (4.26).
+    `window` is a side, or a width and a height such as "192x96".
     """
 
     def __init__(
@@ -79,24 +125,24 @@ class WindowedSpectrumLoss(SpectrumLoss):
         exemplar: Tensor,
         *,
         join: Literal["none", "gaussian", "average", "cut"] = "average",
-        window: Pixels = 64,
+        window: Pixels | Rectangle = 64,
         overlap: Annotated[float, Field(ge=0, le=0.9)] = 0.5,
         normalisation: Normalisation = "relative",
     ) -> None:
         super().__init__(exemplar, normalisation=normalisation)
-        self.join, self.window = join, window
-        self.step = window if join == "none" else max(round(window * (1 - overlap)), 1)
+        self.join, self.sides = join, parse_size(window)[::-1]  # like `steps`, down and then across
+        self.steps = [side if join == "none" else max(round(side * (1 - overlap)), 1) for side in self.sides]
 
-    def _spans(self, length: int) -> list[slice]:
-        starts = range(0, max(length - self.window, 0) + self.step, self.step)
-        return [slice(start, min(start + self.window, length)) for start in starts]
+    def _spans(self, length: int, axis: int) -> list[slice]:
+        side, step = self.sides[axis], self.steps[axis]
+        return [slice(start, min(start + side, length)) for start in range(0, max(length - side, 0) + step, step)]
 
     def projection(self, image: Tensor) -> Tensor:
         height, width = image.shape[-2:]
         exemplar = mirrored_window(self.exemplar, 0, 0, width, height)
         total, weight = torch.zeros_like(image), image.new_zeros(height, width)
-        for rows in self._spans(height):
-            for columns in self._spans(width):
+        for rows in self._spans(height, 0):
+            for columns in self._spans(width, 1):
                 part = image[..., rows, columns]
                 taper = self._taper(part)
                 piece = project(part * taper, exemplar[..., rows, columns] * taper)
@@ -112,17 +158,20 @@ class WindowedSpectrumLoss(SpectrumLoss):
     def _taper(self, part: Tensor) -> Tensor:
         if self.join != "gaussian":
             return part.new_ones(part.shape[-2:])
-        # A wide bell: the inverse transform divides by it, which a narrow one would make unstable.
-        y, x = (torch.arange(side, device=part.device) - (side - 1) / 2 for side in part.shape[-2:])
-        return torch.exp(-(y[:, None] ** 2 + x**2) / (2 * (self.window / 3) ** 2))
+        y, x = (
+            (torch.arange(length, device=part.device) - (length - 1) / 2) * (BELLS_A_WINDOW / side)
+            for length, side in zip(part.shape[-2:], self.sides)
+        )
+        return torch.exp(-(y[:, None] ** 2 + x**2) / 2)
 
     def _past_cuts(self, old: Tensor, new: Tensor, top: int, left: int) -> Tensor:
         """(B, 1, h, w): true where the new window wins over what lies to its left and above."""
-        errors, shared = (old - new).square().sum(1).cpu().numpy(), self.window - self.step
+        errors = (old - new).square().sum(1).cpu().numpy()
+        shared_rows, shared_columns = (side - step for side, step in zip(self.sides, self.steps))
         masks = np.ones(errors.shape, bool)
         for mask, error in zip(masks, errors):
-            if left and shared:
-                mask &= np.arange(mask.shape[1]) >= minimum_cut(error[:, :shared])[:, None]
-            if top and shared:
-                mask &= np.arange(mask.shape[0])[:, None] >= minimum_cut(error[:shared].T)
+            if left and shared_columns:
+                mask &= np.arange(mask.shape[1]) >= minimum_cut(error[:, :shared_columns])[:, None]
+            if top and shared_rows:
+                mask &= np.arange(mask.shape[0])[:, None] >= minimum_cut(error[:shared_rows].T)
         return torch.from_numpy(masks)[:, None].to(old.device)

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from texnets.features.network import Maps
 from texnets.losses.gram import TINY
-from texnets.runtime import random_stream
+from texnets.runtime import random_stream, send
 from texnets.settings.schema import Width
 
 MAX_VECTORS = 65536
@@ -36,7 +36,7 @@ class SlicedWassersteinLoss(nn.Module):
         errors = []
         for index, layer in enumerate(self.layers):
             vectors = sample[layer].flatten(2).float()
-            directions = self.directions(index, vectors.shape[1]).to(vectors.device)
+            directions = send(self.directions(index, vectors.shape[1]), vectors.device)
             target = (directions @ self.get_buffer(f"vectors_{index}")).sort().values
             count = vectors.shape[2]
             quantiles = (2 * torch.arange(count, device=vectors.device) + 1) * target.shape[1] // (2 * count)

@@ -1,5 +1,6 @@
 """The iterative method (Gatys et al. 2015) as a Lightning module."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterable
@@ -85,8 +86,14 @@ class IterativeModule(pl.LightningModule):
             self._check(lowest, after)
             return value, gradient
 
+        iterations = itertools.count(1)
+
+        def iterated() -> None:
+            if next(iterations) == config.iterations:
+                raise _Stop("the iteration limit was reached")
+
         try:
-            self.reason = minimise(config.optimizer, evaluate, start.to(self.device), config.lr)
+            self.reason = minimise(config.optimizer, evaluate, start.to(self.device), config.lr, iterated)
         except _Stop as stop:
             self.reason = str(stop)
         if level == 0 or self.diverged or self.stop_requested:
