@@ -1,12 +1,10 @@
 # Johnson et al. 2016, as Schreiber ran it (section 5.3, table C.3). Add --content FOLDER to restyle.
 model: johnson
-features: vgg16
-pooling: max
-layers: [relu1_2, relu2_2, relu3_3, relu4_3]
-generator: {width: 32, blocks: 5, transposed: true}
+features: vgg19
+layers: [relu1_1, relu2_1, relu3_1, relu4_1, relu5_1]
+generator: {width: 32, blocks: 6, transposed: true, norm: instance}
 loss:
   gram: {weight: 1, root: false}
-  tv: 0.001
   diversity: 0
   grid: 0
 crop: 256

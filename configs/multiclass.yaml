@@ -3,17 +3,27 @@
 model: multiclass
 features: vgg19
 layers: [relu1_1, relu1_2, relu2_1, relu2_2, relu3_1]
-generator: {conditioning: classifier, noise: 64, widths: [512, 256, 128, 64, 32], secondary: 32, detail: 0}
+generator:
+  conditioning: classifier
+  modulated: false
+  noise: 64
+  widths: [512, 256, 128, 64, 32]
+  secondary: 32
+  detail: 0
 method:
   stages: [100, 300, 450, 600, 800]
   fade: 0.5
+  critic: pixels
   lipschitz: clipping
+  weight: 1
   critic_steps: 5
   widths: [512, 256, 128, 64, 32]
   lr: 0.00009
+  colour: false
   embedding_steps: 5000
 loss:
   gram: {weight: 1, root: false, paired: true}
+  amplitude: 0
 batch: 64
 optimizer: rmsprop
 lr: 0.00005

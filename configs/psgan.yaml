@@ -1,8 +1,10 @@
-# Bergmann et al. 2017: no labels and no lattice fit, so codes and wave numbers are learned from nothing.
+# Bergmann et al. 2017, with the values of the authors' code. There are no labels and no lattice fit, so codes and
+# wave numbers are learned from nothing. Their three periodic dimensions are a wave along each axis: six here.
 model: psgan
 lattice: none
-generator: {noise: 20, code: 40, waves: 4, hidden: 60, labelled: false, widths: [512, 256, 128, 64], kernel: 5}
-method: {widths: [64, 128, 256, 512], norm: batch, lr: 0.0002}
+generator:
+  {noise: 30, code: 60, waves: 6, start: axes, hidden: 50, labelled: false, widths: [512, 256, 128, 64], kernel: 5}
+method: {widths: [64, 128, 256, 512], norm: batch, init: dcgan, lr: 0.0002}
 crop: 160
 batch: 25
 optimizer: adam

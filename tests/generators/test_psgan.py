@@ -1,9 +1,11 @@
+import math
+
 import pytest
 import torch
 from tiny import dots, settings
 
 import texnets
-from texnets.generators import Plane, Window
+from texnets.generators import PSGAN, Plane, Window
 from texnets.pictures import to_picture
 
 
@@ -16,3 +18,19 @@ def test_a_lattices_harmonics_stay_in_step_far_out_and_in_tiles(x, period):
     assert len(waves) == 6
     for (m, n), wave in waves.items():
         assert (wave - waves[1, 0] ** m * waves[0, 1] ** n).abs().max() < 0.01
+
+
+def test_one_textures_lattice_leaves_the_gradient_of_anothers_waves_alone():
+    def gradient(pinned):
+        torch.manual_seed(0)
+        network = PSGAN(["free", "regular"], widths=(8,))
+        network.mobility[1] = 0 if pinned else 1
+        network.draw([Plane(2 * seed) for seed in range(8)], Window(0, 0, 32, 32)).square().mean().backward()
+        return network.numbers[2].weight.grad.norm()
+
+    assert gradient(pinned=True) < 5 * gradient(pinned=False)
+
+
+def test_the_authors_waves_start_along_the_axes():
+    expected = [[4 / 6, 0], [0, 4 / 6], [5 / 6, 0], [0, 5 / 6], [1, 0], [0, 1]]
+    assert torch.allclose(PSGAN(waves=6, start="axes").start[0], math.pi * torch.tensor(expected))

@@ -10,17 +10,21 @@ from torch import Tensor, nn
 from texnets.errors import TexnetsError
 from texnets.generators.network import Generator
 from texnets.generators.plane import WORD, Plane, Window, hash_grid
+from texnets.runtime import send
 from texnets.settings.schema import Whole, Width
 
 DIRECTIONS = ((0, -1), (0, 1), (1, 0), (-1, 0))  # north, south, east and west, as (x, y)
 STARTS = 16
 MAX_REACH = 4096
+LEAST_LOGIT = -15
+ATTENTION_LIMIT = 4  # on the attention's place and logarithms, which otherwise run away early in training
+READ_GAIN = 4  # brings a texture's contrast to about unit size
 Small = Annotated[Whole, pydantic.Field(ge=2, le=64)]
 
 
 def _bell(squares: Tensor) -> Tensor:
     """Normalised Gaussian weights, with the tails kept above the subnormal floats that slow a CPU."""
-    return torch.softmax((squares.amin(-1, keepdim=True) - squares).clamp(min=-15), -1)
+    return torch.softmax((squares.amin(-1, keepdim=True) - squares).clamp(min=LEAST_LOGIT), -1)
 
 
 class Attention(nn.Module):
@@ -31,7 +35,9 @@ class Attention(nn.Module):
         self.tile, self.glimpse, self.where = tile, glimpse, nn.Linear(hidden, 5)
 
     def forward(self, state: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        x, y, log_variance, log_stride, log_gain = self.where(state).clamp(-4, 4)[:, :, None, None, None].unbind(1)
+        x, y, log_variance, log_stride, log_gain = (
+            self.where(state).clamp(-ATTENTION_LIMIT, ATTENTION_LIMIT)[:, :, None, None, None].unbind(1)
+        )
         grid = torch.arange(self.glimpse, device=state.device)[:, None] - (self.glimpse - 1) / 2
         pixels = torch.arange(self.tile, device=state.device) - (self.tile - 1) / 2
         spacing = log_stride.exp() * (self.tile - 1) / (self.glimpse - 1)
@@ -57,7 +63,7 @@ class NeighbourVAE(nn.Module):
         encoded = decoded = (centre.new_zeros(len(centre), self.decoder.hidden_size),) * 2
         for draw in noise.unbind(1):
             across, down, gain = self.read(decoded[0])
-            seen = gain * (down @ (4 * torch.cat([centre - 0.5, centre - canvas.sigmoid()], 1)) @ across.mT)
+            seen = gain * (down @ (READ_GAIN * torch.cat([centre - 0.5, centre - canvas.sigmoid()], 1)) @ across.mT)
             encoded = self.encoder(torch.cat([seen.flatten(1), decoded[0]], 1), encoded)
             mean, log_variance = self.posterior(encoded[0]).chunk(2, 1)
             kl = kl + (mean**2 + log_variance.exp() - log_variance - 1).sum(1) / 2
@@ -104,7 +110,8 @@ class DRAW(Generator):
     def _grow(self, plane: Plane, columns: int, rows: int) -> Tensor:
         x, y = (torch.arange(count, device=self.device) - count // 2 for count in (columns, rows))
         words = hash_grid(plane.seed, 0, self.noise_shape[0] * self.noise_shape[1], x, y)
-        noise = torch.special.ndtri((words // 256 + 0.5).div(WORD // 256).clamp(1e-6, 1 - 1e-6))
+        uniform = (words // 256 + 0.5).div(WORD // 256).clamp(1e-6, 1 - 1e-6)
+        noise = send(torch.special.ndtri(uniform.cpu()), self.device)  # MPS has no ndtri.
         noise = noise.permute(1, 2, 0).unflatten(2, self.noise_shape)
         tiles = self.starts.new_zeros(rows, columns, *self.starts.shape[1:])
         tiles[rows // 2, columns // 2] = self.starts[int(plane.seed) % STARTS]

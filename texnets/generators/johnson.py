@@ -1,6 +1,6 @@
 """The residual transformation network (Johnson et al. 2016; Schreiber, table C.3)."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import pydantic
 import torch
@@ -10,17 +10,26 @@ from texnets.generators.layers import Doubling, Palette, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window
 from texnets.pictures import mirrored_window
+from texnets.runtime import send
 from texnets.settings.schema import Whole, Width
 
+NOISE = 3  # channels
+OUTER_MARGIN, BLOCK_MARGIN = 18, 8  # px that the layers around the residual blocks use up, and that each block does
+CONTENT_GAIN = 4  # the picture enters this much stronger, and the noise this much weaker
 
-def _rectified(layer: nn.Module, channels: int) -> nn.Sequential:
-    return nn.Sequential(layer, nn.BatchNorm2d(channels), nn.ReLU(True))
+
+def _norm(kind: str, channels: int) -> nn.Module:
+    """Either kind samples with the running statistics, so that a pixel does not depend on the whole canvas."""
+    if kind == "instance":
+        return nn.InstanceNorm2d(channels, affine=True, track_running_stats=True)
+    return nn.BatchNorm2d(channels)
 
 
 class Johnson(Generator):
     """Two halvings, residual blocks and two doublings. With `restyles`, a picture joins the noise."""
 
     stride = 4
+    batched = True
 
     def __init__(
         self,
@@ -30,18 +39,23 @@ class Johnson(Generator):
         width: Annotated[Whole, pydantic.Field(ge=1, le=128)] = 16,
         blocks: Annotated[Whole, pydantic.Field(ge=1, le=16)] = 5,
         transposed: bool = False,
+        norm: Literal["batch", "instance"] = "batch",
     ) -> None:
         super().__init__()
+
+        def rectified(layer: nn.Module, channels: int) -> nn.Sequential:
+            return nn.Sequential(layer, _norm(norm, channels), nn.ReLU(True))
+
         self.channels, self.takes_content = channels, restyles
-        self.fields = [Field(3, 1, 18 + 8 * blocks)]
+        self.fields = [Field(NOISE, 1, OUTER_MARGIN + BLOCK_MARGIN * blocks)]
         wide = 4 * width
-        self.first = _rectified(nn.Conv2d(6 if restyles else 3, width, 9), width)
-        self.halvings = nn.ModuleList(_rectified(nn.Conv2d(n, 2 * n, 3, 2, 1), 2 * n) for n in (width, 2 * width))
+        self.first = rectified(nn.Conv2d(NOISE + 3 if restyles else NOISE, width, 9), width)
+        self.halvings = nn.ModuleList(rectified(nn.Conv2d(n, 2 * n, 3, 2, 1), 2 * n) for n in (width, 2 * width))
         self.blocks = nn.ModuleList(
-            nn.Sequential(_rectified(nn.Conv2d(wide, wide, 3), wide), nn.Conv2d(wide, wide, 3), nn.BatchNorm2d(wide))
+            nn.Sequential(rectified(nn.Conv2d(wide, wide, 3), wide), nn.Conv2d(wide, wide, 3), _norm(norm, wide))
             for _ in range(blocks)
         )
-        self.doublings = nn.Sequential(*(_rectified(Doubling(2 * n, n, 3, transposed), n) for n in (2 * width, width)))
+        self.doublings = nn.Sequential(*(rectified(Doubling(2 * n, n, 3, transposed), n) for n in (2 * width, width)))
         self.last = nn.Conv2d(width, channels, 9)
         self.palette = Palette(channels)
 
@@ -50,11 +64,12 @@ class Johnson(Generator):
         if plane.content is not None:
             corner = int(window.x) - margin, int(window.y) - margin
             content = mirrored_window(plane.content, *corner, inputs[0].shape[3], inputs[0].shape[2])
-            inputs.append(content[None].to(self.device))
+            inputs.append(send(content if content.ndim == 4 else content[None], self.device))
         return inputs
 
     def forward(self, noise: Tensor, content: Tensor | None = None) -> Tensor:
-        x = self.first(noise if content is None else torch.cat([noise / 4, content * 4 - 2], 1))
+        x = noise if content is None else torch.cat([noise / CONTENT_GAIN, (content - 0.5) * CONTENT_GAIN], 1)
+        x = self.first(x)
         for halving in self.halvings:
             x = trim(halving(x), 1)
         for block in self.blocks:

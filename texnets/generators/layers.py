@@ -24,22 +24,22 @@ def halve(x: Tensor) -> Tensor:
 
 
 class Doubling(nn.Module):
-    """Doubles the resolution and turns a margin of m cells into 2m − `loss`, using no padding.
+    """Doubles the resolution and turns a margin of m cells into 2m − `margin`, using no padding.
 
     The papers use a transposed convolution; repeating cells and convolving leaves less of a grid.
     """
 
     def __init__(self, inputs: int, outputs: int, kernel: int, transposed: bool) -> None:
         super().__init__()
-        self.transposed, self.loss = transposed, (kernel - 1) // 2
+        self.transposed, self.margin = transposed, (kernel - 1) // 2
         self.conv: nn.Module = (
-            nn.ConvTranspose2d(inputs, outputs, kernel, 2, self.loss, kernel % 2)
+            nn.ConvTranspose2d(inputs, outputs, kernel, 2, self.margin, kernel % 2)
             if transposed
             else nn.Conv2d(inputs, outputs, kernel)
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        return trim(self.conv(x), self.loss) if self.transposed else self.conv(F.interpolate(x, scale_factor=2.0))
+        return trim(self.conv(x), self.margin) if self.transposed else self.conv(F.interpolate(x, scale_factor=2.0))
 
 
 class Palette(nn.Module):

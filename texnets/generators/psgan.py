@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
@@ -11,9 +12,35 @@ from texnets.generators.network import Generator
 from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, hash_grid
 from texnets.generators.sgan import DoublingStack, Kernel
 from texnets.generators.waves import Harmonics
+from texnets.runtime import send
 from texnets.settings.schema import Width, Widths
 
 PHASE_STREAM, CODE_STREAM, SHIFT_STREAM = 32, 33, 34
+LONGEST_SHIFT = 4096  # cells by which a seed moves a lattice
+
+
+def _first_waves(count: int, start: str) -> Tensor:
+    """(count, 2) in radians a cell: anywhere, or as in the authors' code along each axis in turn, in (π/2, π]."""
+    if start == "random":
+        return (torch.rand(count, 2) * 2 - 1) * math.pi
+    index = torch.arange(count)
+    numbers = math.pi / 2 * (1 + (index // 2 + 1) / math.ceil(count / 2))
+    return numbers[:, None] * torch.eye(2)[index % 2]
+
+
+def _multiples(harmonics: Sequence[Harmonics], textures: int, waves: int) -> Tensor:
+    """(textures, waves, 2) in fp64: each texture's harmonics, with zeros for a wave or a direction that it lacks."""
+    table = torch.zeros(textures, waves, 2, dtype=torch.float64, device="cpu")
+    for own, multiples in zip(table, harmonics):
+        if multiples:
+            own[: len(multiples), : len(multiples[0])] = own.new_tensor(multiples)
+    return table
+
+
+def _words(seeds: Tensor, stream: int, count: int) -> Tensor:
+    """(B, count) words that depend on the seeds alone."""
+    origin = seeds.new_zeros(1)
+    return hash_grid(seeds, stream, count, origin, origin).flatten(1)
 
 
 class PSGAN(Generator):
@@ -22,9 +49,12 @@ class PSGAN(Generator):
     Each of `textures` has a code. With `labelled` off, as in the paper, training draws codes at
     random and never sees a label; a seed then picks its own code unless a texture is named.
     `harmonics[t]` gives texture t's waves as whole multiples of its lattice's, if it has one.
+    Other waves `start` at `random` or along the `axes`, and are learned.
     """
 
+    batched = True
     codes: Tensor
+    mobility: Tensor  # (textures,): 0 pins waves that come from a lattice fit
     start: Tensor  # (textures, waves, 2): where the wave numbers begin, in radians a cell
 
     def __init__(
@@ -40,10 +70,13 @@ class PSGAN(Generator):
         widths: Widths = (96, 48),
         kernel: Kernel = 4,
         transposed: bool = True,
+        start: Literal["random", "axes"] = "random",
     ) -> None:
         super().__init__()
         self.textures, self.labelled, self.count = list(textures), labelled, waves
         self.harmonics = harmonics
+        self.multiples = _multiples(harmonics, len(textures), waves)  # No buffer, since MPS has no fp64.
+        self.inverses = torch.linalg.pinv(self.multiples)
         self.stack = DoublingStack(noise + code + 2 * waves, widths, kernel, transposed)
         self.stride = self.stack.stride
         self.fields = [Field(noise, self.stride, self.stack.margin)]
@@ -51,69 +84,62 @@ class PSGAN(Generator):
         for parameter in self.numbers[2].parameters():
             nn.init.zeros_(parameter)
         self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
-        self.register_buffer("start", (torch.rand(1, waves, 2) * 2 - 1).repeat(len(textures), 1, 1) * math.pi)
-        self.register_buffer("mobility", torch.ones(len(textures)))  # 0 pins waves that come from a lattice fit
+        self.register_buffer("start", _first_waves(waves, start).repeat(len(textures), 1, 1))
+        self.register_buffer("mobility", torch.ones(len(textures)))
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
-        field = self.fields[0]
-        columns, rows = field.cells(window, self.device)
-        zero = columns.new_zeros(1)
+        seeds, count = plane.seeds(self.device), len(self.textures)
         if plane.blends is None:
-            first = torch.eye(len(self.textures), device=self.device)[int(plane.seed) % len(self.textures)]
-            shares = first[None, :, None, None].expand(-1, -1, 1, len(columns))
+            stops = (seeds[:, None, None] % count == torch.arange(count, device=self.device)).float()
         else:
-            shares = blend_map(plane, window, field, self.device)[:, :, :1]
-        code = shares[0, :, 0].T @ self.codes
+            stops = send(plane.blends, self.device).expand(len(seeds), -1, -1)
         if plane.blends is None and not self.labelled:
-            drawn = hash_grid(plane.seed, CODE_STREAM, self.codes.shape[1], zero, zero).flatten() / WORD * 2 - 1
-            code = drawn.expand(len(columns), -1)
-        waves = self._waves(plane, shares[0, :, 0].T, code, columns, rows)
-        return [*super().inputs(plane, window), code.T[None, :, None].expand(-1, -1, len(rows), -1), waves]
+            codes = _words(seeds, CODE_STREAM, self.codes.shape[1])[:, None] / WORD * 2 - 1
+        else:
+            codes = (stops[..., None] * self.codes).sum(2)
+        code = blend_map(replace(plane, blends=codes), window, self.fields[0], self.device)
+        return [*super().inputs(plane, window), code, self._waves(plane, window, stops, codes)]
 
-    def _wave_numbers(self, shares: Tensor, code: Tensor, period: tuple[int, int] | None) -> Tensor:
-        """(N, waves, 2) in fp64 on the CPU, where phases stay exact far from the origin."""
-        weights = {name: value.cpu().double() for name, value in self.numbers.named_parameters()}
-        shares, mobility = shares.cpu().double(), self.get_buffer("mobility").cpu().double()
-        learned = torch.func.functional_call(self.numbers, weights, code.cpu().double()).view(len(code), -1, 2)
-        start = torch.stack([self._start(index, period) for index in range(len(self.textures))])
-        numbers = (shares @ start.flatten(1)).view_as(learned) + (shares @ mobility)[:, None, None] * learned
-        return self._fit(numbers, period)
+    def _exact(self, tensor: Tensor) -> Tensor:
+        """In fp64, where phases stay exact far from the origin."""
+        return (tensor.cpu() if self.device.type == "mps" else send(tensor, self.device)).double()
 
-    def _start(self, index: int, period: tuple[int, int] | None) -> Tensor:
-        """Harmonics that were each rounded, to fp32 or to a tile, would drift out of step."""
-        start = self.start[index].cpu().double()
-        if index >= len(self.harmonics) or not self.harmonics[index]:
-            return start
-        multiples = start.new_tensor(self.harmonics[index])
-        basis = self._fit(torch.linalg.pinv(multiples) @ start[: len(multiples)], period)
-        return torch.cat([multiples @ basis, start[len(multiples) :]])
+    def _wave_numbers(self, shares: Tensor, codes: Tensor, period: tuple[int, int] | None) -> Tensor:
+        """(..., waves, 2) from (..., textures) shares and (..., code) codes."""
+        weights = {name: self._exact(value) for name, value in self.numbers.named_parameters()}
+        learned = torch.func.functional_call(self.numbers, weights, self._exact(codes))
+        shares, mobility = self._exact(shares), self._exact(self.mobility)
+        numbers = shares @ self._starts(period).flatten(1) + (shares @ mobility)[..., None] * learned
+        return self._fit(numbers.unflatten(-1, (-1, 2)), period)
+
+    def _starts(self, period: tuple[int, int] | None) -> Tensor:
+        """`start`, with harmonics rebuilt from their basis: each rounded, to fp32 or to a tile, they would drift."""
+        start, multiples = self._exact(self.start), self._exact(self.multiples)
+        basis = self._fit(self._exact(self.inverses) @ start, period)
+        return torch.where(multiples.any(2, keepdim=True), multiples @ basis, start)
 
     def _fit(self, numbers: Tensor, period: tuple[int, int] | None) -> Tensor:
         """The nearest wave numbers that repeat with this period."""
         if period is None:
             return numbers
-        whole = 2 * math.pi * self.stride / torch.tensor(period, dtype=torch.float64)
+        whole = 2 * math.pi * self.stride / self._exact(torch.tensor(period))
         return (numbers / whole).round() * whole
 
-    def _waves(self, plane: Plane, shares: Tensor, code: Tensor, columns: Tensor, rows: Tensor) -> Tensor:
-        zero = torch.zeros(1, dtype=torch.int64)
-        phases = hash_grid(plane.seed, PHASE_STREAM, self.count, zero, zero).double() * (2 * math.pi / WORD)
-        if plane.blends is not None and len(plane.blends) > 1:
-            # Sliding wave numbers would chirp, so a transition fades between its stops' own waves.
-            stops, fade = plane.blends.to(self.device), torch.eye(len(plane.blends))
-            numbers = self._wave_numbers(stops, stops @ self.codes, None)
-            window = Window(int(columns[0]) * self.stride, 0, len(columns) * self.stride, self.stride)
-            mixes = blend_map(Plane(0, None, fade, plane.span), window, Field(1, self.stride, 0), zero.device)[0]
-        else:
-            numbers, mixes = self._wave_numbers(shares[:1], code[:1], plane.period), torch.ones(1, 1, 1)
+    def _waves(self, plane: Plane, window: Window, stops: Tensor, codes: Tensor) -> Tensor:
+        """(B, 2·waves, rows, columns) of sines and cosines, from (B, stops, textures) and (B, stops, code)."""
+        field, seeds = self.fields[0], plane.seeds(self.device)
+        numbers = self._wave_numbers(stops, codes, plane.period)  # (B, stops, waves, 2)
+        own_phases = self._exact(_words(seeds, PHASE_STREAM, self.count))[:, None] * (2 * math.pi / WORD)
         # Harmonics of a lattice must keep step, so their phases all come from one shift of the plane.
-        if not self.get_buffer("mobility").all():
-            shift = hash_grid(plane.seed, SHIFT_STREAM, 2, zero, zero).flatten().double() * (4096 / WORD)
-            phases = (numbers @ shift)[..., None, None]
-        angles = numbers[..., :1, None] * columns.cpu() + numbers[..., 1:, None] * rows.cpu()[:, None] + phases
-        return (
-            (torch.cat([angles.sin(), angles.cos()], 1) * mixes[:, None]).sum(0, keepdim=True).float().to(self.device)
-        )
+        # That is only a way to choose phases: a gradient through it would be as large as the shift.
+        shift = self._exact(_words(seeds, SHIFT_STREAM, 2))[:, None, None] * (LONGEST_SHIFT / WORD)
+        phases = torch.where(self._exact(self.mobility).all(), own_phases, (numbers.detach() * shift).sum(3))
+        columns, rows = map(self._exact, field.cells(window, self.device))
+        angles = numbers[..., :1, None] * columns + numbers[..., 1:, None] * rows[:, None] + phases[..., None, None]
+        waves = torch.cat([angles.sin(), angles.cos()], 2).float().to(self.device)
+        # Sliding wave numbers would chirp, so a transition fades between its stops' own waves.
+        fades = blend_map(replace(plane, blends=torch.eye(stops.shape[1])), window, field, self.device)
+        return (waves * fades[:, :, None]).sum(1)
 
     def forward(self, noise: Tensor, code: Tensor, waves: Tensor) -> Tensor:
         return self.stack(torch.cat([noise, code, waves], 1))

@@ -18,15 +18,14 @@ class DoublingStack(nn.Module):
 
     def __init__(self, inputs: int, widths: tuple[int, ...], kernel: int, transposed: bool) -> None:
         super().__init__()
-        kernel |= not transposed  # A plain convolution needs a middle.
+        if not transposed and kernel % 2 == 0:
+            kernel += 1  # A plain convolution needs a middle.
         layers: list[nn.Module] = []
         for before, after in zip((inputs, *widths), widths):
             layers += [Doubling(before, after, kernel, transposed), nn.BatchNorm2d(after), nn.ReLU(True)]
         self.layers = nn.Sequential(*layers, Doubling(widths[-1], 3, kernel, transposed))
-        self.stride, self.margin = (
-            2 ** (len(widths) + 1),
-            (kernel - 1) // 2,
-        )  # Each doubling keeps this margin.
+        self.stride = 2 ** (len(widths) + 1)
+        self.margin = (kernel - 1) // 2  # Each doubling keeps this margin.
 
     def forward(self, x: Tensor) -> Tensor:
         return trim(self.layers(x), self.margin).float().tanh() / 2 + 0.5

@@ -1,5 +1,6 @@
 """The multiscale texture network (Ulyanov et al. 2016; Schreiber, figure 4.13 and table C.3)."""
 
+import math
 from typing import Annotated, Any
 
 import pydantic
@@ -9,7 +10,9 @@ from torch import Tensor, nn
 
 from texnets.generators.layers import Palette, trim
 from texnets.generators.network import Generator
-from texnets.generators.plane import Field
+from texnets.generators.plane import Field, Plane, Window
+from texnets.generators.waves import MOST_HARMONICS, Harmonics, Waves
+from texnets.runtime import send
 from texnets.settings.schema import Whole, Width
 
 
@@ -49,28 +52,63 @@ class Join(nn.Module):
 
 
 class Ulyanov(Generator):
-    """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels."""
+    """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels.
 
+    Noise tells a pixel nothing of where it lies in a regular pattern. `waves` asks for that many of
+    the strongest waves of the exemplar's lattice as a further input, which the paper lacks.
+    `harmonics[s]` then lists those that join scale s's noise, as whole multiples of `rank` wave vectors.
+    """
+
+    batched = True
     chunk = 256  # Its 40 channels at full resolution overflow the cache at 512.
 
     def __init__(
         self,
         channels: Width = 3,
+        rank: Annotated[int, pydantic.Field(ge=0, le=2)] = 0,
+        harmonics: tuple[Harmonics, ...] = (),
         *,
         scales: Annotated[Whole, pydantic.Field(ge=2, le=8)] = 5,
         width: Annotated[Whole, pydantic.Field(ge=1, le=128)] = 8,
         noise: Width = 3,
+        waves: Annotated[Whole, pydantic.Field(ge=0, le=MOST_HARMONICS)] = 0,
     ) -> None:
         super().__init__()
         self.channels, self.stride = channels, 2 ** (scales - 1)
         margins = [min(level, 2) for level in reversed(range(scales))]  # of each scale's output
         self.fields = [Field(noise, self.stride >> n, margin + (4 if n else 2)) for n, margin in enumerate(margins)]
-        self.first = Block(noise, width)
+        self.lattice = Waves(rank) if rank else None
+        self.harmonics = harmonics or ((),) * scales
+        inputs = [noise + 2 * len(multiples) for _, multiples in zip(range(scales), self.harmonics, strict=True)]
+        self.first = Block(inputs[0], width)
         self.joins = nn.ModuleList(
-            Join(n * width, noise, width, 2 * margins[n - 1] - margins[n] - 2) for n in range(1, scales)
+            Join(n * width, inputs[n], width, 2 * margins[n - 1] - margins[n] - 2) for n in range(1, scales)
         )
         self.last = nn.Conv2d(scales * width, channels, 1)
         self.palette = Palette(channels)
+
+    def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
+        inputs = super().inputs(plane, window)
+        for scale, (field, multiples) in enumerate(zip(self.fields, self.harmonics)):
+            if self.lattice is not None and multiples:
+                columns, rows = (cells * field.stride for cells in field.cells(window, self.device))
+                phases = self.lattice.phases(columns, rows, plane.period)
+                angles = (send(2 * math.pi * torch.tensor(multiples), self.device)[..., None, None] * phases).sum(1)
+                waves = torch.cat([angles.sin(), angles.cos()]).expand(len(inputs[scale]), -1, -1, -1)
+                inputs[scale] = torch.cat([inputs[scale], waves], 1)
+        return inputs
+
+    def tile_distortion(self, period: tuple[int, int]) -> Tensor:
+        return super().tile_distortion(period) if self.lattice is None else self.lattice.to_exemplar(period)
+
+    def export_facts(self) -> dict[str, Any]:
+        """For each input, the waves whose sines and then cosines follow its noise, in cycles a pixel."""
+        if self.lattice is None:
+            return {}
+        vectors = self.lattice.vectors()
+        return {
+            "wave_vectors": [(vectors.new_tensor(each) @ vectors).tolist() if each else [] for each in self.harmonics]
+        }
 
     def forward(self, *noises: Tensor) -> Tensor:
         x = self.first(noises[0])

@@ -11,7 +11,7 @@ from texnets.generators.draw import DIRECTIONS, STARTS
 from texnets.losses import TextureLoss
 from texnets.losses.objective import active
 from texnets.losses.spectrum import VARIANCE_FLOOR
-from texnets.runtime import pick, random_stream
+from texnets.runtime import pick, random_stream, send
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Weight
 from texnets.training.module import GeneratorModule, Job, new_network
@@ -42,12 +42,12 @@ class DRAWModule(GeneratorModule):
     def learn(self, random: torch.Generator) -> None:
         network, side = self.generator, self.generator.stride
         assert isinstance(network, DRAW)
-        blocks = random_crops(self.dataset.images, self.config.batch, 3 * side, random).to(self.device)
+        blocks = send(random_crops(self.dataset.images, self.config.batch, 3 * side, random), self.device)
         centre, *neighbours = (
             blocks[..., (1 + dy) * side : (2 + dy) * side, (1 + dx) * side : (2 + dx) * side]
             for dx, dy in ((0, 0), *DIRECTIONS)
         )
-        noise = torch.randn(4, len(blocks), *network.noise_shape, generator=random).to(self.device)
+        noise = send(torch.randn(len(DIRECTIONS), len(blocks), *network.noise_shape, generator=random), self.device)
         tiles, kl = network(centre, noise)
         tiles, real = tiles.flatten(0, 1), torch.cat(neighbours)
         self.latest, terms = tiles.detach(), {"kl": self.kl * kl.mean()}

@@ -1,23 +1,28 @@
 """Training a generator against a frozen loss network (Ulyanov et al. 2016; Johnson et al. 2016)."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from texnets.data.exemplars import covering_crops, random_crops
 from texnets.data.materials import Map
 from texnets.files.reading import read_image
-from texnets.generators import Generator, Plane, Window
+from texnets.generators import Generator, Plane, Ulyanov, Window
 from texnets.generators.layers import Palette
 from texnets.losses import TextureLoss
 from texnets.pictures import resize
-from texnets.runtime import pick, random_stream
+from texnets.runtime import pick, random_stream, send
 from texnets.sampling.generator_file import Artifact
+from texnets.structure.lattice import find_lattice, harmonics
 from texnets.training.module import GeneratorModule, Job, new_network
 
+log = logging.getLogger(__name__)
 MIXED_VIEWS = 8
+CELLS_A_WAVE = 3  # a scale takes the waves that are at least this many of its cells long
 
 
 def material_views(maps: list[Map]) -> list[tuple[int, ...]]:
@@ -42,7 +47,12 @@ class FeedForwardModule(GeneratorModule):
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        facts = {"channels": len(job.dataset.first)} | ({"restyles": True} if job.dataset.content else {})
+        return cls.new_generator(job, {})
+
+    @staticmethod
+    def new_generator(job: Job, facts: dict[str, Any]) -> tuple[Generator, dict[str, Any]]:
+        """`new_network`, in the exemplar's channels and colours."""
+        facts = facts | {"channels": len(job.dataset.first)} | ({"restyles": True} if job.dataset.content else {})
         network, arguments = new_network(job.config, facts)
         for palette in network.modules():
             if isinstance(palette, Palette):
@@ -61,7 +71,7 @@ class FeedForwardModule(GeneratorModule):
             pictures = [self._content_crop(random) for _ in planes]
             planes = [replace(plane, content=picture) for plane, picture in zip(planes, pictures)]
             window = Window(0, 0, self.crop, self.crop)
-            content = loss.describe_content(torch.stack(pictures).to(self.device))
+            content = loss.describe_content(send(torch.stack(pictures), self.device))
         self.update(self.generator, loss(self.draw(planes, window), content, seed=pick(2**62, random)))
 
     def _content_crop(self, random: torch.Generator) -> Tensor:
@@ -74,3 +84,24 @@ class FeedForwardModule(GeneratorModule):
         if not self.dataset.content:
             return super().preview_planes()
         return [(self.dataset.first, [Plane(n, content=self._content_crop(random_stream(n))) for n in range(2)])]
+
+
+class UlyanovModule(FeedForwardModule):
+    """Finds the exemplar's lattice first, if `generator.waves` asks for its waves."""
+
+    @classmethod
+    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
+        count, scales, exemplar = job.config.generator["waves"], job.config.generator["scales"], job.dataset.first[:3]
+        lattice = find_lattice(exemplar, job.config.lattice if count else "none")
+        if not lattice.rank:
+            if count:
+                log.warning("The exemplar has no repeating pattern, so there are no waves. --lattice can state one.")
+            return super().create(job)
+        log.info("The exemplar has %s; the waves come from that.", lattice)
+        multiples = harmonics(exemplar, lattice, count)
+        lengths = 1 / np.linalg.norm(multiples @ lattice.waves, axis=1)
+        carried = [multiples[lengths >= CELLS_A_WAVE * 2**level].tolist() for level in reversed(range(scales))]
+        network, arguments = cls.new_generator(job, {"rank": lattice.rank, "harmonics": carried})
+        assert isinstance(network, Ulyanov) and network.lattice is not None
+        network.lattice.set(torch.from_numpy(lattice.waves))
+        return network, arguments

@@ -12,11 +12,11 @@ from torch import Tensor, nn
 from texnets.data.dataset import texture_names
 from texnets.data.exemplars import covering_crops, random_crops
 from texnets.generators import PSGAN, Generator, Plane, Window
-from texnets.generators.critics import SpatialDiscriminator
+from texnets.generators.critics import SpatialDiscriminator, constrain_spectra
 from texnets.generators.waves import MOST_HARMONICS
 from texnets.losses import TextureLoss
 from texnets.losses.objective import active
-from texnets.runtime import pick
+from texnets.runtime import pick, send
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Positive, Weight, Widths
 from texnets.structure.lattice import find_lattice, harmonics
@@ -24,6 +24,17 @@ from texnets.training.module import GeneratorModule, Job, new_network
 from texnets.training.optimizers import make_optimizer
 
 log = logging.getLogger(__name__)
+DCGAN_SPREAD = 0.02
+UNNAMED_CODES = 8  # the fixed codes, "0" to "7", that a PSGAN trained without labels offers
+
+
+def initialise_as_dcgan(network: nn.Module) -> None:
+    """Weights from N(0, 0.02), the norms' gains from N(1, 0.02), and no biases."""
+    for layer in network.modules():
+        if isinstance(layer, nn.Conv2d | nn.ConvTranspose2d | nn.BatchNorm2d):
+            nn.init.normal_(layer.weight, 1 if isinstance(layer, nn.BatchNorm2d) else 0, DCGAN_SPREAD)
+            if layer.bias is not None:
+                nn.init.zeros_(layer.bias)
 
 
 class SpatialGANModule(GeneratorModule):
@@ -40,11 +51,18 @@ class SpatialGANModule(GeneratorModule):
         norm: Literal["batch", "spectral", "none"] = "spectral",
         lr: Positive | None = None,
         weight: Weight = 1,
+        init: Literal["torch", "dcgan"] = "torch",
     ) -> None:
         super().__init__(job, artifact)
         self.labelled = isinstance(self.generator, PSGAN) and self.generator.labelled
         self.groups = [t.images for t in job.dataset.textures] if self.labelled else [job.dataset.images]
-        self.discriminator = SpatialDiscriminator(widths, job.config.generator["kernel"], len(self.groups), norm)
+        self.discriminator = SpatialDiscriminator(
+            widths, job.config.generator["kernel"], len(self.groups), norm == "batch"
+        )
+        if init == "dcgan":
+            initialise_as_dcgan(self.discriminator)
+        if norm == "spectral":
+            constrain_spectra(self.discriminator)
         self.discriminator.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
         self.discriminator_lr, self.weight = lr, weight
         self.losses = nn.ModuleList(
@@ -54,7 +72,14 @@ class SpatialGANModule(GeneratorModule):
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        return new_network(job.config, {})
+        return cls.new_generator(job, {})
+
+    @staticmethod
+    def new_generator(job: Job, facts: dict[str, Any]) -> tuple[Generator, dict[str, Any]]:
+        network, arguments = new_network(job.config, facts)
+        if job.config.method["init"] == "dcgan":
+            initialise_as_dcgan(network)
+        return network, arguments
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
         return [
@@ -63,19 +88,24 @@ class SpatialGANModule(GeneratorModule):
         ]
 
     def _logits(self, images: Tensor, labels: list[int]) -> Tensor:
+        """Each picture's map of logits for its own texture."""
         with self.runtime.autocast():
-            return self.discriminator(images)[range(len(labels)), labels]
+            logits = self.discriminator(images)
+        return logits.take_along_dim(send(torch.tensor(labels), self.device).view(-1, 1, 1, 1), 1)
 
     def learn(self, random: torch.Generator) -> None:
         planes, _ = self.random_planes(random)
         first = pick(len(self.groups), random)
         labels = [(first + index) % len(self.groups) for index in range(len(planes))]
         if self.labelled:
-            planes = [replace(p, blends=torch.eye(len(self.groups))[None, n]) for p, n in zip(planes, labels)]
+            blends = torch.eye(len(self.groups))[labels, None]
+            planes = [replace(plane, blends=blend) for plane, blend in zip(planes, blends)]
         # Near the origin, where a wave number's gradient is small; off the grid, so that it cannot be used.
         x, y = (pick(self.generator.stride, random) for _ in "xy")
         fake = self.draw(planes, Window(x, y, self.crop, self.crop))
-        real = torch.cat([random_crops(self.groups[label], 1, self.crop, random) for label in labels]).to(self.device)
+        real = send(
+            torch.cat([random_crops(self.groups[label], 1, self.crop, random) for label in labels]), self.device
+        )
 
         mistakes = (
             F.softplus(-self._logits(real, labels)).mean() + F.softplus(self._logits(fake.detach(), labels)).mean()
@@ -101,8 +131,8 @@ class PeriodicGANModule(SpatialGANModule):
         textures = job.dataset.textures if labelled else []
         lattices = [find_lattice(t.images[0], job.config.lattice if len(t.images) == 1 else "none") for t in textures]
         multiples = [harmonics(texture.images[0], lattice, count) for texture, lattice in zip(textures, lattices)]
-        names = texture_names(job.dataset) if labelled else list("01234567")
-        network, arguments = new_network(job.config, {"textures": names, "harmonics": [m.tolist() for m in multiples]})
+        names = texture_names(job.dataset) if labelled else [str(number) for number in range(UNNAMED_CODES)]
+        network, arguments = cls.new_generator(job, {"textures": names, "harmonics": [m.tolist() for m in multiples]})
         assert isinstance(network, PSGAN)
         for index, lattice in enumerate(lattices):
             if lattice.rank:
@@ -110,7 +140,7 @@ class PeriodicGANModule(SpatialGANModule):
                 waves = torch.from_numpy(multiples[index] @ lattice.waves)
                 network.start[index] = 0
                 network.start[index, : len(waves)] = 2 * math.pi * network.stride * waves
-                network.get_buffer("mobility")[index] = 0
+                network.mobility[index] = 0
         return network, arguments
 
     def preview_planes(self) -> list[tuple[Tensor, list[Plane]]]:

@@ -1,0 +1,282 @@
+"""Remake the pictures and the figures of docs/methods.md and docs/claims.md.
+
+    python scripts/paper_figures.py DATA [SECTION ...] [--runs FOLDER] [--pictures FOLDER]
+
+DATA holds the exemplars that docs/pictures/papers-credits.md lists. Runs are kept in --runs and
+are not repeated, so delete one to train it again. The measures need VGG weights; training uses ResNet-18.
+"""
+
+import argparse
+import shutil
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from PIL import Image, ImageDraw
+from torch import Tensor
+
+import texnets
+from texnets import metrics
+from texnets.data.dataset import read_dataset
+from texnets.data.exemplars import random_crops, read_exemplar
+from texnets.files.reading import read_image
+from texnets.pictures import to_picture
+from texnets.runtime import random_stream
+from texnets.settings.config_files import layer, read_config
+
+ROOT = Path(__file__).parent.parent
+SIDE = 128  # px: the working size of every single-texture run
+SEEDS = 2  # samples that each measure is averaged over
+EXEMPLARS = {
+    "gravel": "exemplars/stochastic/gravel.png",
+    "grass": "exemplars/stochastic/grass.png",
+    "moss": "exemplars/stochastic/moss.png",
+    "wood": "exemplars/stochastic/wood.png",
+    "pebbles": "exemplars/irregular/pebbles.png",
+    "ice": "large/ice.jpg",
+    "leaves": "real/forest-leaves.jpg",
+    "roof": "materials/roof/RoofingTiles010_Color.png",
+    "slate-roof": "exemplars/regular/slate-roof.png",
+    # These may be measured, but not shown.
+    "red-brick": "exemplars/regular/red-brick.png",
+    "wicker": "exemplars/regular/wicker.png",
+    "honeycomb": "exemplars/regular/honeycomb.png",
+}
+SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 300}
+JOINT_TERMS = read_config(ROOT / "configs/ulyanov-joint.yaml")["loss"]
+CLASSES = {"mineral": ["gravel", "pebbles", "ice"], "plant": ["grass", "moss", "wood"]}
+Cell = tuple[str, Tensor]  # a caption, and a (3, H, W) picture
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Where things are read and kept."""
+
+    data: Path
+    runs: Path
+    pictures: Path
+
+    def source(self, name: str) -> Path:
+        return self.data / EXEMPLARS[name]
+
+    def exemplar(self, name: str) -> Tensor:
+        return read_exemplar(self.source(name), SIDE, False)
+
+    def train(self, label: str, source: Path, **settings: Any) -> texnets.TextureGenerator:
+        folder = self.runs / label
+        if (folder / "last.ckpt").exists() and texnets.load(folder).info["provenance"]["steps"] == settings["steps"]:
+            return texnets.load(folder)
+        return texnets.train(source, out=folder, overwrite=True, **settings)
+
+    def small(self, name: str, label: str, **settings: Any) -> texnets.TextureGenerator:
+        return self.train(f"{name}-{label}", self.source(name), **layer(SMALL, settings))
+
+    def optimize(self, label: str, source: Path, **settings: Any) -> Tensor:
+        path = self.runs / f"{label}.png"
+        if not path.exists():
+            texnets.optimize(source, out=path, **{"features": "vgg19", "exemplar_size": SIDE, "steps": 100} | settings)
+        return read_image(path)
+
+    def sheet(self, name: str, rows: Sequence[Sequence[Cell]]) -> None:
+        """Write captioned pictures in rows, as a JPEG."""
+        gap, caption = 4, 14
+        width = max(sum(image.shape[2] + gap for _, image in row) for row in rows) - gap
+        heights = [max(image.shape[1] for _, image in row) + caption + gap for row in rows]
+        page, top = Image.new("RGB", (width, sum(heights) - gap), "white"), 0
+        for row, height in zip(rows, heights):
+            left = 0
+            for text, image in row:
+                ImageDraw.Draw(page).text((left + 1, top + 1), text, "black")
+                page.paste(to_picture(image), (left, top + caption))
+                left += image.shape[2] + gap
+            top += height
+        page.save(self.pictures / f"{name}.jpg", quality=88)
+
+
+def measurer(exemplar: Tensor) -> Callable[[str, Sequence[Tensor]], None]:
+    """A function that prints a table's row for some samples of this exemplar."""
+    measures = [metrics.DISTS(exemplar), metrics.GramError(exemplar), metrics.AutocorrelationError(exemplar)]
+
+    def row(label: str, samples: Sequence[Tensor]) -> None:
+        values = [sum(float(measure(sample)) for sample in samples) / len(samples) for measure in measures]
+        print("| {} | DISTS {:.3f} | Gram error {:.3f} | autocorrelation error {:.2f} |".format(label, *values))
+
+    return row
+
+
+def samples(generator: texnets.TextureGenerator) -> list[Tensor]:
+    # A lattice lies alike under every seed, so the window moves too.
+    return [generator.sample_tensor(SIDE, seed, origin=(1000 * seed + 333, 777)) for seed in range(SEEDS)]
+
+
+def joint_runs(bench: Bench, name: str, waves: bool) -> dict[str, texnets.TextureGenerator]:
+    """`ulyanov` with each term of the joint recipe added in turn."""
+    gram = {"shifted_gram": 0, "spectrum": 0}
+    runs = {
+        "Gram": bench.small(name, "gram", model="ulyanov", loss=layer(JOINT_TERMS, gram)),
+        "+ shifted Gram": bench.small(name, "shifted", model="ulyanov", loss=layer(JOINT_TERMS, {"spectrum": 0})),
+        "+ spectrum": bench.small(name, "joint", model="ulyanov", loss=JOINT_TERMS),
+    }
+    for label, terms in (("gram", layer(JOINT_TERMS, gram)), ("joint", JOINT_TERMS)) if waves else ():
+        options = {"model": "ulyanov", "loss": terms, "generator.waves": 16}
+        runs[f"waves, {label}"] = bench.small(name, f"waves-{label}", **options)
+    return runs
+
+
+def joint(bench: Bench) -> None:
+    rows = []
+    for name in ("gravel", "pebbles", "roof"):
+        exemplar = bench.exemplar(name)
+        measure, row = measurer(exemplar), [(name, exemplar)]
+        for label, generator in joint_runs(bench, name, waves=name == "roof").items():
+            drawn = samples(generator)
+            measure(f"{name} | {label}", drawn)
+            row.append((label, drawn[0]))
+        rows.append(row)
+    bench.sheet("joint", rows)
+
+
+def unguided(bench: Bench) -> None:
+    rows = []
+    for name in ("pebbles", "roof"):
+        exemplar = bench.exemplar(name)
+        measure, row = measurer(exemplar), [(name, exemplar)]
+        ulyanov = joint_runs(bench, name, waves=False)["Gram"]
+        endless = bench.small(name, "unguided", model="endless", generator={"guide": False})
+        for label, generator in (("ulyanov", ulyanov), ("endless, no guide", endless)):
+            measure(f"{name} | {label}", samples(generator))
+            row.append((label, generator.sample_tensor((2 * SIDE, SIDE))))
+        rows.append(row)
+    bench.sheet("unguided", rows)
+
+
+def models(bench: Bench) -> None:
+    for model, name, settings in (
+        ("ulyanov", "moss", {}),
+        ("johnson", "moss", {}),
+        ("sgan", "pebbles", {"steps": 1000, "crop": 64}),
+        ("psgan", "roof", {"steps": 700, "crop": 64}),
+        ("draw", "roof", {"steps": 400}),
+    ):
+        exemplar, generator = bench.exemplar(name), bench.small(name, model, model=model, **settings)
+        measurer(exemplar)(f"{model} | {name}", [generator.sample_tensor(SIDE, seed) for seed in range(SEEDS)])
+        bench.sheet(model, [[(name, exemplar), (model, generator.sample_tensor((3 * SIDE, SIDE)))]])
+    exemplar, picture = bench.exemplar("pebbles"), bench.optimize("pebbles-optimize", bench.source("pebbles"))
+    measurer(exemplar)("optimize | pebbles", [picture])
+    bench.sheet("optimize", [[("pebbles", exemplar), ("optimize", picture)]])
+
+
+def baseline(bench: Bench) -> None:
+    recipe = {"config": ROOT / "configs/schreiber-joint.yaml", "loss": {"windowed_spectrum": {"window": SIDE // 2}}}
+    whole = {"loss": {"shifted_gram": 0.1, "spectrum": 0.1}}
+    for name in ("slate-roof", "red-brick", "wicker"):
+        measure = measurer(bench.exemplar(name))
+        for label, settings in (("gram", {}), ("joint", recipe | {"optimizer": "lbfgs"}), ("joint-whole", whole)):
+            measure(f"{name} | {label}", [bench.optimize(f"{name}-{label}", bench.source(name), **settings)])
+
+
+def windows(bench: Bench) -> None:
+    """A composite exemplar: one texture on the left that fades into another on the right."""
+    rows = []
+    for left, right in (("roof", "moss"), ("wood", "pebbles")):
+        share = ((torch.arange(SIDE) - SIDE / 2) / (SIDE / 8) + 0.5).clamp(0, 1)
+        exemplar, path = bench.exemplar(left).lerp(bench.exemplar(right), share), bench.runs / f"{left}+{right}.png"
+        to_picture(exemplar).save(path)
+        measure, row = measurer(exemplar), [(path.stem, exemplar)]
+        windowed = {"weight": 0.1, "window": SIDE // 2, "overlap": 0.25}
+        for label, loss in (("Gram", {}), ("whole", {"spectrum": 0.1}), ("windows", {"windowed_spectrum": windowed})):
+            picture = bench.optimize(f"{path.stem}-{label}", path, loss=loss, steps=60)
+            measure(f"{path.stem} | {label}", [picture])
+            row.append((label if label == "Gram" else f"+ spectrum, {label}", picture))
+        rows.append(row)
+    bench.sheet("windows", rows)
+
+
+def looks(bench: Bench) -> None:
+    """Two classes of three unlike photographs each."""
+    folder = bench.runs / "six-looks"
+    for name, members in CLASSES.items():
+        (folder / name).mkdir(parents=True, exist_ok=True)
+        for member in members:
+            shutil.copyfile(bench.source(member), folder / name / f"{member}{bench.source(member).suffix}")
+    settings = {"model": "multiclass", "features": "resnet18", "exemplar_size": 256, "steps": 700}
+    generator = bench.train("looks", folder, **settings)
+    ablated = bench.train("looks-no-critic", folder, **settings, method={"weight": 0})
+    photographs = {
+        f"{name}/{member}": read_exemplar(bench.source(member), 256, False)
+        for name, members in CLASSES.items()
+        for member in members
+    }
+    errors = {look: metrics.GramError(photograph) for look, photograph in photographs.items()}
+    vgg = next(iter(errors.values())).features
+    for name in CLASSES:
+        found = []
+        for seed in range(12):
+            maps = vgg(generator.sample_tensor(SIDE, seed, texture=name)[None])
+            found.append(min(errors, key=lambda look: float(errors[look].loss(maps))))
+        print(f"| --texture {name} | nearest photograph by Gram error: {dict(Counter(found))} |")
+    for look, photograph in photographs.items():
+        measure = measurer(photograph[:, :SIDE, :SIDE])
+        for label, each in (("with the critic", generator), ("without", ablated)):
+            measure(f"{look} | {label}", [each.sample_tensor(SIDE, seed, texture=look) for seed in range(SEEDS)])
+    move = "mineral/gravel..mineral/pebbles..plant/moss..plant/grass"
+    rows = [
+        [(look, photograph[:, :SIDE, :SIDE]) for look, photograph in photographs.items()],
+        [("sample", generator.sample_tensor(SIDE, texture=look)) for look in photographs],
+        [("without the critic", ablated.sample_tensor(SIDE, texture=look)) for look in photographs],
+        [(move, generator.sample_tensor((6 * SIDE + 20, SIDE), texture=move))],
+    ]
+    bench.sheet("multiclass", rows)
+
+
+def classes(bench: Bench) -> None:
+    """The FID on six classes of the Describable Textures Dataset, whose pictures may not be shown."""
+    textures = read_dataset([bench.data / "classes"], 256).textures
+    count, settings = 288 // len(textures), {"model": "multiclass", "features": "resnet18", "exemplar_size": 256}
+
+    def crops(stream: str) -> list[Tensor]:
+        return [random_crops(texture.images, count, SIDE, random_stream(stream)) for texture in textures]
+
+    def drawn(label: str, **more: Any) -> list[Tensor]:
+        generator = bench.train(label, bench.data / "classes", **settings, **more)
+        return [
+            torch.stack([generator.sample_tensor(SIDE, seed, texture=texture.name) for seed in range(count)])
+            for texture in textures
+        ]
+
+    sets = {"other real crops": crops("other"), "multiclass": drawn("classes", steps=1800)}
+    metric = metrics.FID("resnet18")
+    metric.reset_real_features = False
+    for batch in crops("real"):
+        metric.update(batch, True)
+    for label, batches in sets.items():
+        for batch in batches:
+            metric.update(batch, False)
+        print(f"| {label} | {metric.label} {metric.compute():.1f} |")
+        metric.reset()
+
+
+SECTIONS = {section.__name__: section for section in (models, looks, joint, unguided, windows, baseline, classes)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; all by default")
+    parser.add_argument("--runs", type=Path, default=Path("checkpoints/papers"))
+    parser.add_argument("--pictures", type=Path, default=ROOT / "docs/pictures")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown section '{min(unknown)}'; choose from {', '.join(SECTIONS)}")
+    for folder in (arguments.runs, arguments.pictures):
+        folder.mkdir(parents=True, exist_ok=True)
+    for name in arguments.sections or SECTIONS:
+        print(f"## {name}")
+        SECTIONS[name](Bench(arguments.data, arguments.runs, arguments.pictures))
+
+
+if __name__ == "__main__":
+    main()
