@@ -1,13 +1,14 @@
 import multiprocessing
 import pickle
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
 
 import pytest
 import torch
-from tiny import settings
+from tiny import blobs, settings
 
 import texnets
 from texnets.hardware import cores
@@ -52,6 +53,20 @@ def test_only_a_timed_run_changes_its_threads(two_threads, photo, monkeypatch, b
     with pytest.raises(KeyboardInterrupt):
         texnets.train(photo, **settings("ulyanov", **budget))
     assert used == expected and torch.get_num_threads() == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only GNU OpenMP is asked to stop spinning")
+def test_short_spins_change_no_result_and_leave_no_thread(two_threads):
+    def gradient():
+        return torch.nn.grad.conv2d_weight(blobs(96, 96)[None], (3, 3, 3, 3), blobs(94, 94, 1)[None])
+
+    before, threads, spins = gradient(), set(threading.enumerate()), cores.ShortSpins()
+    spins.switch(True)
+    (keeper,) = set(threading.enumerate()) - threads
+    assert torch.equal(gradient(), before) and torch.get_num_threads() == 2
+    spins.switch(False)
+    keeper.join(30)
+    assert not keeper.is_alive()
 
 
 def picture(generator, seed):

@@ -14,6 +14,8 @@ from tiny import ROOT, flags, settings
 import texnets
 from texnets.training import build_module
 
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot ask a process to stop")
+
 
 def command(*words):
     return [sys.executable, str(ROOT / "train.py"), *map(str, words)]

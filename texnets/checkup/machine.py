@@ -52,7 +52,7 @@ def _precision(runtime: Runtime) -> dict[str, str]:
 def _weights(name: str) -> dict[str, str | None]:
     path = weights_at_hand(name)
     source = f"https://huggingface.co/{HUGGING_FACE[name]}" if name in HUGGING_FACE else torchvision_url(name)
-    return {"path": path and str(path), "source": source, "use": WEIGHTS[name]}
+    return {"path": str(path) if path else None, "source": source, "use": WEIGHTS[name]}
 
 
 def _missing_extras() -> dict[str, str]:

@@ -113,10 +113,11 @@ class ShareCores(pl.Callback):
         if self.most > 1 and self.meter.age >= self.EVERY:
             self._use(min(self.meter.free_cores(), self.most))
 
-    def restore(self, *_: Any) -> None:
+    def on_train_end(self, *_: Any) -> None:
         self._use(self.most)
 
-    on_train_end = on_exception = restore
+    def on_exception(self, *_: Any) -> None:
+        self._use(self.most)
 
 
 class ShowProgress(pl.Callback):
