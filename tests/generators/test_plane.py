@@ -51,8 +51,5 @@ def test_nothing_is_made_on_the_wrong_device(trained, model):
 
     network = texnets.load(trained(model), "cpu").network.to("meta")
     with FakeTensorMode(allow_non_fake_inputs=True):
-        if model == "psgan":  # Its waves are worked out on the CPU from real values.
-            image = network(*(torch.empty(1, channels, 6, 6, device="meta") for channels in (12, 8, 12)))
-        else:
-            image = network.draw([Plane(1), Plane(2)], Window(5, 5, 32, 32))
+        image = network.draw([Plane(1), Plane(2)], Window(5, 5, 32, 32))
     assert image.device.type == "meta" and image.shape[-2:] == (32, 32)

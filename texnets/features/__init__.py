@@ -7,7 +7,7 @@ from torch import Tensor
 
 from texnets.errors import unknown
 from texnets.features import classifiers
-from texnets.features.banks import bank
+from texnets.features.banks import BANKS, bank, is_bank
 from texnets.features.network import FeatureNetwork
 from texnets.features.weights import weights_on_disk
 
@@ -25,17 +25,13 @@ CLASSIFIERS = {
     "googlenet": classifiers.inception,
     "inception_v3": classifiers.inception,
 }
-BANKS = (
-    *("random", "random-multiscale", "random-363", "random-3267", "fourier", "fourier-3267", "pca"),
-    *("kmeans", "kmeans-3267", "kmeans-nonwhite", "kmeans-nonwhite-3267"),
-)
 
 
 def choose_features(name: str, device: torch.device) -> tuple[str, str]:
     """The network that `name` stands for, and why."""
     if name != "auto":
-        if name not in (*CLASSIFIERS, *BANKS):
-            raise unknown("loss network", name, ["auto", *CLASSIFIERS, *BANKS])
+        if name not in CLASSIFIERS and not is_bank(name):
+            raise unknown("loss network", name, ["auto", *CLASSIFIERS, *BANKS, "random-5x5", "random-linear"])
         return name, "as asked"
     if weights_on_disk("vgg19"):
         return "vgg19", "its weights are on disk"
@@ -50,14 +46,15 @@ def load_features(
     *,
     pooling: str = "average",
     depth: int = 5,
-    content: bool = False,
+    content: bool | str = False,
     exemplar: Tensor | None = None,
 ) -> FeatureNetwork:
     """The frozen network `name`, tapped at `layers` or else at the first `depth` of its usual five.
 
-    `content` adds the content loss's tap. The k-means and PCA banks learn from `exemplar`, (3, H, W).
+    `content` adds the content loss's tap: the layer that it names, or the usual one if True.
+    The k-means and PCA banks learn from `exemplar`, (3, H, W).
     """
     name, _ = choose_features(name, torch.device("cpu"))
     with torch.random.fork_rng(devices=[]):
-        backbone = bank(name, exemplar) if name in BANKS else CLASSIFIERS[name](name, pooling)
+        backbone = bank(name, exemplar) if is_bank(name) else CLASSIFIERS[name](name, pooling)
     return FeatureNetwork(name, backbone, layers or backbone.taps[:depth], content)

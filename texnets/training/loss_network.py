@@ -9,7 +9,7 @@ from texnets.errors import WeightsError
 from texnets.features import FALLBACK, FeatureNetwork, choose_features, load_features
 from texnets.features.weights import weights_on_disk
 from texnets.hardware.gpus import cuda_fault
-from texnets.losses.objective import active, needs_features
+from texnets.losses.objective import content_tap, needs_features
 from texnets.runtime import Runtime
 from texnets.settings.schema import SharedConfig
 
@@ -28,7 +28,7 @@ def loss_network(
         log.info("Running on %s.", runtime)
         return config, None
     log.info("Loss network: %s (%s). Running on %s.", name, reason, runtime)
-    content = "content" in active(config.loss)
+    content = content_tap(config.loss)
 
     def load(name: str) -> FeatureNetwork:
         return load_features(
