@@ -26,5 +26,5 @@ def test_photographs_with_few_colours_are_not_pixel_art():
 
 def test_the_least_sizes_are_named():
     for picture in (sprite(15), to_picture(blobs(24, 24))):
-        with pytest.raises(TexnetsError, match="32 px a side, or 16 px as pixel art"):
+        with pytest.raises(TexnetsError, match=r"32 px a side.*pixel art from 16 px"):
             read_dataset([picture], 512)

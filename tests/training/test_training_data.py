@@ -35,3 +35,15 @@ def test_a_model_says_what_it_cannot_honour(photo, caplog):
     assert "cannot learn alpha" in caplog.text
     with pytest.raises(texnets.TexnetsError, match="cannot leave out"):
         texnets.train(photo, out="other", ignore=photo, **settings("sgan"))
+
+
+def test_what_a_mask_covers_is_never_drawn_and_the_run_resumes_from_elsewhere(tmp_path, monkeypatch):
+    wall, mask = blobs(160, 160) * 0.5, torch.zeros(1, 160, 160)
+    wall[0, 60:90, 60:90], mask[:, 60:90, 60:90] = 1, 1
+    write_image(tmp_path / "wall.png", wall)
+    write_image(tmp_path / "mask.png", mask)
+    corners = [(10, 5), (150, 15), (150, 145), (10, 155)]
+    generator = texnets.train("wall.png", out="run", ignore="mask.png", corners=corners, **settings("endless", steps=0))
+    assert generator.sample_tensor(400)[0].max() < 0.7
+    monkeypatch.chdir(tmp_path / "run")
+    assert texnets.train(out=".", resume=True, steps=1).info["provenance"]["steps"] == 1

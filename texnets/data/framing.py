@@ -32,8 +32,8 @@ def working_size(size: tuple[int, int], limit: int) -> tuple[int, int]:
 def check_size(size: tuple[int, int], label: str, least: int = MIN_SIDE) -> None:
     if min(size) < least:
         raise TexnetsError(
-            f"{label} is {size[0]}x{size[1]} px; an exemplar needs at least {MIN_SIDE} px a side, "
-            f"or {pixel_art.MIN_SIDE} px as pixel art."
+            f"{label} is {size[0]}x{size[1]} px; an exemplar needs at least {MIN_SIDE} px a side. "
+            f"Only train takes less: pixel art from {pixel_art.MIN_SIDE} px."
         )
 
 
