@@ -9,10 +9,10 @@ from torch import Tensor
 from texnets.pictures import blur
 
 CELLS = 176  # along the side of a square of the map's area
-EDGE_SCALES = (0.6, 1.8)  # cells
+EDGE_SCALES = (0.6, 1.8, 4.0)  # cells; the widest tells how far off an outline is
 SLOW = 0.06  # of the side: changes of colour wider than this are left out, as blending hides them
 COLOURS = 3  # principal components of all the channels
-EDGE_WEIGHT = 1.0
+FAINT = 0.08  # spread under which maps lose their say, such as the flat colour of a cut-out fence
 
 
 def cell_size(width: int, height: int) -> float:
@@ -39,18 +39,21 @@ def _bends(maps: Tensor) -> Tensor:
     return torch.stack([across, down, diagonal]).square().sum(1).sqrt()
 
 
+def principal_axes(picture: Tensor) -> Tensor:
+    """(C, COLOURS) mixtures of (C, h, w), the strongest last. The colour and the other maps have an equal say."""
+    variances = picture.var((1, 2), correction=0)
+    gains = torch.cat([(group.sum() + FAINT**2).rsqrt().expand(len(group)) for group in variances.tensor_split([3])])
+    axes = torch.linalg.eigh((picture * gains[:, None, None]).flatten(1).cov()).eigenvectors
+    return gains[:, None] * axes[:, -COLOURS:]
+
+
 def principal_colours(picture: Tensor) -> Tensor:
-    """(COLOURS, h, w) of (C, h, w), in which the colour and the other maps have an equal say."""
-    groups = [_unit(group) for group in (picture[:3], picture[3:]) if len(group)]
-    if len(groups) == 1:
-        return groups[0]
-    channels = torch.cat(groups)
-    axes = torch.linalg.eigh(channels.flatten(1).cov()).eigenvectors[:, -COLOURS:]
-    return _unit(torch.einsum("chw,ck->khw", channels, axes))
+    """(COLOURS, h, w) that show most of what (C, h, w) does."""
+    return _unit(picture if len(picture) == COLOURS else torch.einsum("chw,ck->khw", picture, principal_axes(picture)))
 
 
 def describe(colours: Tensor, width: int, height: int) -> Tensor:
-    """(9, height, width) from `principal_colours` at that size or finer. Mirroring one mirrors the other."""
+    """(12, height, width) from `principal_colours` at that size or finer. Mirroring one mirrors the other."""
     finer = colours.shape[2] / width
     quick = pooled(colours, width, height)
     quick = blur(quick, 0.5) - blur(quick, SLOW * math.sqrt(width * height))
@@ -58,4 +61,4 @@ def describe(colours: Tensor, width: int, height: int) -> Tensor:
     for scale in EDGE_SCALES:
         bends = pooled(_bends(blur(colours, scale * finer)), width, height)
         edges.append(_unit(blur(bends, scale) - blur(bends, 2 * SLOW * math.sqrt(width * height))))
-    return _unit(torch.cat([_unit(quick), EDGE_WEIGHT * _unit(torch.cat(edges))]))
+    return _unit(torch.cat([_unit(quick), _unit(torch.cat(edges))]))

@@ -12,7 +12,8 @@ ANY_SLANT_COST = 0.06  # a slant costs the photograph its own pixels
 CHANCE = 6.0  # correlation that chance gives to an overlap of one cell
 WRAP_STEP = 2.0  # a border joins if its step is at most this many times those near it
 WRAP_LIKENESS = 0.4  # and if the detail on its two sides is at least this much as alike as theirs
-WRAP_LINES = 12
+WRAP_PLAIN = 0.5  # a step under this share of theirs needs no likeness: the border may lie in a plain joint
+WRAP_LINES = 12  # on each side of a border, that count as near
 
 
 def wraps(picture: Tensor) -> tuple[bool, bool]:
@@ -27,7 +28,9 @@ def wraps(picture: Tensor) -> tuple[bool, bool]:
         border = WRAP_LINES - 1
         inside = torch.arange(len(steps)) != border
         gentle = steps[border] <= WRAP_STEP * steps[inside].max() + 1e-4
-        return bool(gentle and likeness[border] >= WRAP_LIKENESS * likeness[inside].quantile(0.25))
+        alike = likeness[border] >= WRAP_LIKENESS * likeness[inside].quantile(0.25)
+        plain = steps[border] < WRAP_PLAIN * steps[inside].median()
+        return bool(plain or (gentle and alike))
 
     return joins(picture), joins(picture.mT)
 

@@ -38,13 +38,15 @@ def strangeness(grey: Tensor) -> dict[tuple[int, int], float]:
     columns = quick.shape[1] - PATCH + 1
     place = torch.arange(len(patches))
     asked = place[:: max(len(place) // QUESTIONS, 1) | 1]
-    apart = torch.maximum(
-        (asked[:, None] // columns - place // columns).abs(), (asked[:, None] % columns - place % columns).abs()
-    )
+    near_row = (asked[:, None] // columns - torch.arange(len(place) // columns)).abs() < PATCH
+    near_column = (asked[:, None] % columns - torch.arange(columns)).abs() < PATCH
+    overlapping = (near_row[:, :, None] & near_column[:, None]).flatten(1)
+    energy_or_own = torch.where(overlapping, torch.inf, patches.square().sum(1))
 
     def distance(dims: list[int]) -> float:
         questions = patches[asked].view(-1, PATCH, PATCH).flip(dims).flatten(1)
-        return float(torch.cdist(questions, patches).masked_fill(apart < PATCH, 1e3).amin(1).square().mean()) + 1e-9
+        nearest = torch.addmm(energy_or_own, questions, patches.T, alpha=-2).amin(1) + questions.square().sum(1)
+        return float(nearest.clamp(min=0).mean()) + 1e-9
 
     own = distance([])
     return {signs: distance(dims) / own for signs, dims in MIRRORS.items()}

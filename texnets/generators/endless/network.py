@@ -132,7 +132,7 @@ class MatchedEndless(Generator):
             if "survey" not in self._cache:
                 held = self.photograph
                 self._cache["survey"] = Survey(
-                    held.planes[:COLOURS].cpu(),
+                    held.planes[: self.channels].cpu(),
                     held.shrunk(),
                     held.unusable.cpu() / 255,
                     self.wraps,

@@ -34,11 +34,8 @@ class Chooser:
     def _overlaps(self, axis: int, share: float) -> np.ndarray:
         """(blocks, blocks): how much two pieces, `share` of a pitch wide, have in common along an axis."""
         survey, block = self.matcher.survey, self.matcher.block
-        places = np.arange(0, survey.cells[axis], block)
-        apart = np.abs(places[:, None] - places)
-        if survey.wraps[axis]:
-            apart = np.minimum(apart, survey.cells[axis] - apart)
-        return np.maximum(1 - apart * survey.cell[axis] / (share * self.matcher.pitch[axis]), 0)
+        places = torch.arange(0, survey.cells[axis], block)
+        return (1 - survey.apart(places[:, None], places, axis) / (share * self.matcher.pitch[axis])).relu().numpy()
 
     def overlap(self, block: int, narrow: bool = False) -> np.ndarray:
         """(blocks,): how much each place has in common with this one."""
@@ -53,7 +50,7 @@ class Chooser:
         costs = candidates.costs.double() / UNIT
         allowed = costs[..., self._free].flatten(1)
         good = allowed.kthvalue(min(RIVALS, allowed.shape[1])).values
-        limit = good + (SLACK * (allowed.median(1).values - good)).clamp(min=LEAST_SLACK)
+        limit = good + (SLACK * (allowed.median(1).values - good)).minimum(good).clamp(min=LEAST_SLACK)
         misfit = (costs - limit[:, None, None]).relu()
         return (costs + MISFIT * misfit + LUCK * words.view(targets, mirrors, blocks).double() / WORD).numpy()
 

@@ -14,9 +14,8 @@ UNIT = 4096  # the cost of a place that has nothing in common with its target
 FLAT = 0.1  # descriptors' energy under which a difference counts for less
 INSIDE = 0.9  # of a piece's half width must lie inside an exemplar that does not wrap
 UNUSABLE_COST = 100  # for a piece that is all unusable
-# A target's own place fits it perfectly, and would bring back the exemplar's period. So a cost that lies more
-# than this far below that of the best few regions is reflected upward.
-TOO_GOOD, BEST_FEW, REGION = UNIT // 16, 5, 4  # a region's side in blocks
+OWN_PLACES = 2  # a picture that was made seamless with a shifted copy of itself shows most things twice
+OWN_REACH = 0.3  # pitches: places this near to where a target was taken from fit it for that reason alone
 BLOCKS = 28  # along the side; only the best place in each block of cells is a candidate
 
 
@@ -64,8 +63,12 @@ class Matcher:
         maps = torch.cat([maps, maps.square().sum(0, keepdim=True)])
         return torch.fft.rfft2(torch.stack([self._mirrored(maps, signs) for signs in self.survey.mirrors]))
 
-    def costs(self, targets: Tensor, weight: Tensor) -> Tensor:
-        """(targets, mirrors, h, w): squared distance over energy, in `UNIT`s, to (targets, C, m, n) under `weight`."""
+    def costs(self, targets: Tensor, weight: Tensor, own_lead: float) -> Tensor:
+        """(targets, mirrors, h, w): squared distance over energy, in `UNIT`s, to (targets, C, m, n) under `weight`.
+
+        A target's own place fits it perfectly, and if it always won the exemplar would come back whole.
+        So it keeps only the share `own_lead` of its lead over the best place far from it.
+        """
         weight = weight / weight.sum()
         theirs = self._inverse(self._exemplar[:, -1] * self._spectrum(weight))
         costs = []
@@ -73,10 +76,25 @@ class Matcher:
             energy = theirs + (target.square() * weight).sum()
             shared = self._inverse((self._exemplar[:, :-1] * self._spectrum(target * weight)).sum(1))
             cost = (UNIT * (energy - 2 * shared) / (energy + FLAT)).round().float()
-            best = -F.max_pool2d(-cost, REGION * self.block, ceil_mode=True).flatten()
-            cost = torch.maximum(cost, 2 * (best.kthvalue(min(BEST_FEW, len(best))).values - TOO_GOOD) - cost)
-            costs.append(torch.stack([self._mirrored(*each) for each in zip(cost, self.survey.mirrors)]))
+            cost = torch.stack([self._mirrored(*each) for each in zip(cost, self.survey.mirrors)])
+            costs.append(self._cut_lead(cost, own_lead))
         return torch.stack(costs)
+
+    def _cut_lead(self, costs: Tensor, own_lead: float) -> Tensor:
+        lowest, owns = costs.amin(0) + self.barred, []
+        for _ in range(OWN_PLACES):
+            row, column = divmod(int(lowest.argmin()), lowest.shape[1])
+            around = self._near(column, 0) & self._near(row, 1)[:, None]
+            owns.append((around, lowest[row, column]))
+            lowest = lowest.masked_fill(around, torch.inf)
+        rival = lowest.min()
+        if rival > UNIT:  # The exemplar has no room for one.
+            return costs
+        raised = torch.stack([around * (rival - best) for around, best in owns]).amax(0)
+        return costs + ((1 - own_lead) * raised).round()
+
+    def _near(self, cell: int, axis: int) -> Tensor:
+        return self.survey.apart(torch.arange(self.survey.cells[axis]), cell, axis) < OWN_REACH * self.pitch[axis]
 
     @cached_property
     def barred(self) -> Tensor:

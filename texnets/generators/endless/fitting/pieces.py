@@ -30,6 +30,8 @@ from texnets.structure.descriptors import pooled
 RING = (0.75, 0.17)  # radius and spread of where a cover's outline is likely to run
 POINTS = 1024  # at which a piece is compared while it is bent
 BALANCE, TONE_BLUR, LEAST_TONE = 0.04, 0.18, 0.01  # its weight; in pitches; as a share of the variance
+BROAD = 0.06
+CORNER_LEAD, COVER_LEAD = -0.3, 0.6
 AT_ONCE = 128  # covers
 SIDES = ((0, 2), (1, 3), (0, 1), (2, 3))  # the corners that a tile shares with each neighbour
 
@@ -102,9 +104,16 @@ class _Under:
         return self.shown[0].gather(0, pieces), self.shown[1].gather(0, pieces)
 
 
-def _descriptors(survey: Survey, x: Tensor, y: Tensor) -> Tensor:
-    """(targets, C, m, n) at (targets, n) columns and (targets, m) rows of px."""
-    return survey.descriptors[:, survey.to_cells(y, 1)[:, :, None], survey.to_cells(x, 0)[:, None]].transpose(0, 1)
+def _courses(survey: Survey, pitch: Pair) -> Tensor:
+    """The descriptors without their broad patches, which would recur with the base. Broad stripes stay."""
+    maps = survey.descriptors
+    patches = maps - maps.mean(1, keepdim=True) - maps.mean(2, keepdim=True)
+    return maps - blur(patches, BROAD * min(pitch) / survey.cell[0])
+
+
+def _descriptors(survey: Survey, maps: Tensor, x: Tensor, y: Tensor) -> Tensor:
+    """(targets, C, m, n) of `maps` at (targets, n) columns and (targets, m) rows of px."""
+    return maps[:, survey.to_cells(y, 1)[:, :, None], survey.to_cells(x, 0)[:, None]].transpose(0, 1)
 
 
 def _neighbours(site: int, sites: Pair) -> set[int]:
@@ -122,9 +131,8 @@ def _fit_corners(layout: Layout, matcher: Matcher, chooser: Chooser, base: Base)
     ]
     x, y = (base.coordinates(middles[axis] + matcher.offsets(axis), axis) for axis in (0, 1))
     weight = _seen(*matcher.unit_square())
-    lists = [
-        matcher.shortlist(matcher.costs(_descriptors(survey, x[n, None], y[n, None]), weight)) for n in range(count)
-    ]
+    targets = _descriptors(survey, _courses(survey, layout.pitch), x, y)
+    lists = [matcher.shortlist(matcher.costs(target[None], weight, CORNER_LEAD)) for target in targets]
     mirrors, blocks = [0] * layout.corner_count, [-1] * layout.corner_count
     tones = blur(pooled(survey.colours, *survey.cells), TONE_BLUR * min(layout.pitch) / survey.cell[0]).flatten(1)
     tones = tones / (tones.square().sum(0).mean() + LEAST_TONE).sqrt()
@@ -154,7 +162,9 @@ def _quarter_costs(matcher: Matcher, corners: Tensor, corner: Pair) -> Tensor:
     )
     across, down = matcher.unit_square()
     quarter = ((across >= 0) == corner[0]) & ((down >= 0) == corner[1])
-    return matcher.costs(_descriptors(survey, x, y), _ring(across, down) * quarter) / len(CORNERS)
+    return matcher.costs(
+        _descriptors(survey, survey.descriptors, x, y), _ring(across, down) * quarter, COVER_LEAD
+    ) / len(CORNERS)
 
 
 def _choose_covers(layout: Layout, matcher: Matcher, chooser: Chooser, corners: Tensor, blocks: list[int]) -> Tensor:

@@ -9,9 +9,10 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.generators.endless.layout import Pair, fold, follow_knots
-from texnets.structure.descriptors import cell_size, describe, principal_colours
+from texnets.structure.descriptors import cell_size, describe, principal_axes, principal_colours
 
 Signs = tuple[int, int]  # -1 along an axis that is mirrored
+LARGEST_WEIGHT = 4
 
 
 def map_size(size: Pair) -> Pair:
@@ -28,7 +29,7 @@ def shrunk(picture: Tensor, step: int) -> Tensor:
 
 @dataclass(frozen=True)
 class Survey:
-    picture: Tensor  # (3, H, W) bytes of colour
+    picture: Tensor  # (C, H, W): each channel's highest byte
     small: Tensor  # (C, h, w): every channel at the working size
     unusable: Tensor  # the share of each cell that must not be shown
     wraps: tuple[bool, bool]
@@ -56,12 +57,20 @@ class Survey:
     def descriptors(self) -> Tensor:
         return describe(self.colours, *self.cells)
 
+    def _grey_weights(self) -> list[int]:
+        """Of the channels in the one mixture that shows most. They are whole, so that its sums are exact."""
+        if len(self.picture) == 3:
+            return [1, 1, 1]
+        axis = principal_axes(self.small)[:, -1]
+        return (LARGEST_WEIGHT * axis / axis[axis.abs().argmax()]).round().int().tolist()
+
     @cached_property
     def details(self) -> dict[int, Tensor]:
         """By their grain in px, coarsest first: grey pictures that hold only detail of about that size."""
         grains = [2**n for n in range(max(math.ceil(math.log2(self.cell[0])), 0) + 1)]
-        grey = sum(channel.int() for channel in self.picture[:3])
-        assert isinstance(grey, Tensor)
+        grey = torch.zeros(self.picture.shape[1:], dtype=torch.int32)
+        for channel, weight in zip(self.picture, self._grey_weights()):
+            grey.add_(channel, alpha=weight)
         details = {}
         for grain in grains[::-2] + ([1] if len(grains) % 2 == 0 and len(grains) < 6 else []):
             coarse = shrunk(grey[None], max(grain // 2, 1))
@@ -75,6 +84,13 @@ class Survey:
 
     def to_cells(self, coordinates: Tensor, axis: int) -> Tensor:
         return (2 * coordinates + 1) * self.cells[axis] // (2 * self.size[axis])
+
+    def apart(self, cells: Tensor, others: Tensor | int, axis: int) -> Tensor:
+        """The px between cells along an axis, the shorter way round if the exemplar wraps."""
+        count = (cells - others).abs()
+        return (torch.minimum(count, self.cells[axis] - count) if self.wraps[axis] else count).double() * self.cell[
+            axis
+        ]
 
     def to_pixels(self, cells: Tensor, axis: int) -> Tensor:
         """The px in the middle of each cell."""
