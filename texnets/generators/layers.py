@@ -38,6 +38,11 @@ class Doubling(nn.Module):
             else nn.Conv2d(inputs, outputs, kernel)
         )
 
+    @property
+    def loss(self) -> int:
+        """`margin`, by its earlier name."""
+        return self.margin
+
     def forward(self, x: Tensor) -> Tensor:
         return trim(self.conv(x), self.margin) if self.transposed else self.conv(F.interpolate(x, scale_factor=2.0))
 
