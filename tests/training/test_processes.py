@@ -63,8 +63,8 @@ def test_photographs_train_side_by_side_and_stop_together(tmp_path, photos):
     with subprocess.Popen(command(*words)) as process:
         for name in "ab":  # Neither run ends by itself, so both pictures appear only if they run at once.
             wait_for(tmp_path / f"runs/{name}-sgan/sample.png", process)
-        process.terminate()
-    assert process.returncode == 128 + signal.SIGTERM
+        process.send_signal(signal.SIGUSR1)  # as SLURM warns of its time limit
+    assert process.returncode == 128 + signal.SIGUSR1
     assert all(texnets.load(f"runs/{name}-sgan").info["provenance"]["steps"] > 0 for name in "ab")
 
 

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import torch
 
 from texnets.errors import Interrupted
-from texnets.hardware.launcher import environment_alone
+from texnets.hardware.launcher import environment_alone, stop_signals
 
 
 def device_environment(kind: str, index: int, sharers: int) -> dict[str, str]:
@@ -61,7 +61,7 @@ class SideBySide:
 
     def run(self, environments: Sequence[dict[str, str]]) -> dict[str, int]:
         """Each command's exit code, by name."""
-        previous = {number: signal.signal(number, self._stop) for number in (signal.SIGINT, signal.SIGTERM)}
+        previous = {number: signal.signal(number, self._stop) for number in stop_signals()}
         try:
             with ThreadPoolExecutor(len(environments)) as pool:
                 list(pool.map(self._work, environments))

@@ -1,6 +1,8 @@
 """What srun or torchrun started, read from the environment before Lightning is imported."""
 
 import os
+import signal
+import sys
 from dataclasses import dataclass
 from typing import Literal
 
@@ -72,6 +74,14 @@ def check_tasks(devices: int, nodes: int) -> None:
     in_batch_script = os.environ.get("ENVIRONMENT") == "BATCH" and "SLURM_STEP_ID" not in os.environ
     if slurm and launch.tasks > 1 and in_batch_script:
         raise TexnetsError(f"only one of this job's {launch.tasks} tasks is running. Put srun before the command.")
+
+
+def stop_signals() -> list[signal.Signals]:
+    """The requests to save and stop. SIGUSR1, SLURM's usual warning of the time limit, is one unless it is in use."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL:
+        numbers.append(signal.SIGUSR1)
+    return numbers
 
 
 def environment_alone() -> dict[str, str]:

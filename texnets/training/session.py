@@ -14,7 +14,7 @@ import pytorch_lightning as pl
 from pytorch_lightning.loggers import TensorBoardLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
-from texnets.hardware.launcher import find_launch
+from texnets.hardware.launcher import stop_signals
 from texnets.runtime import Runtime
 
 
@@ -34,11 +34,8 @@ class StopOnSignal(pl.Callback):
                 raise KeyboardInterrupt
             self.received, pl_module.stop_requested = number, True
 
-        # A SLURM job's warning that its time is nearly up is commonly SIGUSR1.
-        warning = [signal.SIGUSR1] if hasattr(signal, "SIGUSR1") and find_launch() else []
         if threading.current_thread() is threading.main_thread():
-            numbers = (signal.SIGINT, signal.SIGTERM, *warning)
-            self.previous = {number: signal.signal(number, handle) for number in numbers}
+            self.previous = {number: signal.signal(number, handle) for number in stop_signals()}
 
     def restore(self) -> None:
         for number in self.previous.keys() - {signal.SIGTERM}:  # Lightning puts back that one's handler itself.
