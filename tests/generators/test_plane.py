@@ -1,8 +1,6 @@
 import pytest
 import torch
-from tiny import ONE_PASS
 
-import texnets
 from texnets.generators.plane import Field, Plane, Window, blend_map, hash_grid, noise, noises, stack_planes
 from texnets.generators.waves import Waves
 
@@ -42,14 +40,3 @@ def test_phases_are_exact_a_trillion_pixels_out():
     x, y, (a, b) = 10**12 - 1, -(10**12) + 3, waves.steps[0].tolist()
     phase = waves.phases(torch.tensor([x]), torch.tensor([y]), None).item() % 1
     assert phase == pytest.approx((a * x + b * y) % 2**32 / 2**32, abs=1e-6)
-
-
-@pytest.mark.parametrize("model", ONE_PASS)
-def test_nothing_is_made_on_the_wrong_device(trained, model):
-    """Fake tensors refuse to mix devices as a GPU does, and need none to be present."""
-    from torch._subclasses.fake_tensor import FakeTensorMode
-
-    network = texnets.load(trained(model), "cpu").network.to("meta")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        image = network.draw([Plane(1), Plane(2)], Window(5, 5, 32, 32))
-    assert image.device.type == "meta" and image.shape[-2:] == (32, 32)

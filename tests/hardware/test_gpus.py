@@ -7,6 +7,7 @@ from tiny import blobs
 
 import texnets
 from texnets.checkup.machine import describe_machine
+from texnets.features import load_features
 from texnets.hardware.gpus import Card, card_by_driver, cuda_fault, has_kernels
 from texnets.runtime import Runtime, choose_device
 from texnets.training.loss_network import loss_network
@@ -66,6 +67,22 @@ def test_ptx_runs_on_later_generations_and_machine_code_does_not():
 def test_bf16_is_for_cards_that_have_the_instructions(machine, card, dtype):
     machine(**card)
     assert Runtime.choose() == Runtime(torch.device("cuda"), dtype, torch.channels_last)
+
+
+@pytest.mark.parametrize(
+    ("name", "device", "layout"),
+    [
+        ("inception_v3", "cuda", torch.contiguous_format),
+        ("inception_v3", "cpu", torch.channels_last),
+        ("resnet18", "cuda", torch.channels_last),
+    ],
+)
+def test_padded_average_pools_are_kept_from_channels_last_on_cuda(monkeypatch, name, device, layout):
+    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model: None)
+    features = load_features(name)
+    monkeypatch.setattr(features, "to", lambda device: features)
+    maps = features.on(Runtime(torch.device(device), layout=torch.channels_last))(blobs()[None])
+    assert all(each.is_contiguous(memory_format=layout) for each in maps.values())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")

@@ -1,17 +1,21 @@
 """Resuming on a machine that rounds otherwise, or lays tensors out otherwise."""
 
 import copy
+import os
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
 import torch
-from tiny import blobs
+from tiny import blobs, settings
 from torch import nn
 
 import texnets
 from texnets.data.dataset import Dataset
 from texnets.data.exemplars import Texture
+from texnets.files.writing import write_image
 from texnets.training import train as train_module
 from texnets.training.fingerprint import check_same_exemplar, fingerprint
 from texnets.training.optimizers import make_optimizer
@@ -32,6 +36,14 @@ def test_a_run_resumes_where_its_exemplar_rounds_differently(trained, monkeypatc
 
     monkeypatch.setattr(train_module, "read_data", rounded_otherwise)
     assert texnets.train(out="run", resume=True, steps=7).info["provenance"]["steps"] == 7
+
+
+def test_a_run_resumes_on_a_processor_without_vector_instructions(tmp_path):
+    write_image(tmp_path / "large.png", blobs(333, 301))
+    texnets.train("large.png", out="run", **settings("ulyanov", steps=1, exemplar_size=200))
+    command = [sys.executable, "-m", "texnets", "train", "--out", "run", "--resume", "--steps", "2"]
+    subprocess.run(command, env=os.environ | {"ATEN_CPU_CAPABILITY": "default"}, check=True)
+    assert texnets.load("run").info["provenance"]["steps"] == 2
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from tiny import MODELS, settings
 
 import texnets
 
+ON_THE_HOST = {"draw": {"special_ndtri"}}  # what a model moves to the CPU on purpose
+
 
 @cache
 def step_of(model, batch, photos):
@@ -50,4 +52,5 @@ def test_apples_gpu_has_every_operation_of_training_and_sampling(photos, trained
     generator, used = texnets.load(trained(model), "cpu"), Counter(step_of(model, 8, photos).operations)
     with CountOperations(used):
         generator.sample(40)
-    assert not {name for name in used if name in native_functions() and not runs_on_mps(name)}
+    lacking = {name for name in used if name in native_functions() and not runs_on_mps(name)}
+    assert lacking <= ON_THE_HOST.get(model, set())
