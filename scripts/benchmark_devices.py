@@ -7,7 +7,8 @@ import sys
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
+from typing import NamedTuple
 from unittest.mock import patch
 
 import torch
@@ -36,14 +37,20 @@ def operations(folder: Path, arguments: argparse.Namespace) -> None:
         )
 
 
-def step_rate(set_up: Path, seconds: float, threads: int, *, busy: bool, shares: bool, timed: bool = True) -> float:
-    """Steps a second of a run from the folder `set_up`, with or without another program on one core."""
-    step, rates, before = GeneratorModule.training_step, [], torch.get_num_threads()
+class Pace(NamedTuple):
+    rate: float  # steps a second
+    threads: float  # their mean number in a step
+
+
+def pace(set_up: Path, seconds: float, threads: int, *, busy: bool, shares: bool, timed: bool = True) -> Pace:
+    """Of a run from the folder `set_up`, with or without another program on one core."""
+    step, rates, used, before = GeneratorModule.training_step, [], [], torch.get_num_threads()
 
     def until_time_is_up(module: GeneratorModule, batch: int) -> None:
         module.stop_requested = module.seconds >= seconds
         step(module, batch)
         rates.append(module.step / module.seconds)
+        used.append(torch.get_num_threads())
 
     with ExitStack() as stack:
         stack.callback(torch.set_num_threads, before)
@@ -57,7 +64,7 @@ def step_rate(set_up: Path, seconds: float, threads: int, *, busy: bool, shares:
         torch.set_num_threads(threads)
         with suppress(Interrupted):
             texnets.train(out=run, resume=True, progress=False, **({"minutes": 60} if timed else {"steps": 10**6}))
-    return rates[-1]
+    return Pace(rates[-1], fmean(used))
 
 
 def busy(folder: Path, arguments: argparse.Namespace) -> None:
@@ -73,12 +80,16 @@ def busy(folder: Path, arguments: argparse.Namespace) -> None:
         "busy, fixed threads": {"threads": most, "busy": True, "shares": False},
     }
     texnets.train(EXAMPLE, out=folder, progress=False, features=FEATURES, device="cpu", steps=0)
-    step_rate(folder, 1, **cases["idle"])  # The first run prepares the kernels.
-    rounds = [
-        [step_rate(folder, arguments.seconds, **case) for case in cases.values()] for _ in range(arguments.rounds)
-    ]
-    rates = dict(zip(cases, map(median, zip(*rounds))))
-    for name, rate in rates.items():
+    pace(folder, 1, **cases["idle"])  # The first run prepares the kernels.
+    paces: dict[str, list[Pace]] = {name: [] for name in cases}
+    for _ in range(arguments.rounds):
+        for name, case in cases.items():
+            paces[name].append(pace(folder, arguments.seconds, **case))
+    for name, runs in paces.items():
         standard = "idle, fixed threads" if name.startswith("idle") else "busy, one thread fewer"
-        share = "" if name == standard else f", {rate / rates[standard]:.0%} of {standard}"
-        print(f"{name}: {rate:.2f} steps/s{share}")
+        rates, threads = zip(*runs)
+        share = median(rate / other.rate for rate, other in zip(rates, paces[standard]))
+        print(
+            f"{name}: {median(rates):.2f} steps/s ({min(rates):.2f} to {max(rates):.2f}) "
+            f"on {fmean(threads):.2f} threads" + ("" if name == standard else f", {share:.0%} of {standard}")
+        )
