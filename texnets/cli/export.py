@@ -7,6 +7,8 @@ from pathlib import Path
 from texnets.cli.arguments import Parser
 
 FORMATS = {
+    "shader": "GLSL, HLSL and Godot code that never repeats, with its pictures (endless only)",
+    "tiles": "16 corner tiles as an atlas and a Tiled tileset (endless only)",
     "glb": "a seamless tile as a glTF material on a plane",
     "html": "a web page that draws the texture (endless only)",
     "onnx": "a graph for onnxruntime",
@@ -21,7 +23,7 @@ def configure(parser: Parser) -> None:
     add("--format", required=True, choices=FORMATS, metavar="FORMAT", help="one of those below")
     add("--out", required=True, metavar="PATH", help="a folder for shader and tiles, or else a file")
     add("--size", metavar="WxH", help="of one tile, for glb and tiles (default: to suit the texture)")
-    add("--seed", metavar="N", help="for glb and shader (default 0)")
+    add("--seed", metavar="N", help="for glb and tiles (default 0)")
 
 
 def run(arguments: Namespace) -> None:

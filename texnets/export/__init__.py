@@ -9,6 +9,8 @@ from texnets.export.gltf import to_glb
 from texnets.export.graphs import to_onnx, to_pt2
 from texnets.export.job import TOLERANCE, Exported, Job
 from texnets.export.page import to_html
+from texnets.export.shader.folder import to_shader
+from texnets.export.tiles import to_tiles
 from texnets.files.atomic import ensure_writable, write_bytes
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact
@@ -26,6 +28,8 @@ FORMATS = {
     "onnx": Format(to_onnx),
     "pt2": Format(to_pt2),
     "html": Format(to_html),
+    "shader": Format(to_shader, is_folder=True),
+    "tiles": Format(to_tiles, is_folder=True, options=("seed", "size")),
     "glb": Format(to_glb, options=("seed", "size")),
 }
 
@@ -51,7 +55,7 @@ def export(
     if not chosen.is_folder and path.is_dir():
         raise TexnetsError(f"{path} is a folder. Give --out a file name.")
     options = parse_seed(seed or 0), None if size is None else parse_size(size)
-    ensure_writable(path if chosen.is_folder else path.parent)
+    ensure_writable(path if path.is_dir() else path.parent)
     with progress_bar("Exporting", progress) as report:
         made = chosen.make(Job(artifact, report, *options))
     if made.difference is not None and not made.difference <= TOLERANCE:
@@ -61,6 +65,7 @@ def export(
     if isinstance(made.content, bytes):
         write_bytes(path, made.content)
     else:
+        ensure_writable(path)
         for name, content in made.content.items():
             write_bytes(path / name, content)
     return made.difference

@@ -30,7 +30,8 @@ def encode(tensor: Tensor) -> str:
     return base64.b64encode(tensor.detach().contiguous().numpy().tobytes()).decode()
 
 
-def describe_convolution(conv: nn.Conv2d) -> dict[str, Any]:
+def describe_convolution(conv: nn.Module) -> dict[str, Any]:
+    assert isinstance(conv, nn.Conv2d)
     outputs, inputs, kernel, _ = conv.weight.shape
     assert conv.bias is not None
     return {

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from texnets.errors import TexnetsError
+from texnets.generators import Endless
+from texnets.generators.endless.network import MatchedEndless
 from texnets.progress import Report
 from texnets.sampling.generator_file import Artifact
 
@@ -20,3 +23,17 @@ class Job:
 class Exported:
     content: bytes | dict[str, bytes]  # a file, or a folder's files by name
     difference: float | None = None  # the largest from PyTorch, in levels of 255, if the export was run
+
+
+def matched_network(job: Job, kind: str) -> MatchedEndless:
+    """The job's generator, for an export that is built on matched pieces."""
+    network = job.artifact.network
+    if isinstance(network, MatchedEndless):
+        return network
+    found = (
+        "has scattered pieces or none" if isinstance(network, Endless) else f"is {job.artifact.metadata.architecture}"
+    )
+    raise TexnetsError(
+        f"the {kind} export needs an endless generator with matched pieces, and this one {found}. "
+        "Train again with the default settings; --steps 0 takes seconds."
+    )

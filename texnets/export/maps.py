@@ -11,6 +11,7 @@ from torch import Tensor
 from texnets.data.materials import encodings_of
 from texnets.files import encoders
 from texnets.files.encoding import Encoding
+from texnets.generators.endless.network import MatchedEndless
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Metadata
 from texnets.sampling.map_files import PLAIN
@@ -43,6 +44,11 @@ def map_pictures(metadata: Metadata) -> list[MapPicture]:
         earlier = sum(picture.identifier.rstrip("0123456789") == word for picture in pictures)
         pictures.append(MapPicture(name or role, f"{word}{earlier + 1}" if earlier else word, channels, encoding))
     return pictures
+
+
+def photograph_of(network: MatchedEndless) -> Tensor:
+    """The (C, H, W) exemplar that a generator holds, as set-up cleaned it."""
+    return network.photograph.decode(network.photograph.planes[None].float())[0]
 
 
 def as_shown(image: Tensor, metadata: Metadata) -> Tensor:

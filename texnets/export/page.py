@@ -3,19 +3,21 @@
 The page carries a patch that PyTorch drew, and tests itself against it whenever it opens.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 
 from texnets.errors import TexnetsError
-from texnets.export import scattered_page
+from texnets.export import matched_page, scattered_page
 from texnets.export.browser import encode, self_test, web_page, web_source
 from texnets.export.job import TOLERANCE, Exported, Job
 from texnets.export.maps import map_pictures
 from texnets.export.surface import Surface
 from texnets.generators import Endless, Generator, Plane, Window, plane
+from texnets.generators.endless.network import MatchedEndless
 from texnets.pictures import quantise
-from texnets.sampling.generator_file import Metadata
+from texnets.sampling.generator_file import Artifact, Metadata
 
 PROOF_SEED, PROOF_CORNER, PROOF_SIDE = 2**40 + 7, (-(10**9) - 64, 10**9), 64
 
@@ -29,7 +31,7 @@ def _proof(network: Generator) -> dict[str, Any]:
     return {"seed": PROOF_SEED, "x": x, "y": y, "size": side, "pixels": encode(pixels)}
 
 
-def surface_glsl(metadata: Metadata, channels: int) -> str:
+def _surface_glsl(metadata: Metadata, channels: int) -> str:
     """The lighting, and functions from the generator's channels to a `Surface` and to each map by its number."""
     surface = Surface.of(metadata)
 
@@ -51,20 +53,31 @@ def surface_glsl(metadata: Metadata, channels: int) -> str:
     return "\n".join([*lines, "  return surface.colour;", "}", ""])
 
 
-def to_html(job: Job) -> Exported:
-    network, metadata = job.artifact.network, job.artifact.metadata
-    if not isinstance(network, Endless):
-        raise TexnetsError(f"html export is for endless generators, and this is {metadata.architecture}. Use onnx.")
-    job.report(0.05, "packing")
-    scripts, model = scattered_page.SCRIPTS, scattered_page.describe(network)
-    model |= {
+def describe_material(artifact: Artifact) -> dict[str, Any]:
+    """What any page needs to show a generator's channels."""
+    metadata, channels = artifact.metadata, artifact.network.channels
+    return {
         "name": metadata.name,
-        "channels": network.channels,
-        "hash": {"rounds": plane.MIX_ROUNDS, "lastShift": plane.MIX_LAST_SHIFT, "lanes": plane.LANES},
-        "palette": [[level / 255 for level in colour] for colour in metadata.palette] or None,
+        "channels": channels,
         "shownMaps": [picture.name for picture in map_pictures(metadata)],
         "canBeLit": Surface.of(metadata).has("normal", "roughness", "metalness"),
-        "surfaceGlsl": surface_glsl(metadata, network.channels),
+        "surfaceGlsl": _surface_glsl(metadata, channels),
+    }
+
+
+def to_html(job: Job) -> Exported:
+    network, metadata = job.artifact.network, job.artifact.metadata
+    job.report(0.05, "packing")
+    scripts: Sequence[str]
+    if isinstance(network, MatchedEndless):
+        scripts, model = matched_page.SCRIPTS, matched_page.describe(network)
+    elif isinstance(network, Endless):
+        scripts, model = scattered_page.SCRIPTS, scattered_page.describe(network)
+    else:
+        raise TexnetsError(f"html export is for endless generators, and this is {metadata.architecture}. Use onnx.")
+    model |= describe_material(job.artifact) | {
+        "hash": {"rounds": plane.MIX_ROUNDS, "lastShift": plane.MIX_LAST_SHIFT, "lanes": plane.LANES},
+        "palette": [[level / 255 for level in colour] for colour in metadata.palette] or None,
         "proof": _proof(network),
         "tolerance": TOLERANCE,
     }

@@ -8,7 +8,7 @@ from torch import nn
 
 from texnets.export.browser import describe_convolution, encode
 from texnets.generators.endless.scattered import collage
-from texnets.generators.endless.scattered.network import SLOPE, Endless
+from texnets.generators.endless.scattered.network import SEAM_GAIN, SLOPE, Endless
 
 SCRIPTS = ("scattered/waves", "scattered/collage", "scattered/painter")
 
@@ -22,6 +22,7 @@ def _bicubic_taps() -> list[float]:
 @torch.no_grad()
 def describe(network: Endless) -> dict[str, Any]:
     model: dict[str, Any] = {
+        "stride": network.stride,
         "slope": SLOPE,
         "mean": network.palette.mean.tolist(),
         "basis": network.palette.basis.tolist(),
@@ -51,9 +52,9 @@ def describe(network: Endless) -> dict[str, Any]:
             "stream": collage.STREAM,
             "jitter": collage.JITTER,
             "luck": collage.LUCK,
-            "rimStart": 0.66,
-            "rimCost": 3000,
-            "outsideCost": 4,
-            "seamGain": 4,
+            "rimStart": collage.RIM_START,
+            "rimCost": collage.RIM_COST,
+            "outsideCost": collage.OUTSIDE_COST,
+            "seamGain": SEAM_GAIN,
         }
     return model

@@ -4,7 +4,6 @@ const canvas = element("view"), squares = new Map();
 const SPARE_SQUARES = 200, MOST_ZOOM = 16, ZOOM_STEP = 2 ** 0.5, KEY_STEP = 64, LIT = -1;
 // Further out than this, drawing every square would take minutes. A painter's `sketch` has no such limit.
 const LEAST_DRAWN_ZOOM = 0.25, LEAST_SKETCHED_ZOOM = 1 / 64, LEAST_ZOOM_OVER_SKETCH = 0.7;
-const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 // (x, y) is the plane's px at the canvas's corner. The light's place and height are shares of the canvas.
 const view = { seed: 0n, x: 0, y: 0, zoom: 1, shown: model.canBeLit ? LIT : 0, light: [0.3, 0.3, 0.4] };
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -101,28 +100,14 @@ function moveLight(across, down) {
   repaint();
 }
 
-// `start` is called as a drag or an arrow key begins, and returns what to do with the px moved.
-function makeMovable(target, start) {
-  target.onpointerdown = (down) => {
-    const move = start();
-    target.setPointerCapture(down.pointerId);
-    target.onpointermove = ({ clientX, clientY }) => move(clientX - down.clientX, clientY - down.clientY);
-  };
-  target.onpointerup = target.onpointercancel = () => (target.onpointermove = null);
-  target.onkeydown = ({ key }) => {
-    const step = target === canvas ? -KEY_STEP : KEY_STEP; // The view moves against the texture.
-    if (key in ARROWS) start()(step * ARROWS[key][0], step * ARROWS[key][1]);
-    if ("+=-".includes(key)) stepZoom(key === "-" ? -1 : 1);
-  };
-}
-
 function listen() {
-  makeMovable(canvas, ({ x, y } = view) => (dx, dy) => moveTo(x - dx / view.zoom, y - dy / view.zoom));
-  makeMovable(element("light"), ([x, y] = view.light) => (dx, dy) => moveLight(x + dx / canvas.width, y + dy / canvas.height));
+  makeMovable(canvas, -KEY_STEP, ({ x, y } = view) => (dx, dy) => moveTo(x - dx / view.zoom, y - dy / view.zoom));
+  makeMovable(element("light"), KEY_STEP, ([x, y] = view.light) => (dx, dy) => moveLight(x + dx / canvas.width, y + dy / canvas.height));
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
     zoomTo(view.zoom * ZOOM_STEP ** clamp(-event.deltaY / (event.deltaMode ? 3 : 100), -1, 1), event.clientX, event.clientY);
   }, { passive: false });
+  canvas.addEventListener("keydown", ({ key }) => "+=-".includes(key) && stepZoom(key === "-" ? -1 : 1));
   element("closer").onclick = () => stepZoom(1);
   element("further").onclick = () => stepZoom(-1);
   if (model.canBeLit) element("shown").add(new Option("lit", LIT));
@@ -139,10 +124,7 @@ function listen() {
   });
   canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
   canvas.addEventListener("webglcontextrestored", () => (start(), repaint()));
-  (window.onresize = () => {
-    Object.assign(canvas, { width: innerWidth, height: innerHeight });
-    repaint();
-  })();
+  fillWindow(canvas, repaint);
 }
 
 function start() {
@@ -152,13 +134,9 @@ function start() {
 }
 
 document.title = element("name").textContent = model.name;
-window.onload = () => {
-  try {
-    start();
-    document.body.dataset.difference = selfTest();
-    if (document.body.dataset.difference > model.tolerance) warning = "this browser draws the texture inexactly";
-    if (location.hash !== "#check") listen();
-  } catch (error) {
-    element("status").textContent = error.message;
-  }
-};
+Promise.resolve(Painter.load?.()).then(() => {
+  start();
+  document.body.dataset.difference = selfTest();
+  if (document.body.dataset.difference > model.tolerance) warning = "this browser draws the texture inexactly";
+  if (location.hash !== "#check") listen();
+}).catch((error) => (element("status").textContent = error.message));

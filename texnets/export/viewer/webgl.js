@@ -34,3 +34,23 @@ function use(gl, program, values) {
     }
   }
 }
+
+function fillWindow(canvas, repaint) {
+  window.onresize = () => {
+    Object.assign(canvas, { width: innerWidth, height: innerHeight });
+    repaint();
+  };
+  window.onresize();
+}
+
+// `start` is called as a drag or an arrow key begins, and returns what to do with the px moved.
+function makeMovable(target, keyStep, start) {
+  const arrows = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+  target.onpointerdown = (down) => {
+    const move = start();
+    target.setPointerCapture(down.pointerId);
+    target.onpointermove = ({ clientX, clientY }) => move(clientX - down.clientX, clientY - down.clientY);
+  };
+  target.onpointerup = target.onpointercancel = () => (target.onpointermove = null);
+  target.onkeydown = ({ key }) => key in arrows && start()(...arrows[key].map((sign) => sign * keyStep));
+}

@@ -1,0 +1,1 @@
+"""`endless` as a shader: the same pieces on the same plane, without the network."""

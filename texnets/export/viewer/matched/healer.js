@@ -1,0 +1,31 @@
+// The network: generators/endless/healer.py.
+
+// Each 2x2 cells as four channels, in the order of torch's pixel_unshuffle.
+const unshuffle = (map) => buildMap(4 * map.c, map.w / 2, map.h / 2,
+  (k, x, y) => read(map, k >> 2, 2 * x + (k & 1), 2 * y + ((k >> 1) & 1)));
+
+class Healer {
+  constructor(gl) {
+    const { slope, shrinks, downs, narrows, ups } = model.healer, convolutions = (this.convolutions = new Convolutions(gl));
+    const linear = (conv) => convolutions.layer(conv, 1, 0), leaky = (conv) => convolutions.layer(conv, slope, 0);
+    this.downs = downs.map((conv, level) => (level ? [linear(shrinks[level - 1]), leaky(conv)] : [leaky(conv)]));
+    this.ups = ups.map((conv, level) => (level ? [leaky(conv), linear(narrows[level - 1])] : [linear(conv)]));
+  }
+
+  // What to add to the colour, with model.spare cells around the square.
+  run(colour, seams) {
+    const { mean, basis, spread, slope } = model.healer, convolutions = this.convolutions;
+    const centred = buildMap(mean.length, colour.w, colour.h, (k, i, j) => (read(colour, k, i, j) - mean[k]) / spread);
+    const skips = [convolutions.run(this.downs[0], [unshuffle(centred), halve(seams)])];
+    for (const layers of this.downs.slice(1)) skips.push(convolutions.run(layers, [unshuffle(skips.at(-1))]));
+    let x = skips.pop();
+    for (let level = skips.length - 1; level >= 0; level--) {
+      const below = trim(double(convolutions.run(this.ups[level + 1], [x])), level ? 0 : 1);
+      const beside = trim(skips[level], (skips[level].w - below.w) / 2);
+      x = { ...below, data: below.data.map((value, at) => Math.max(value + beside.data[at], slope * (value + beside.data[at]))) };
+    }
+    const blocks = convolutions.run(this.ups[0], [skips.length ? x : trim(x, 1)]);
+    return buildMap(mean.length, 2 * blocks.w, 2 * blocks.h, (k, i, j) =>
+      basis[k].reduce((sum, weight, c) => sum + weight * read(blocks, 4 * c + 2 * (j & 1) + (i & 1), i >> 1, j >> 1), 0));
+  }
+}
