@@ -14,7 +14,8 @@ from tiny import blobs
 
 from texnets.export.browser import BROWSER_FLAGS, find_browser
 from texnets.files.encoding import CUT_OUT, DIRECTX, Encoding
-from texnets.sampling.generator_file import Metadata
+from texnets.generators.endless.network import MatchedEndless
+from texnets.sampling.generator_file import Artifact, Metadata
 
 HOSTILE = "</script><img src=x onerror=\"document.title='markup'\">/*CODE*/ */\n]]>&"
 MAPS = [
@@ -52,6 +53,19 @@ def material_metadata(**more):
     return Metadata(name=HOSTILE, architecture="endless", arguments={}, maps=MAPS, encodings=ENCODINGS, **more)
 
 
+def matched(picture=None, *, trained=True, **arguments):
+    """A small default generator of a picture, or of `material`, whose healer does something if `trained`."""
+    torch.manual_seed(0)
+    metadata = material_metadata() if picture is None else Metadata(name=HOSTILE, architecture="endless", arguments={})
+    picture = material() if picture is None else picture
+    layout = {"period": (81, 76), "pitch": (27, 38), "sites": (3, 2), "choices": 2, "widths": (8, 8)}
+    network = MatchedEndless(picture.shape[:0:-1], (8,) * len(picture), **layout | arguments)
+    network.fit(picture, torch.zeros(network.photograph.unusable.shape), seed=0)
+    if trained:
+        torch.nn.init.normal_(network.healer.ups[0].weight, std=0.02)
+    return Artifact(network.eval().requires_grad_(False), metadata)
+
+
 @contextmanager
 def open_page(path, downloads=None):
     from selenium import webdriver
@@ -70,6 +84,6 @@ def canvas_of(browser):
     """(H, W, 4) integers, once the page has finished drawing."""
     from selenium.webdriver.support.wait import WebDriverWait
 
-    WebDriverWait(browser, 120, 0.1).until(lambda _: browser.find_element("id", "save").is_enabled())
+    WebDriverWait(browser, 120, 0.1).until(lambda _: browser.execute_script("return !!window.onresize && !scheduled"))
     data = browser.execute_script("return document.getElementById('view').toDataURL()").split(",")[1]
     return np.array(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGBA"), int)

@@ -1,16 +1,25 @@
 import json
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import torch
-from tiny import FIXTURES, ONE_PASS
+from consumers import matched
+from tiny import FIXTURES, ONE_PASS, ROOT, blobs
 
 import texnets
-from texnets.export import FORMATS, Format
+from texnets.export import FORMATS, Format, export
 from texnets.export.job import Exported
+from texnets.export.onnx_recording import record
+from texnets.sampling.generator_file import read_artifact
 
 RUNS = FIXTURES / "format-1"
+OPERATORS = """
+Abs Add BitwiseAnd BitwiseXor Cast Clip Concat Conv DepthToSpace Div Equal Expand Floor Gather GatherElements Greater
+GreaterOrEqual Identity LeakyRelu Less Loop MatMul Max Min Mod Mul Pad Pow ReduceMean ReduceSum Reshape Resize Slice
+Sqrt Sub Transpose Unsqueeze Where
+"""
 
 
 def operators(graph):
@@ -18,22 +27,39 @@ def operators(graph):
     return {node.domain + node.op_type for node in graph.node}.union(*inner)
 
 
-def test_endless_onnx_draws_any_window_from_five_integers(cli, tmp_path):
-    assert cli("export", RUNS / "endless", "--format", "onnx", "--out", "out/x.onnx")[:2] == (
-        0,
-        "out/x.onnx\n",
-    )
+def test_endless_onnx_keeps_to_its_opset_and_operators_and_draws_any_window(tmp_path):
+    artifact = matched(step=2, relief=(8, 4))
+    assert export(artifact, "onnx", tmp_path / "out/x.onnx") < 1
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["x.onnx"]
-    session = onnxruntime.InferenceSession("out/x.onnx")
+    model, session = onnx.load("out/x.onnx"), onnxruntime.InferenceSession("out/x.onnx")
+    assert [(each.domain, each.version) for each in model.opset_import] == [("", 18)]
+    onnx.checker.check_model(model, full_check=True)
+    assert operators(model.graph) - set(OPERATORS.split()) == set()
     inputs = {"seed": 2**63 - 1, "x": -(10**11), "y": 10**9 + 1, "width": 257, "height": 129}
     assert [(each.name, each.type, each.shape) for each in session.get_inputs()] == [
         (name, "tensor(int64)", []) for name in inputs
     ]
     (image,) = session.run(["image"], {name: np.array(value) for name, value in inputs.items()})
-    expected = texnets.load(RUNS / "endless").sample_tensor(
-        (257, 129), inputs["seed"], origin=(inputs["x"], inputs["y"])
-    )
+    origin = inputs["x"], inputs["y"]
+    expected = texnets.TextureGenerator(artifact).sample_tensor((257, 129), inputs["seed"], origin=origin)
     assert np.abs(image - expected[None].numpy()).max() < 1 / 255
+
+
+def pixel_art():
+    artifact = matched((blobs(96, 96) > 0.5).float(), hard=True)
+    artifact.metadata.palette = [(0, 0, 0), (255, 0, 0), (255, 255, 255)]
+    return artifact
+
+
+def test_pixel_art_and_scattered_generators_export_to_onnx(cli, tmp_path):
+    assert cli("export", RUNS / "endless", "--format", "onnx", "--out", "x.onnx")[:2] == (0, "x.onnx\n")
+    for artifact in (pixel_art(), read_artifact("pretrained:slate-roof")):
+        assert export(artifact, "onnx", tmp_path / "x.onnx") < 1
+
+
+def test_recording_names_an_operation_that_it_cannot_translate():
+    with pytest.raises(NotImplementedError, match="tanh"):
+        record(torch.nn.Tanh(), {"x": torch.zeros(1)}, "y")
 
 
 @pytest.mark.parametrize("model", [model for model in ONE_PASS if model != "endless"])
@@ -49,11 +75,22 @@ def test_other_graphs_describe_the_noise_that_they_take(cli, model):
     assert session.run(None, inputs)[0].shape == (1, 3, 64, 160)
 
 
-@pytest.mark.parametrize("model", ["endless", "sgan"])
-def test_pt2_has_dynamic_size(cli, model):
-    assert cli("export", RUNS / model, "--format", "pt2", "--out", "x.pt2")[0] == 0
-    inputs = (*map(torch.tensor, (1, 2, 3)), 40, 24) if model == "endless" else (torch.rand(1, 16, 5, 7),)
-    assert torch.export.load("x.pt2").module()(*inputs).shape == (1, 3, 24, 40)
+@pytest.mark.parametrize(
+    "make",
+    [lambda: matched(step=2, relief=(8, 4)), lambda: read_artifact(RUNS / "endless")],
+    ids=["matched", "scattered"],
+)
+def test_endless_pt2_draws_any_window(tmp_path, make):
+    artifact = make()
+    export(artifact, "pt2", tmp_path / "x.pt2")
+    image = torch.export.load("x.pt2").module()(*map(torch.tensor, (1, -2, 3)), 530, 270)
+    expected = texnets.TextureGenerator(artifact).sample_tensor((530, 270), 1, origin=(-2, 3))
+    assert (image - expected).abs().max() < 1 / 255 and str(ROOT).encode() not in (tmp_path / "x.pt2").read_bytes()
+
+
+def test_a_pt2_of_noise_has_dynamic_size(cli):
+    assert cli("export", RUNS / "sgan", "--format", "pt2", "--out", "x.pt2")[0] == 0
+    assert torch.export.load("x.pt2").module()(torch.rand(1, 16, 5, 7)).shape == (1, 3, 24, 40)
 
 
 def test_an_export_that_differs_is_not_written(cli, tmp_path, monkeypatch):

@@ -1,15 +1,18 @@
 import numpy as np
 import pytest
 import torch
-from consumers import HOSTILE, canvas_of, needs_browser, open_page
+from consumers import HOSTILE, canvas_of, matched, needs_browser, open_page
 from PIL import Image
 from selenium import webdriver
+from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 from tiny import FIXTURES, blobs
 
 import texnets
 from texnets.export import export
 from texnets.generators import Endless
+from texnets.pictures import quantise
 from texnets.sampling.generator_file import Artifact, Metadata, read_artifact
 
 pytestmark = needs_browser
@@ -20,8 +23,8 @@ def difference(shown, expected):
 
 
 def test_the_page_draws_pans_zooms_and_saves_what_python_draws(tmp_path):
-    artifact = read_artifact(FIXTURES / "format-1/endless")
-    artifact.metadata.name, generator = HOSTILE, texnets.TextureGenerator(artifact)
+    artifact = matched(blobs(96, 96), step=2)
+    generator = texnets.TextureGenerator(artifact)
     assert export(artifact, "html", tmp_path / "x.html") <= 1
     with open_page(tmp_path / "x.html", tmp_path / "saved") as browser:
         shown = canvas_of(browser)
@@ -46,6 +49,34 @@ def test_the_page_draws_pans_zooms_and_saves_what_python_draws(tmp_path):
         closer = canvas_of(browser)[int(2 * y) % 2 :: 2, int(2 * x) % 2 :: 2]
         assert zoom == 2 and abs(x - 37 - size[0] / 4) <= 1
         assert difference(closer, generator.sample(closer.shape[1::-1], 42, origin=(int(x + 0.5), int(y + 0.5)))) <= 1
+
+
+def test_a_material_is_lit_by_a_light_that_moves_and_shows_each_map(tmp_path):
+    artifact = matched(step=2, relief=(8, 4), wraps=(True, False), widths=(4,))
+    artifact.network.gains[4:6] = torch.eye(2)
+    export(artifact, "html", tmp_path / "x.html")
+    with open_page(tmp_path / "x.html") as browser:
+        before, halves = (
+            canvas_of(browser),
+            lambda shown: [half.mean() for half in np.array_split(shown[..., :3], 2, 1)],
+        )
+        browser.find_element("id", "light").send_keys(Keys.ARROW_RIGHT * 4)
+        assert np.diff(halves(before)) < 0 < np.diff(halves(canvas_of(browser)))
+        expected = quantise(texnets.TextureGenerator(artifact).sample_tensor(before.shape[1::-1]))
+        assert np.abs(before[..., 3] - expected[..., 3]).max() <= 2
+        Select(browser.find_element("id", "shown")).select_by_visible_text("H")
+        assert difference(canvas_of(browser), expected[..., 8:]) <= 1
+
+        browser.find_element("id", "view").send_keys("----")
+        origin = browser.execute_script("return [view.x / 4, view.y / 4]")
+        far = canvas_of(browser)[:64, :64, 0]
+        expected = texnets.TextureGenerator(artifact).sample_tensor(64, origin=tuple(origin), scale=0.25)[8]
+        assert np.corrcoef(far.ravel(), expected.ravel())[0, 1] > 0.9
+
+
+def test_pixel_art_and_stored_generators_match(tmp_path):
+    assert export(matched(blobs(96, 96), hard=True), "html", tmp_path / "x.html") <= 1
+    assert export(read_artifact(FIXTURES / "format-1/endless"), "html", tmp_path / "x.html") <= 1
 
 
 @pytest.mark.parametrize(

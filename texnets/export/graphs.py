@@ -17,10 +17,10 @@ from torch.fx.experimental import _config as shapes_config
 
 from texnets.errors import TexnetsError
 from texnets.export.job import Exported, Job
+from texnets.export.pt2_loop import LoopOverBlocks
 from texnets.export.signatures import OneBlock, Signature, signature
 
 OPSET = 18  # the first with bitwise operators on integers
-BLOCK = 256  # px; an ONNX graph of `endless` draws squares of about this side
 
 
 @contextmanager
@@ -41,8 +41,9 @@ def _tracing() -> Iterator[None]:
 
 def _program(module: nn.Module, inputs: tuple[Any, ...], dynamic: Any = None) -> torch.export.ExportedProgram:
     program = torch.export.export(module, inputs, dynamic_shapes=dynamic)
-    for node in program.graph.nodes:
-        node.meta.pop("stack_trace", None)  # It holds paths on the exporting machine.
+    for part in program.graph_module.modules():
+        for node in part.graph.nodes if isinstance(part, torch.fx.GraphModule) else ():
+            node.meta.pop("stack_trace", None)  # It holds paths on the exporting machine.
     return program
 
 
@@ -57,7 +58,8 @@ def to_pt2(job: Job) -> Exported:
     job.report(0.05, "tracing")
     # torch guards every dynamic size to be at least 2, which would refuse a window one pixel wide.
     with _tracing(), shapes_config.patch(backed_size_oblivious="width" in plan.names):  # type: ignore[attr-defined]
-        program = _program(plan.module, plan.cases[0][0], plan.dynamic)
+        module = LoopOverBlocks(plan.module) if isinstance(plan.module, OneBlock) else plan.module
+        program = _program(module, plan.cases[0][0], plan.dynamic)
     with _tracing():
         job.report(0.7, "saving")
         torch.export.save(program, file, extra_files={"texnets.json": json.dumps(plan.description)})
@@ -65,41 +67,43 @@ def to_pt2(job: Job) -> Exported:
         return Exported(file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module()))
 
 
-def _onnx_model(job: Job, program: torch.export.ExportedProgram, inputs: list[str], output: str) -> Any:
-    from texnets.export.onnx_nodes import TRANSLATIONS, settle_casts
+def _onnx_of_windows(block: OneBlock) -> Any:
+    import onnx
 
-    job.report(0.4, "translating")
-    # Runtimes fold constants as they load a graph, far faster than the exporter's optimiser.
-    exported = torch.onnx.export(
-        program,
-        input_names=inputs,
-        output_names=[output],
-        opset_version=OPSET,
-        custom_translation_table=TRANSLATIONS,
-        optimize=False,
-        verbose=False,
-    )
+    from texnets.export.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
+    from texnets.export.onnx_recording import record
+
+    recorded = record(block, {name: torch.tensor(0) for name in BLOCK_INPUTS}, BLOCK_OUTPUT)
+    window = loop_over_blocks(recorded, block.network.channels, block.side, block.network.stride)
+    return onnx.helper.make_model_gen_version(window, opset_imports=[onnx.helper.make_opsetid("", OPSET)])
+
+
+def _settle_casts(model: Any) -> None:
+    """Turn each CastLike into a Cast. onnxruntime cannot fold the former, and says so for every one."""
+    import onnx
+
+    graph = onnx.shape_inference.infer_shapes(model).graph
+    types = {value.name: value.type.tensor_type.elem_type for value in (*graph.input, *graph.value_info)}
+    types |= {tensor.name: tensor.data_type for tensor in graph.initializer}
+    for node in model.graph.node:
+        if node.op_type == "CastLike" and types.get(node.input[1]):
+            node.op_type = "Cast"
+            node.attribute.append(onnx.helper.make_attribute("to", types[node.input.pop()]))
+
+
+def _onnx_of_noise(job: Job, plan: Signature) -> Any:
+    with _tracing():
+        program = _program(plan.module, plan.cases[0][0], plan.dynamic)
+        job.report(0.4, "translating")
+        # Runtimes fold constants as they load a graph, far faster than the exporter's optimiser.
+        exported = torch.onnx.export(
+            program, input_names=plan.names, output_names=["image"], opset_version=OPSET, optimize=False, verbose=False
+        )
     assert exported is not None
     model = exported.model_proto
     for node in model.graph.node:
         del node.metadata_props[:]
-    settle_casts(model)
-    return model
-
-
-def _onnx_of_windows(job: Job) -> Any:
-    from texnets.export.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
-
-    network = job.artifact.network
-    side = -(-BLOCK // network.stride) * network.stride
-    program = _program(OneBlock(job.artifact, side), tuple(torch.tensor(n * network.stride) for n in (1, 2, 3)))
-    model = _onnx_model(job, program, BLOCK_INPUTS, BLOCK_OUTPUT)
-    loop_over_blocks(model, network.channels, side, network.stride)
-    return model
-
-
-def _onnx_of_noise(job: Job, plan: Signature) -> Any:
-    model = _onnx_model(job, _program(plan.module, plan.cases[0][0], plan.dynamic), plan.names, "image")
+    _settle_casts(model)
     for axis, name in ((2, "image_height"), (3, "image_width")):
         model.graph.output[0].type.tensor_type.shape.dim[axis].dim_param = name
     return model
@@ -112,8 +116,7 @@ def to_onnx(job: Job) -> Exported:
 
     plan = signature(job.artifact)
     job.report(0.05, "tracing")
-    with _tracing():
-        model = _onnx_of_windows(job) if "width" in plan.names else _onnx_of_noise(job, plan)
+    model = _onnx_of_windows(plan.module) if isinstance(plan.module, OneBlock) else _onnx_of_noise(job, plan)
     model.metadata_props.add(key="texnets", value=json.dumps(plan.description))
     content = model.SerializeToString()  # One buffer, so the weights cannot end up in a second file.
     job.report(0.85, "checking")

@@ -1,7 +1,7 @@
 """An ONNX graph for windows of any size, made from a graph that draws one square block.
 
-Tracing with a fixed size is several times faster than with symbolic sizes, and a runtime that draws block by block
-needs little memory beyond the result.
+A block of fixed size can be recorded from one run, and a runtime that draws block by block needs little memory beyond
+the result.
 """
 
 import onnx
@@ -56,21 +56,12 @@ def _pair(name: str, first: str, second: str) -> str:
     return f"{lifted}{name} = Concat<axis = 0>({first}_vector, {second}_vector)\n"
 
 
-def loop_over_blocks(model: onnx.ModelProto, channels: int, side: int, alignment: int) -> None:
-    """Turn `model`, which draws a block at any multiple of `alignment`, into one that draws any window."""
+def loop_over_blocks(block: onnx.GraphProto, channels: int, side: int, alignment: int) -> onnx.GraphProto:
+    """From a graph that draws a block at any multiple of `alignment`, one that draws any window."""
     pairs = "".join(_pair(name, *scalars) for name, scalars in PAIRS.items())
     sizes = {"channels": channels, "side": side, "side_less_one": side - 1, "alignment": alignment}
     window = onnx.parser.parse_graph(WINDOW.format(pairs=pairs, **sizes))
-    block, shared = model.graph, {"", BLOCK_OUTPUT, *BLOCK_INPUTS}
-
-    def private(name: str) -> str:
-        return name if name in shared else f"block/{name}"
-
-    for node in block.node:
-        node.input[:], node.output[:] = list(map(private, node.input)), list(map(private, node.output))
-    for tensor in block.initializer:
-        tensor.name = private(tensor.name)
     (loop,) = (node for node in window.node if node.op_type == "Loop")
     loop.attribute[0].g.node.extend(block.node)
     loop.attribute[0].g.initializer.extend(block.initializer)
-    model.graph.CopyFrom(window)
+    return window

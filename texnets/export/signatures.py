@@ -11,6 +11,8 @@ from texnets.generators import Endless, Generator, Plane, Window
 from texnets.sampling.generator_file import Artifact
 from texnets.sampling.map_files import finished_maps
 
+BLOCK = 256  # px; a graph of `endless` draws squares of about this side
+
 
 class Finished(nn.Module):
     """A generator whose output is clamped, with unit-length normals and any palette, as `texnets sample` writes it."""
@@ -28,25 +30,12 @@ class FromNoise(Finished):
         return self.finish(self.network(*inputs))
 
 
-class FromCoordinates(Finished):
-    """The whole of `endless`, hash and waves included."""
-
-    def forward(self, seed: Tensor, x: Tensor, y: Tensor, width: int, height: int) -> Tensor:
-        stride = self.network.stride
-        # Wide enough for any alignment, so that no shape depends on x or y; two cells at the least.
-        sides = [(side // stride + 2) * stride for side in (width, height)]
-        window = Window(x - x % stride, y - y % stride, *sides)
-        image = self.network(*self.network.inputs(Plane(seed), window))
-        rows, columns = torch.arange(height) + y % stride, torch.arange(width) + x % stride
-        return self.finish(image.index_select(2, rows).index_select(3, columns))
-
-
 class OneBlock(Finished):
-    """A square of `endless` whose corner and side are multiples of its stride."""
+    """A square of `endless`, hash included, whose corner is a multiple of its stride."""
 
-    def __init__(self, artifact: Artifact, side: int) -> None:
+    def __init__(self, artifact: Artifact) -> None:
         super().__init__(artifact)
-        self.side = side
+        self.side = -(-BLOCK // self.network.stride) * self.network.stride
 
     def forward(self, seed: Tensor, x: Tensor, y: Tensor) -> Tensor:
         return self.finish(self.network(*self.network.inputs(Plane(seed), Window(x, y, self.side, self.side))))
@@ -54,7 +43,7 @@ class OneBlock(Finished):
 
 @dataclass(frozen=True)
 class Signature:
-    module: nn.Module
+    module: nn.Module  # for `endless`, the block that each format puts in a loop of its own
     names: list[str]
     dynamic: Any
     cases: list[tuple[tuple[Any, ...], Tensor]]  # (inputs, PyTorch's picture); the first is traced
@@ -72,16 +61,17 @@ def signature(artifact: Artifact) -> Signature:
     network, has_palette = artifact.network, bool(artifact.metadata.palette)
     description: dict[str, Any] = {"name": artifact.metadata.name, "maps": artifact.metadata.maps}
     if isinstance(network, Endless):
-        module, cases = FromCoordinates(artifact), []
+        block, cases = OneBlock(artifact), []
         for seed, x, y, width, height in (
             (1, 5, -9, 200, 136),
             (2**40 + 7, -(10**9) - 3, 10**9, 33, 277),
             (0, 0, 0, 1, 1),
         ):
-            picture = module.finish(network.draw([Plane(seed)], Window(x, y, width, height)))
+            picture = block.finish(network.draw([Plane(seed)], Window(x, y, width, height)))
             cases.append(((*map(torch.tensor, (seed, x, y)), width, height), picture))
         dynamic = (None, None, None, Dim.DYNAMIC, Dim.DYNAMIC)
-        return Signature(module, ["seed", "x", "y", "width", "height"], dynamic, cases, description, has_palette)
+        names = ["seed", "x", "y", "width", "height"]
+        return Signature(block, names, dynamic, cases, description, has_palette)
     noisy, stride = FromNoise(artifact), network.stride
     windows = [Window(0, 0, across * stride, down * stride) for across, down in ((6, 4), (3, 9), (1, 1))]
     batches = [tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)]

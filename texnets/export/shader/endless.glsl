@@ -14,6 +14,7 @@ const int ENDLESS_CORNER_PIECES = $corner_count;
 const vec2 ENDLESS_KNOT_SPACING = vec2($knot_spacing);
 const int ENDLESS_SPANS = $spans; // between a piece's knots, along each axis
 const int ENDLESS_ANGLES = $angles;
+const bool ENDLESS_HARD = $hard; // pixel art, whose colours are never mixed
 const float ENDLESS_FEATHER = $feather; // reach of the cut, in half pitches
 const float ENDLESS_BLEND = $blend; // reach of the wide blend
 const float ENDLESS_SLOW_TEXEL = $slow_texel; // px; the mipmap level with such texels holds what changes slowly
@@ -92,6 +93,10 @@ vec2 endless_outline(int cover, vec2 edge) {
 vec3 endless_shares(float inside_cover, float from_halfway, float reach) {
   float cover = clamp(0.5 + inside_cover / (2.0 * reach), 0.0, 1.0);
   float second = max(0.5 - from_halfway / (2.0 * reach), 0.0);
+  if (ENDLESS_HARD) {
+    cover = inside_cover > 0.0 ? 1.0 : 0.0;
+    second = 0.0;
+  }
   return vec3((1.0 - cover) * (1.0 - second), (1.0 - cover) * second, cover);
 }
 
@@ -160,9 +165,9 @@ void endless(vec2 uv, ivec2 shift, uint seed, $outputs) {
   vec4 second = endless_source(endless_site(tile + next) * ENDLESS_CHOICES + next_choice, within - vec2(next) * pitch);
   vec4 covering = endless_source(ENDLESS_CORNER_PIECES + cover, within - floor(pitch / 2.0));
 
-  // From afar the cut widens with the pixels, so that it does not flicker.
-  float radius = max(max(abs(centred.x), abs(centred.y)), 0.001);
+  float radius = max(max(abs(centred.x), abs(centred.y)), 0.5 / pitch.x); // It divides, so it is never 0.
   float from_halfway = min(abs(centred.x), abs(centred.y));
+  // From afar the cut widens with the pixels, so that it does not flicker.
   float half_pixel = max(length(footprint.xy / pitch), length(footprint.zw / pitch));
   float feather = clamp(half_pixel, ENDLESS_FEATHER, ENDLESS_BLEND);
   vec2 outline = endless_outline(cover, centred / radius);

@@ -35,7 +35,7 @@ GLSL_TO_HLSL = {
 def _literal(value: Constant) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_literal, value))
-    return str(value) if isinstance(value, int) else re.sub(r"(?<=\d)0+$", "", f"{value:.8f}")
+    return str(value).lower() if isinstance(value, int) else re.sub(r"(?<=\d)0+$", "", f"{value:.8f}")
 
 
 def _mix() -> str:

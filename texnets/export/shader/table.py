@@ -22,7 +22,6 @@ from texnets.generators.plane import LANES
 WORD_BITS = 24
 RADIUS_BITS = WORD_BITS // 2
 LARGEST_SIDE = 4096
-NO_REACH = 1e-5  # half pitches, for pixel art
 TEXELS_PER_SIGMA = 2  # a bilinear fetch from box-filtered texels of this size blurs as much as a Gaussian
 
 Constant = int | float | tuple[int, ...] | tuple[float, ...]
@@ -72,8 +71,9 @@ def make_table(network: MatchedEndless) -> Table:
         "knot_spacing": tuple(float(knot_spacing(pitch)) for pitch in layout.pitch),
         "spans": KNOTS - 1,
         "angles": ANGLES,
-        "feather": NO_REACH if network.hard else feather,
-        "blend": NO_REACH if network.hard else blend,
+        "hard": network.hard,
+        "feather": feather,
+        "blend": blend,
         "slow_texel": TEXELS_PER_SIGMA * BLUR_PER_REACH * blend * min(layout.pitch) / 2,
         "table_width": picture.shape[2],
         "table_height": picture.shape[1],

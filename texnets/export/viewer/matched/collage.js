@@ -28,7 +28,7 @@ class Layout {
 
   // How far (x, y) is inside a cover's outline for one blend. Both run from -1 to 1 across the tile.
   inside(cover, blend, x, y) {
-    const radius = Math.max(Math.abs(x), Math.abs(y), 1e-3), u = x / radius, v = y / radius;
+    const radius = Math.max(Math.abs(x), Math.abs(y), Number.EPSILON), u = x / radius, v = y / radius;
     const eighths = Math.abs(u) >= Math.abs(v) ? (u > 0 ? (v < 0 ? 8 + v : v) : 4 - v) : v > 0 ? 2 - u : 6 + u;
     const angle = (eighths * this.angles) / 8, whole = Math.min(Math.floor(angle), this.angles - 1);
     const first = (blend * this.radii.length) / model.widths.length + cover * this.angles, before = this.radii[first + whole];
