@@ -6,13 +6,15 @@ from torch import Tensor
 
 from texnets.pictures import blur, resize
 
+SLOW_CELLS, SLOW_BLUR = 64, 10  # the side of the map of slow light, and its blur
+LOG_FLOOR = 0.02  # added to the brightness before its logarithm
 CELLS = 96  # along the side of the maps of light
 HARSH_BLUR = 0.06  # of the side
-DARKEST = 0.01
+DARKEST = 0.01  # added to the light, so that black is not divided by 0
 TYPICAL_LIGHT = 0.3  # in log brightness, around the median
 HIGHLIGHT, SHADOW = 1.9, 0.35  # times the median brightness
 CLIPPED, MOST_CLIPPED = 0.97, 0.04  # a white pixel, and their largest share
-MOST_GAIN = 2.5
+MOST_GAIN = 2.5  # in contrast; more would bring up noise
 OUTER = 0.8  # of the way from the middle to a side
 BLURRED = 0.65  # of the middle's sharpness
 
@@ -20,13 +22,13 @@ BLURRED = 0.65  # of the middle's sharpness
 def lighting(image: Tensor) -> Tensor:
     """(1, H, W): slow changes of brightness, relative to the mean."""
     height, width = image.shape[-2:]
-    small = resize(image[:3].mean(0, keepdim=True), 64, 64)
-    y, x = torch.meshgrid(*[torch.linspace(-1, 1, 64)] * 2, indexing="ij")
+    small = resize(image[:3].mean(0, keepdim=True), SLOW_CELLS, SLOW_CELLS)
+    y, x = torch.meshgrid(*[torch.linspace(-1, 1, SLOW_CELLS)] * 2, indexing="ij")
     # A blur alone flattens out at the borders, so a quadratic surface takes the trend first.
     terms = torch.stack([x**0, x, y, x * x, x * y, y * y]).flatten(1).T
-    level = (small + 0.02).log()
+    level = (small + LOG_FLOOR).log()
     trend = (terms @ torch.linalg.lstsq(terms, level.view(-1, 1)).solution).view_as(level)
-    light = trend.exp() * blur((level - trend).exp(), 10)
+    light = trend.exp() * blur((level - trend).exp(), SLOW_BLUR)
     return F.interpolate((light / light.mean())[None], (height, width), mode="bilinear")[0]
 
 

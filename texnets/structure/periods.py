@@ -5,8 +5,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 SHIFTS = (0.6, 0.9)  # of the side
-PREFERRED_SHIFT = 0.8
-LARGEST_SLANT = 0.12
+PREFERRED_SHIFT = 0.8  # long enough to be seen seldom, and short enough to overlap
+SHIFT_COST = 0.2  # in correlation, for each side's length away from that
+LARGEST_SLANT = 0.12  # about 7°
 SLANT_COST = 1.5  # in correlation, for each unit of slant
 ANY_SLANT_COST = 0.06  # a slant costs the photograph its own pixels
 CHANCE = 6.0  # correlation that chance gives to an overlap of one cell
@@ -62,7 +63,7 @@ def best_shift(maps: Tensor, may_slant: bool) -> tuple[float, float]:
     correlation, overlap = self_correlation(maps)
     reach = min(round(LARGEST_SLANT * width), height // 3) if may_slant else 0
     y, x = torch.arange(-reach, reach + 1)[:, None], torch.arange(round(SHIFTS[0] * width), round(SHIFTS[1] * width))
-    score = correlation[y, x] - CHANCE / overlap[y, x].sqrt() - 0.2 * (x / width - PREFERRED_SHIFT).abs()
+    score = correlation[y, x] - CHANCE / overlap[y, x].sqrt() - SHIFT_COST * (x / width - PREFERRED_SHIFT).abs()
     score = score - SLANT_COST * y.abs() / x - ANY_SLANT_COST * (y != 0)
     row, column = divmod(int(score.argmax()), len(x))
     dx, dy, near = int(x[column]), int(y[row]), torch.arange(-1, 2)

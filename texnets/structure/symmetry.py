@@ -9,7 +9,9 @@ from texnets.pictures import blur
 SCALES = (0.7, 1.5, 3.0)  # px of a picture about 256 px wide
 DIRECTION = 0.2  # a texture with more, such as rows of tiles or runs of rust, is taken to have an up
 SLANT = 0.08  # limit on the lean of the edges, where 1 is parallel diagonal lines
-PATCH, QUESTIONS = 10, 300
+PATCH = 10  # px
+QUESTIONS = 300  # patches whose nearest neighbours are looked for
+NOISE_BLUR = 0.6  # px
 STRANGE = 1.05  # limit on `strangeness`
 MIRRORS = {(-1, 1): [2], (1, -1): [1], (-1, -1): [1, 2]}  # signs (x, y), and the dimensions of patches that they flip
 SHADING = 0.07  # limit on the skewness of slopes, which shadows that fall one way raise
@@ -31,13 +33,13 @@ def asymmetries(grey: Tensor) -> tuple[float, float, float, float]:
     return float(directions.abs().max()), float(directions.imag.abs().max()), float(max(across)), float(max(down))
 
 
-def strangeness(grey: Tensor) -> dict[tuple[int, int], float]:
+def strangeness(grey: Tensor, mirrors: list[tuple[int, int]]) -> dict[tuple[int, int], float]:
     """For each mirroring, how much further its patches lie from the exemplar's than those do from each other."""
-    quick = blur(grey, 0.6) - blur(grey, PATCH / 2)
+    quick = blur(grey, NOISE_BLUR) - blur(grey, PATCH / 2)
     patches = F.unfold(quick[None, None], PATCH)[0].T
     columns = quick.shape[1] - PATCH + 1
     place = torch.arange(len(patches))
-    asked = place[:: max(len(place) // QUESTIONS, 1) | 1]
+    asked = place[:: len(place) // QUESTIONS // 2 * 2 + 1]  # an odd step, so that they do not line up
     near_row = (asked[:, None] // columns - torch.arange(len(place) // columns)).abs() < PATCH
     near_column = (asked[:, None] % columns - torch.arange(columns)).abs() < PATCH
     overlapping = (near_row[:, :, None] & near_column[:, None]).flatten(1)
@@ -49,7 +51,7 @@ def strangeness(grey: Tensor) -> dict[tuple[int, int], float]:
         return float(nearest.clamp(min=0).mean()) + 1e-9
 
     own = distance([])
-    return {signs: distance(dims) / own for signs, dims in MIRRORS.items()}
+    return {signs: distance(MIRRORS[signs]) / own for signs in mirrors}
 
 
 def unnoticed_mirrors(grey: Tensor) -> list[tuple[int, int]]:
@@ -58,11 +60,9 @@ def unnoticed_mirrors(grey: Tensor) -> list[tuple[int, int]]:
         return []
     direction, lean, across, down = asymmetries(grey)
     has_no_up = direction < DIRECTION
-    return [
-        (x, y)
-        for (x, y), ratio in strangeness(grey).items()
-        if ratio < STRANGE
-        and (y > 0 or has_no_up)
-        and (x == y or lean < SLANT)
-        and max(across * (x < 0), down * (y < 0)) < SHADING
-    ]
+    plausible = []
+    for x, y in MIRRORS:
+        keeps_shading = (x > 0 or across < SHADING) and (y > 0 or down < SHADING)
+        if keeps_shading and (y > 0 or has_no_up) and (x == y or lean < SLANT):
+            plausible.append((x, y))
+    return [signs for signs, ratio in strangeness(grey, plausible).items() if ratio < STRANGE] if plausible else []

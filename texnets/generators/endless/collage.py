@@ -51,6 +51,8 @@ class Collage:
 
         They are those of each pixel's nearest corner piece, of its second nearest, and of its cover.
         """
+        # A piece bends along x and along y apart. So coordinates are worked out for each column and each
+        # row of pieces, and only their sums cost work for every pixel.
         knots = self.layout.knots.long().flatten()
         row_length = -(-size[0] // step)
 
@@ -74,9 +76,8 @@ class Collage:
 
         near_x, far_x = (columns(self.corners, self.across.corner(nearer)) for nearer in (True, False))
         near_y, far_y = (rows(self.corners, self.down.corner(nearer)) for nearer in (True, False))
-        beside = (
-            self.across.from_middle.abs() * self.down.pitch < self.down.from_middle.abs()[:, None] * self.across.pitch
-        )
+        out_x, out_y = self.across.from_middle.abs() * self.down.pitch, self.down.from_middle.abs() * self.across.pitch
+        beside = out_x < out_y[:, None]  # whether the second corner is beside the first, or else above or below it
         covers = self.covers + self.layout.corner_count
         return [
             index(near_x, near_y),

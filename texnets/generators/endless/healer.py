@@ -8,9 +8,9 @@ from torch import Tensor, nn
 
 from texnets.generators.layers import Palette, double, halve, trim
 
-SLOPE = 0.2
+SLOPE = 0.2  # of the leaky ReLUs
 COLOURS = 3
-LEAST_SPREAD = 0.01
+LEAST_SPREAD = 0.01  # so that a flat exemplar is not divided by 0
 SPARE = 2  # px that the output has on each side of the window
 
 

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from texnets.generators.plane import hash_grid
 
 Pair = tuple[int, int]  # (x, y)
-KNOTS = 7
+KNOTS = 7  # along each axis of a piece
 KNOTS_PER_PITCH = 5  # so the outermost knots lie a little outside the piece
 ANGLES = 128  # points on a cover's outline
 CORNERS = ((0, 0), (1, 0), (0, 1), (1, 1))  # of a tile, as (x, y)

@@ -1,20 +1,19 @@
 """The default generator: matched pieces of the exemplar, healed by a small network."""
 
-import threading
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import pydantic
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texnets.generators.endless.collage import BLUR_PER_REACH, Collage, blend_widths, look_up, mix_pieces, outline_table
-from texnets.generators.endless.fitting.pieces import Base, fit_layout
+from texnets.generators.endless.arrangement import FITTING, Arrangement, Tiler
+from texnets.generators.endless.collage import BLUR_PER_REACH, blend_widths, look_up, mix_pieces, outline_table
+from texnets.generators.endless.fitting import fit_layout
+from texnets.generators.endless.fitting.corners import Base
 from texnets.generators.endless.fitting.survey import Survey
-from texnets.generators.endless.fitting.tiling import Closing, agreements, closing
 from texnets.generators.endless.healer import COLOURS, SPARE, Healer
-from texnets.generators.endless.layout import Axis, Layout, Pair
+from texnets.generators.endless.layout import Layout, Pair
 from texnets.generators.endless.photograph import Photograph
 from texnets.generators.endless.relief import ramps, slope_gains
 from texnets.generators.layers import trim
@@ -26,34 +25,21 @@ from texnets.settings.schema import Whole, Widths
 Side = Annotated[int, pydantic.Field(ge=1, le=16384)]
 Index = Annotated[int, pydantic.Field(ge=0, le=16384)]
 Sites = Annotated[int, pydantic.Field(ge=1, le=16)]
-WIDTHS = (64, 48, 32)
-_FITTING = threading.RLock()
+WIDTHS = (64, 48, 32)  # of the healer's levels, coarsest first
 
 
-@dataclass(frozen=True)
-class Arrangement:
-    """A layout, ready to draw with. A tile's is stretched from `closings` to its `period`."""
+class SmallCollage(NamedTuple):
+    """A window at the working size, with the healer's margin."""
 
-    layout: Layout
-    outlines: Tensor
-    widths: Tensor
-    closings: tuple[Closing, Closing] | None = None
-    period: Pair = (0, 0)
+    blended: Tensor  # (B, C, h, w)
+    added: Tensor  # (B, C, h, w): what the wider blends add to sharp cuts
+    second: Tensor  # (B, blends, h, w): the second corner's share of the corners
+    cover: Tensor  # (B, blends, h, w): the cover's share of all
 
-    def collage(self, seeds: Tensor, window: Window, step: int) -> Collage:
-        """The pieces under the middle of every square of `step` px in `window`."""
-        axes, lines = [], []
-        for axis, (start, length) in enumerate(((window.x, window.width), (window.y, window.height))):
-            places = torch.arange(step // 2, length, step, device=seeds.device) + start
-            if self.closings:
-                closed, period = self.closings[axis], self.period[axis]
-                places = places // period * closed.length + places % period * closed.length // period
-                axes.append(Axis.of(places, length * closed.length // period + 1, closed.pitch))
-                lines.append(axes[-1].grid % (closed.sites * closed.repeats))
-            else:
-                axes.append(Axis.of(places, length, self.layout.pitch[axis]))
-                lines.append(axes[-1].grid)
-        return Collage.of(self.layout, axes[0], axes[1], self.layout.choose(seeds, lines[0], lines[1]))
+    def seams(self) -> Tensor:
+        """(B, 1, h, w): 1 on a seam, and 0 beyond the widest blend."""
+        mixed = self.cover * (1 - self.cover) + (1 - self.cover) * self.second * (1 - self.second)
+        return 4 * mixed.mean(1, keepdim=True)
 
 
 class MatchedEndless(Generator):
@@ -109,7 +95,7 @@ class MatchedEndless(Generator):
         self.register_buffer("outlines", outline_table(self.layout.cuts, reaches), persistent=False)
         self.register_buffer("widths", torch.tensor(reaches), persistent=False)
         self.register_buffer("gains", torch.zeros(self.channels, 2), persistent=False)
-        self._cache: dict[str, Any] = {}
+        self._tiler: Tiler | None = None
         self.register_load_state_dict_post_hook(_refresh)
 
     def fit(self, picture: Tensor, unusable: Tensor, seed: int, report: Report = silent) -> None:
@@ -121,55 +107,29 @@ class MatchedEndless(Generator):
 
     def refresh(self) -> None:
         """Work out what follows from the stored buffers."""
-        self._cache = {}
+        self._tiler = None
         self.outlines.copy_(outline_table(self.layout.cuts.cpu(), blend_widths(self.layout.pitch, self.step)))
         if self.relief:
             (height, normal), small = self.relief, self.photograph.small()
             self.gains[normal : normal + 2] = slope_gains(small[height], small[normal : normal + 3]).diag()
 
     def _survey(self) -> Survey:
-        with _FITTING:
-            if "survey" not in self._cache:
-                held = self.photograph
-                self._cache["survey"] = Survey(
-                    held.planes[: self.channels].cpu(),
-                    held.shrunk(),
-                    held.unusable.cpu() / 255,
-                    self.wraps,
-                    self.mirrors,
-                    self.step,
-                )
-            return self._cache["survey"]
+        held = self.photograph
+        picture, unusable = held.planes[: self.channels].cpu(), held.unusable.cpu() / 255
+        return Survey(picture, held.shrunk(), unusable, self.wraps, self.mirrors, self.step)
 
-    def _closings(self, period: Pair) -> tuple[Closing, Closing]:
-        with _FITTING:
-            if "agreements" not in self._cache:
-                self._cache["agreements"] = agreements(self._survey(), self.base)
-        across, down = map(closing, period, self.layout.pitch, self._cache["agreements"])
-        return across, down
+    def tiler(self) -> Tiler:
+        with FITTING:
+            self._tiler = self._tiler or Tiler(self._survey(), self.base, self.layout.pitch)
+            return self._tiler
 
     def arrangement(self, plane: Plane) -> Arrangement:
         """The stored layout; for a tile, one that is fitted to its period and its seed."""
         if plane.period is None:
             return Arrangement(self.layout, self.outlines, self.widths)
-        key = (plane.period, int(plane.seeds(torch.device("cpu"))[0]), self.device)
-        with _FITTING:
-            if self._cache.get("tile", [None])[0] != key:
-                across, down = closings = self._closings(plane.period)
-                choices = 1 if across.repeats == down.repeats == 1 else 2
-                layout = Layout((across.pitch, down.pitch), (across.sites, down.sites), choices)
-                fit_layout(layout, self._survey(), self.base, key[1])
-                reaches = blend_widths(layout.pitch, self.step)
-                tables = (each.to(self.device) for each in (outline_table(layout.cuts, reaches), torch.tensor(reaches)))
-                self._cache["tile"] = (
-                    key,
-                    Arrangement(layout.to(self.device), next(tables), next(tables), closings, plane.period),
-                )
-            return self._cache["tile"][1]
+        return self.tiler().arrangement(plane.period, int(plane.seeds(torch.device("cpu"))[0]), self.device)
 
-    def small_collage(self, arrangement: Arrangement, seeds: Tensor, window: Window) -> list[Tensor]:
-        """At the working size, with the healer's margin: the blended collage, what the wider blends
-        add to sharp cuts, and the second corner's and the cover's shares in each blend."""
+    def small_collage(self, arrangement: Arrangement, seeds: Tensor, window: Window) -> SmallCollage:
         margin, held = self.healer.margin * self.step, self.photograph
         wider = Window(window.x - margin, window.y - margin, window.width + 2 * margin, window.height + 2 * margin)
         collage = arrangement.collage(seeds, wider, self.step)
@@ -182,7 +142,7 @@ class MatchedEndless(Generator):
         if self.relief:
             slopes = ramps([each[:, :, self.relief[0]] for each in bands], second, cover)
             added = added + (self.gains @ slopes.flatten(2)).view_as(added)
-        return [blended, added, second.expand_as(cover), cover]
+        return SmallCollage(blended, added, second.expand_as(cover), cover)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         """The collage with sharp cuts; then, at the working size, what blending adds, and the healer's inputs."""
@@ -194,11 +154,11 @@ class MatchedEndless(Generator):
         if self.hard:
             cover = collage.shares(arrangement.outlines, arrangement.widths)[1][:, :1]
             return [held.decode(torch.where(cover > 0.5, pieces[2], pieces[0]))]
-        blended, added, second, cover = self.small_collage(arrangement, seeds, window)
+        small = self.small_collage(arrangement, seeds, window)
         excess = self.healer.margin - SPARE
-        sharp = self._enlarged(trim(torch.cat([second[:, :1], cover[:, :1]], 1), excess))
+        sharp = self._enlarged(trim(torch.cat([small.second[:, :1], small.cover[:, :1]], 1), excess))
         cut = held.decode(mix_pieces(pieces, sharp[:, :1], sharp[:, 1:]))
-        return [cut, trim(added, excess), blended[:, :COLOURS], seams(second, cover)]
+        return [cut, trim(small.added, excess), small.blended[:, :COLOURS], small.seams()]
 
     def _enlarged(self, small: Tensor) -> Tensor:
         """From the working size with `SPARE` px around it to the window's own pixels."""
@@ -214,11 +174,11 @@ class MatchedEndless(Generator):
         return cut + self._enlarged(added + healing)
 
     def native_period(self, size: Pair) -> Pair:
-        width, height = (max(round(each.length / self.stride), 1) * self.stride for each in self._closings(size))
+        width, height = (max(round(each.length / self.stride), 1) * self.stride for each in self.tiler().closings(size))
         return size if self.hard else (width, height)
 
     def tile_distortion(self, period: Pair) -> Tensor:
-        return torch.tensor([side / each.length for side, each in zip(period, self._closings(period))]).diag()
+        return torch.tensor([side / each.length for side, each in zip(period, self.tiler().closings(period))]).diag()
 
     def describe(self) -> dict[str, str]:
         pitch = self.layout.pitch
@@ -226,11 +186,6 @@ class MatchedEndless(Generator):
             "guide": "this file holds a copy of the exemplar",
             "pieces": f"{len(self.layout.knots)} matched ones, {pitch[0]}x{pitch[1]} px apart",
         }
-
-
-def seams(second: Tensor, cover: Tensor) -> Tensor:
-    """(B, 1, h, w) from the shares in each blend: 1 on a seam, and 0 beyond the widest blend."""
-    return 4 * (cover * (1 - cover) + (1 - cover) * second * (1 - second)).mean(1, keepdim=True)
 
 
 def _refresh(network: MatchedEndless, _: object) -> None:

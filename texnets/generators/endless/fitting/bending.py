@@ -1,7 +1,5 @@
 """Moving and bending pieces by a few px, so that their lines meet those that they continue."""
 
-from collections.abc import Callable
-
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -11,10 +9,7 @@ from texnets.generators.endless.layout import KNOTS, Pair, fold, knot_shares, kn
 
 REACH = 2  # grains to each side, at each grain
 STIFFNESS = 4.0  # cost of a strain of 1 between two knots, where the cost of unrelated detail is 1
-PRECISION = 2**16
-AT_ONCE = 256  # pieces
-
-Targets = Callable[[slice], tuple[Tensor, Tensor]]
+PRECISION = 2**16  # costs are rounded to this many parts of 1
 
 
 def _detail_at(survey: Survey, grain: int, x: Tensor, y: Tensor) -> Tensor:
@@ -34,26 +29,29 @@ def bend(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: tu
 
 def _moves(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, wanted: Tensor, grain: int, axis: int) -> Tensor:
     """(pieces, KNOTS): the best move of each knot along one axis."""
-    spacing = knot_spacing(pitch[axis])
-    first, past = knot_shares(points[axis], pitch[axis])
-    share = (past.double() / spacing).clamp(0, 1)[:, None]
-    pull = F.one_hot(first, KNOTS) * (1 - share) + F.one_hot(first + 1, KNOTS) * share
+    pull = _pull(points[axis], pitch[axis])
     along, other = (survey.coordinates(knots, points[each], pitch, each).int() for each in (axis, 1 - axis))
     moves = torch.arange(-REACH, REACH + 1) * grain
     detail, shrink = survey.details[grain], max(grain // 2, 1)
-    lookup = fold(
-        torch.arange(-REACH * grain, survey.size[axis] + REACH * grain), survey.size[axis], survey.wraps[axis]
-    )
-    lookup = (lookup // shrink * detail.stride(1 - axis)).int()
+    reachable = torch.arange(-REACH * grain, survey.size[axis] + REACH * grain)
+    lookup = (fold(reachable, survey.size[axis], survey.wraps[axis]) // shrink * detail.stride(1 - axis)).int()
     fixed, misfits = other // shrink * detail.stride(axis), []
     for move in moves.tolist():
         at = lookup[move + REACH * grain :].index_select(0, along.flatten()) + fixed.flatten()
         misfits.append((detail.flatten().index_select(0, at).view_as(wanted) - wanted).square() @ pull)
     unrelated = 2 * wanted.square().sum(1) + len(pull)
     costs = torch.stack(misfits, 2) / unrelated[:, None, None]
-    steps = knots[:, axis].diff()
-    strain = ((steps[..., None, None] + moves - moves[:, None]).abs().double() / spacing - 1).square()
-    return moves[_cheapest_chain(PRECISION * costs + moves.abs() / grain, PRECISION * STIFFNESS * strain)]
+    gaps = knots[:, axis].diff()[..., None, None] + moves - moves[:, None]  # after every two moves of two knots
+    strain = gaps.abs().double() / knot_spacing(pitch[axis]) - 1
+    tie_break = moves.abs() / grain
+    return moves[_cheapest_chain(PRECISION * costs + tie_break, PRECISION * STIFFNESS * strain.square())]
+
+
+def _pull(offsets: Tensor, pitch: int) -> Tensor:
+    """(n, KNOTS): how far each point follows each knot."""
+    first, past = knot_shares(offsets, pitch)
+    share = (past.double() / knot_spacing(pitch)).clamp(0, 1)[:, None]
+    return F.one_hot(first, KNOTS) * (1 - share) + F.one_hot(first + 1, KNOTS) * share
 
 
 def _cheapest_chain(costs: Tensor, links: Tensor) -> Tensor:

@@ -11,12 +11,15 @@ from texnets.generators.plane import WORD, hash_grid
 CROWDING = 0.25  # cost of a place that is used as much as the average one; it grows in proportion
 REPEATING = 0.04  # the same for the very same place, which makes a whole twin
 TWIN = 0.5  # cost of showing just what a neighbour shows
-LUCK = 0.04
-# Variety must not buy a piece that is out of step. Beyond a share of the way from a good place to a
-# middling one, cost rises steeply.
-RIVALS, SLACK, LEAST_SLACK, MISFIT = 2, 0.25, 0.1, 6
-SEEN = 0.8  # of a piece's width
-NARROW = 0.2
+FULL_FREEDOM = 0.4  # of a `Survey`; with less, the exemplar is mostly lines, and those three count for less
+LUCK = 0.04  # the most that chance adds to a cost, so that seeds differ
+# Variety must not buy a piece that is out of step. Beyond `SLACK` of the way from a good place to a
+# middling one, cost rises `MISFIT` times faster.
+SLACK, MISFIT = 0.25, 6
+LEAST_SLACK = 0.1  # a cost that the eye does not see
+PIECE_WIDTH = 0.8  # pitches: about how much of a piece is seen
+SAME_PLACE = 0.2  # pitches: pieces nearer than this look like the very same
+EARLY_CROWDING, EARLY_REPEATING = 0.5, 0.1  # added to the average uses, which are near 0 for the first picks
 LUCK_STREAM = 65
 
 
@@ -24,10 +27,13 @@ class Chooser:
     """Picks pieces one by one, and remembers what it picked. Places are counted in the matcher's blocks."""
 
     def __init__(self, matcher: Matcher, seed: int) -> None:
-        self.matcher, self.seed, self.picked = matcher, seed, 0
-        self._wide, self._narrow = ([self._overlaps(axis, share) for axis in (0, 1)] for share in (SEEN, NARROW))
+        self.matcher, self.seed = matcher, seed
+        self._variety = min(matcher.survey.freedom / FULL_FREEDOM, 1)
+        self._wide, self._narrow = (
+            [self._overlaps(axis, share) for axis in (0, 1)] for share in (PIECE_WIDTH, SAME_PLACE)
+        )
         blocks = len(self._wide[0]) * len(self._wide[1])
-        self._use = np.zeros((2, blocks))
+        self._use = np.zeros((2, blocks))  # how often each place was shown: in part, and whole
         free = torch.nn.functional.max_pool2d(-matcher.barred[None], matcher.block, ceil_mode=True).flatten()
         self._free = (free > free.max() - UNIT).numpy()
 
@@ -43,22 +49,25 @@ class Chooser:
         row, column = divmod(block, len(across))
         return np.outer(down[row], across[column]).ravel()
 
-    def luck(self, candidates: Candidates, first: int) -> np.ndarray:
+    def costs(self, candidates: Candidates, first: int) -> np.ndarray:
         """The candidates' costs, as shares of `UNIT`, each with a little luck. `first` numbers the first target."""
         targets, mirrors, blocks = candidates.costs.shape
         words = hash_grid(self.seed, LUCK_STREAM, 1, torch.arange(mirrors * blocks), first + torch.arange(targets))
         costs = candidates.costs.double() / UNIT
         allowed = costs[..., self._free].flatten(1)
-        good = allowed.kthvalue(min(RIVALS, allowed.shape[1])).values
-        limit = good + (SLACK * (allowed.median(1).values - good)).minimum(good).clamp(min=LEAST_SLACK)
+        # The best place may be a fluke, so the second counts as the good one, unless it is far behind.
+        good = allowed.kthvalue(min(2, allowed.shape[1])).values.minimum(allowed.amin(1) + LEAST_SLACK)
+        # Where a good place fits almost exactly, the pattern is exact, and no more than that is given away.
+        slack = (SLACK * (allowed.median(1).values - good)).minimum(good)
+        limit = good + slack.clamp(min=LEAST_SLACK)
         misfit = (costs - limit[:, None, None]).relu()
         return (costs + MISFIT * misfit + LUCK * words.view(targets, mirrors, blocks).double() / WORD).numpy()
 
     def pick(self, costs: np.ndarray, beside: np.ndarray | float) -> tuple[int, int]:
         """The mirroring and the block for (mirrors, blocks) `costs`. `beside` is the overlap with neighbours."""
         average = self._use[:, self._free].mean(1, keepdims=True)
-        crowding, repeating = self._use / (average + np.array([[0.5], [0.1]]))
-        total = costs + (CROWDING * crowding + REPEATING * repeating + TWIN * beside)
+        crowding, repeating = self._use / (average + np.array([[EARLY_CROWDING], [EARLY_REPEATING]]))
+        total = costs + self._variety * (CROWDING * crowding + REPEATING * repeating + TWIN * beside)
         mirror, block = divmod(int(np.round(total * UNIT).argmin()), costs.shape[1])
         self._use += (self.overlap(block), self.overlap(block, narrow=True))
         return mirror, block

@@ -9,12 +9,14 @@ from texnets.generators.endless.layout import ANGLES, Pair
 from texnets.generators.endless.outlines import INNERMOST, edge_points
 from texnets.pictures import blur
 
-RADII = 24
+RADII = 24  # that an outline can take at each angle
 STEEPEST = 3  # radii in one step of angle
-PRECISION = 1024
-NEVER = 2**26
+PRECISION = 1024  # costs are rounded to this many parts of 1
+NEVER = 2**26  # more than any arc costs, and safe to add in 32 bits
+RADIAL_STEPS = 3  # about this many steps of radius are as long as one of angle
+GRAIN_BLUR = 0.7  # working px; the feather hides differences finer than this
 EDGE_COVER = 1.0  # how far an edge in either piece hides a difference (after Kwatra et al. 2003)
-SLOW = 6  # working px; blending hides differences wider than this
+SLOW, SLOW_HIDDEN = 6, 0.5  # working px; blending hides about that share of the differences wider than this
 
 
 def radii(feather: float) -> Tensor:
@@ -29,8 +31,8 @@ def polar_points(pitch: Pair, feather: float) -> Tensor:
 
 def cut_maps(survey: Survey) -> Tensor:
     """(working px, 4): the colours without part of their slow change, and the strength of edges."""
-    colours = blur(survey.colours, 0.7)
-    colours = colours - 0.5 * blur(colours, SLOW)
+    colours = blur(survey.colours, GRAIN_BLUR)
+    colours = colours - SLOW_HIDDEN * blur(colours, SLOW)
     padded = F.pad(colours[None], (1, 1, 1, 1), "replicate")[0]
     slopes = torch.cat([padded[:, 2:, 1:-1] - padded[:, :-2, 1:-1], padded[:, 1:-1, 2:] - padded[:, 1:-1, :-2]])
     edges = slopes.square().sum(0, keepdim=True).sqrt()
@@ -40,8 +42,9 @@ def cut_maps(survey: Survey) -> Tensor:
 
 def seam_costs(over: Tensor, under: Tensor) -> Tensor:
     """How much a seam shows between two (..., 4) rows of `cut_maps`."""
+    edge = torch.maximum(over[..., -1], under[..., -1])
     difference = (over - under).square().sum(-1).sqrt()
-    return difference / (1 + EDGE_COVER * torch.maximum(over[..., 3], under[..., 3]))
+    return difference / (1 + EDGE_COVER * edge)
 
 
 def cheapest_outlines(costs: Tensor) -> Tensor:
@@ -49,7 +52,8 @@ def cheapest_outlines(costs: Tensor) -> Tensor:
 
     An outline touches the middle of each of the tile's sides, so that it hides where two corners meet.
     """
-    arcs = (PRECISION * costs).round().int().unflatten(1, (4, ANGLES // 4)).flatten(0, 1).permute(1, 2, 0).contiguous()
+    # So its four arcs are found apart, by dynamic programming over (angles, RADII, arcs).
+    arcs = (PRECISION * costs).round().int().view(-1, ANGLES // 4, RADII).permute(1, 2, 0).contiguous()
     total = torch.full_like(arcs[0], NEVER)
     total[-1] = 0
     came_by = []
@@ -61,7 +65,7 @@ def cheapest_outlines(costs: Tensor) -> Tensor:
             crossed = here
             for length in range(1, STEEPEST + 1):
                 rows = slice(STEEPEST + direction * length, STEEPEST + direction * length + RADII)
-                crossed = crossed + passed[rows] // 3
+                crossed = crossed + passed[rows] // RADIAL_STEPS
                 option = before[rows] + crossed
                 by = by.masked_fill(option < best, direction * length)
                 best = torch.minimum(best, option)

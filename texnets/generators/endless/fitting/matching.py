@@ -91,7 +91,8 @@ class Matcher:
         if rival > UNIT:  # The exemplar has no room for one.
             return costs
         raised = torch.stack([around * (rival - best) for around, best in owns]).amax(0)
-        return costs + ((1 - own_lead) * raised).round()
+        # A lead that is owed to lines is kept: in a plaid, only the own place continues them all.
+        return costs + ((1 - own_lead) * raised.clamp(max=UNIT * self.survey.freedom)).round()
 
     def _near(self, cell: int, axis: int) -> Tensor:
         return self.survey.apart(torch.arange(self.survey.cells[axis]), cell, axis) < OWN_REACH * self.pitch[axis]

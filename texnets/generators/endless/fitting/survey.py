@@ -12,7 +12,10 @@ from texnets.generators.endless.layout import Pair, fold, follow_knots
 from texnets.structure.descriptors import cell_size, describe, principal_axes, principal_colours
 
 Signs = tuple[int, int]  # -1 along an axis that is mirrored
-LARGEST_WEIGHT = 4
+LARGEST_WEIGHT = 4  # of a channel in the grey picture; few steps, so that no machine rounds them otherwise
+BOXES, FINEST_BOXES = (3, 17), (1, 9)  # detail is the difference of the means over two squares of these sides
+FREEDOM_STEPS = 64
+MOST_GRAINS = 3  # each costs one pass of bending
 
 
 def map_size(size: Pair) -> Pair:
@@ -57,6 +60,21 @@ class Survey:
     def descriptors(self) -> Tensor:
         return describe(self.colours, *self.cells)
 
+    @cached_property
+    def lines(self) -> Tensor:
+        """The part of the descriptors that runs the whole way across or down: joints, stripes, a plaid."""
+        return self.descriptors.mean(1, keepdim=True) + self.descriptors.mean(2, keepdim=True)
+
+    @cached_property
+    def freedom(self) -> float:
+        """The share of the descriptors' variance that is not `lines`, in steps that no machine rounds otherwise."""
+        return round(FREEDOM_STEPS * float((self.descriptors - self.lines).square().sum(0).mean())) / FREEDOM_STEPS
+
+    def _grains(self) -> list[int]:
+        """From a cell's size towards a px, each a quarter of the one before."""
+        coarsest = max(math.ceil(math.log2(self.cell[0])), 0)
+        return [2 ** max(power, 0) for power in range(coarsest, -2, -2)][:MOST_GRAINS]
+
     def _grey_weights(self) -> list[int]:
         """Of the channels in the one mixture that shows most. They are whole, so that its sums are exact."""
         if len(self.picture) == 3:
@@ -67,20 +85,23 @@ class Survey:
     @cached_property
     def details(self) -> dict[int, Tensor]:
         """By their grain in px, coarsest first: grey pictures that hold only detail of about that size."""
-        grains = [2**n for n in range(max(math.ceil(math.log2(self.cell[0])), 0) + 1)]
         grey = torch.zeros(self.picture.shape[1:], dtype=torch.int32)
         for channel, weight in zip(self.picture, self._grey_weights()):
             grey.add_(channel, alpha=weight)
         details = {}
-        for grain in grains[::-2] + ([1] if len(grains) % 2 == 0 and len(grains) < 6 else []):
+        for grain in self._grains():
             coarse = shrunk(grey[None], max(grain // 2, 1))
-            near = 3 if grain > 1 else 1
-            details[grain] = (_box(coarse, near) - _box(coarse, 4 * near + 5))[0].round().int()
+            near, far = BOXES if grain > 1 else FINEST_BOXES
+            details[grain] = (_box(coarse, near) - _box(coarse, far))[0].round().int()
         return details
 
     def coordinates(self, knots: Tensor, offsets: Tensor, pitch: Pair, axis: int) -> Tensor:
         """(pieces, n) px of the exemplar along `axis`, for (pieces, 2, KNOTS) and (n,) offsets."""
         return fold(follow_knots(knots[:, axis], offsets, pitch[axis]), self.size[axis], self.wraps[axis])
+
+    def squares(self, maps: Tensor, x: Tensor, y: Tensor) -> Tensor:
+        """(squares, C, m, n) of `maps` in cells, at (squares, n) columns and (squares, m) rows of px."""
+        return maps[:, self.to_cells(y, 1)[:, :, None], self.to_cells(x, 0)[:, None]].transpose(0, 1)
 
     def to_cells(self, coordinates: Tensor, axis: int) -> Tensor:
         return (2 * coordinates + 1) * self.cells[axis] // (2 * self.size[axis])

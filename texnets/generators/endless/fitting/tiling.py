@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from texnets.generators.endless.fitting.pieces import Base
+from texnets.generators.endless.fitting.corners import Base
 from texnets.generators.endless.fitting.survey import Survey
 
 MOST_SITES = 8  # along an axis; a longer tile repeats them, with other choices
-PITCHES = (0.6, 1.15)  # of the usual one
-LEAST_PITCH = 2
+NARROWEST, WIDEST = 0.6, 1.15  # pitches, in the usual one
+LEAST_PITCH = 2  # px
 OWN_PEAK = 0.12  # of the period: shifts shorter than this find a part alike only because it is the same
 CHANCE = 0.15  # correlation that says nothing of courses
 STRETCH_COST = 1.5  # in correlation, for each unit of strain
-PITCH_COST = 0.03
-REPEAT_COST = 0.05
-PRECISION = 2**20
+PITCH_COST = 0.03  # and for each unit by which the pitch is not the usual one
+REPEAT_COST = 0.05  # and for repeating the sites
+PRECISION = 2**20  # costs are rounded to this many parts of 1
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ def agreements(survey: Survey, base: Base) -> tuple[Tensor, Tensor]:
 
 def closing(length: int, usual: int, agreement: Tensor) -> Closing:
     """The best way to fill about `length` px with pieces of about the `usual` pitch."""
-    least = max(min(round(PITCHES[0] * usual), length // 2), LEAST_PITCH)
-    pitch = torch.arange(least, max(round(PITCHES[1] * usual), least) + 1)
+    least = max(min(round(NARROWEST * usual), length // 2), LEAST_PITCH)
+    pitch = torch.arange(least, max(round(WIDEST * usual), least) + 1)
     sites = torch.arange(1, MOST_SITES + 1)[:, None]
     repeats = (length / (pitch * sites).double()).round().clamp(min=1)
     cost = STRETCH_COST * (repeats * pitch * sites / length).log().abs() - agreement[pitch * sites % len(agreement)]

@@ -9,7 +9,7 @@ one strip of the exemplar, so that no line ends at a seam.
 """
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -21,16 +21,58 @@ from texnets.generators.waves import Waves
 
 Lines = Literal["none", "horizontal", "vertical", "both"]
 ALONG: dict[Lines, tuple[int, ...]] = {"none": (), "horizontal": (0,), "vertical": (1,), "both": (0, 1)}  # 0 is x
-STREAM = 64
+STREAM = 64  # of the hash; the zones take the next
 RIM_START, RIM_COST = 0.66, 3000  # a piece gives way beyond this share of a cell from its middle
 OUTSIDE_COST = 4  # for each cell past the exemplar's border
 JITTER = 0.5  # cells over which a piece's middle wanders
 LUCK = 0.3  # spread of the pieces' head starts, in squared cells
 SOFTENING_PACE = 10  # how much faster than other weights the width of the seams is learned
+ZONES = 4  # along each side of the exemplar
+INSET, LINED_INSET = 0.3, 0.55  # cells from the exemplar's border to a piece's middle; with a lattice or lines
+LOG_FADES = (-0.3, 2.3)  # pieces cross-fade over about 1 to 10 px
+ANCHORS_A_CELL = 24  # along its side, but no more than one for 2 px
+
+
+class Chances(NamedTuple):
+    """What is hashed for each piece, each (n, rows, columns) in [0, 1)."""
+
+    place: Tensor  # x and y
+    turn: Tensor
+    zoom: Tensor
+    mirror: Tensor  # x and y
+    jitter: Tensor  # x and y
+    luck: Tensor
+
+
+CHANCE_SIZES = (2, 1, 1, 2, 2, 1)
+
+
+class Pieces(NamedTuple):
+    """Each (n, ...), for a grid of pieces or for the pieces over some points."""
+
+    source: Tensor  # x and y of the piece's middle in the exemplar, in px
+    matrix: Tensor  # the four entries of the map from a step on the plane to one in the exemplar
+    jitter: Tensor  # x and y, in cells
+    head_start: Tensor
+
+    def take(self, where: Tensor) -> "Pieces":
+        """The pieces at these flat indices of the grid."""
+        table = torch.cat(self).flatten(1).index_select(1, where.flatten()).view(-1, *where.shape)
+        return Pieces(*table.split([len(field) for field in self]))
+
+    def step(self, dx: Tensor, dy: Tensor) -> Tensor:
+        """(layers, 2, h, w) px in the exemplar, for a step on the plane."""
+        xx, xy, yx, yy = self.matrix
+        return torch.stack([xx * dx + xy * dy, yx * dx + yy * dy], 1)
+
+
+def rim_cost(rim: Tensor) -> Tensor:
+    """What a piece loses `rim` cells from its middle. It is steep, so that no piece shows its square edge."""
+    return RIM_COST * (rim - RIM_START).relu() ** 4
 
 
 def anchor_size(size: tuple[int, int], cell: int) -> tuple[int, int]:
-    pitch = max(cell / 24, 2)
+    pitch = max(cell / ANCHORS_A_CELL, 2)
     return math.ceil(size[0] / pitch), math.ceil(size[1] / pitch)
 
 
@@ -61,12 +103,12 @@ class Collage(nn.Module):
     def inset(self) -> Tensor:
         """How far, in x and y, pieces start from the exemplar's border. Past it lies its mirror image,
         which would break a lattice or a line."""
-        inset = self.cell * (0.55 if self._waves[0].rank or self.along else 0.3) + self.unwind.abs().sum(1) / 2
+        inset = self.cell * (LINED_INSET if self._waves[0].rank or self.along else INSET) + self.unwind.abs().sum(1) / 2
         return inset.minimum(self.unwind.new_tensor(self.size) / 2)
 
     def sharpness(self) -> Tensor:
-        """Scales the scores so that pieces cross-fade over a learned 1 to 10 px."""
-        return self.cell / (SOFTENING_PACE * self.softness).clamp(-0.3, 2.3).exp()
+        """Scales the scores so that pieces cross-fade over a learned width."""
+        return self.cell / (SOFTENING_PACE * self.softness).clamp(*LOG_FADES).exp()
 
     def _pitch(self, period: int | None) -> tuple[int, int]:
         """So many pieces in so many px: a whole number of them must fit a tile."""
@@ -87,12 +129,11 @@ class Collage(nn.Module):
             points - over * length // count,
         )
 
-    def _draws(self, plane: Plane, columns: Tensor, rows: Tensor) -> Tensor:
-        """(9, rows, columns) in [0, 1): the chance behind each of `_pieces`' values."""
-
-        def draw(columns: Tensor, rows: Tensor) -> Tensor:
-            random = hash_grid(plane.seed, STREAM, 9, columns, rows).float() / WORD
-            return torch.cat([(_zones(plane, columns, rows) + random[:2]) / 4, random[2:]])
+    def _chances(self, plane: Plane, columns: Tensor, rows: Tensor) -> Chances:
+        def draw(columns: Tensor, rows: Tensor) -> Chances:
+            random = hash_grid(plane.seed, STREAM, sum(CHANCE_SIZES), columns, rows).float() / WORD
+            place, *rest = random.split(CHANCE_SIZES)
+            return Chances((_zones(plane, columns, rows) + place) / ZONES, *rest)
 
         own = draw(columns, rows)
         if not self.along:
@@ -100,25 +141,27 @@ class Collage(nn.Module):
         # A run of pieces shares its first one's strip. With no jitter or luck, its edges are straight.
         x = draw(columns, rows * 0) if 1 in self.along else own
         y = draw(columns * 0, rows) if 0 in self.along else own
-        return torch.cat([x[:1], y[1:2], torch.full_like(own[2:], 0.5)])
+        neutral = Chances(*(torch.full_like(field, 0.5) for field in own))
+        return neutral._replace(place=torch.stack([x.place[0], y.place[1]]))
 
-    def _pieces(self, plane: Plane, columns: Tensor, rows: Tensor, x: Tensor, y: Tensor) -> Tensor:
-        """(9, rows, columns): a piece's source (2), its map from the plane (4), its jitter (2) and head start."""
-        random = self._draws(plane, columns, rows)
+    def _pieces(self, plane: Plane, columns: Tensor, rows: Tensor, x: Tensor, y: Tensor) -> Pieces:
+        """The pieces in these columns and rows, whose middles lie at `x` and `y` on the plane."""
+        chance = self._chances(plane, columns, rows)
         waves, size = self._waves[0], self.unwind.new_tensor(self.size)[:, None, None]
         margin = self.inset()[:, None, None]
-        source = margin + random[:2] * (size - 2 * margin)
+        source = margin + chance.place * (size - 2 * margin)
         if waves.rank:  # Move to the nearest place in the exemplar that has the plane's phase.
             lag = waves.phases(x, y, plane.period) - (waves.steps.float()[..., None, None] / WORD * source).sum(1)
             source = source + (self.unwind[..., None, None] * (lag - lag.round())).sum(1)
-        turn, zoom = (2 * random[2] - 1) * self.freedom[0], ((2 * random[3] - 1) * self.freedom[1]).exp()
-        mirror = 1 - 2 * (random[4:6] < self.freedom[2:, None, None]).float()
+        largest_turn, largest_zoom, mirroring = self.freedom.split([1, 1, 2])
+        turn, zoom = (2 * chance.turn[0] - 1) * largest_turn, ((2 * chance.zoom[0] - 1) * largest_zoom).exp()
+        mirror = 1 - 2 * (chance.mirror < mirroring[:, None, None]).float()
         cos, sin = zoom * turn.cos(), zoom * turn.sin()
         maps = torch.stack([cos * mirror[0], -sin * mirror[1], sin * mirror[0], cos * mirror[1]])
         if plane.period and waves.rank:
             fit = waves.to_exemplar(plane.period).to(maps.device)
             maps = torch.einsum("ijrc,jk->ikrc", maps.unflatten(0, (2, 2)), fit).flatten(0, 1)
-        return torch.cat([source, maps, (random[6:8] - 0.5) * JITTER, random[8:] * LUCK])
+        return Pieces(source, maps, (chance.jitter - 0.5) * JITTER, chance.luck * LUCK)
 
     def forward(self, plane: Plane, window: Window, margin: int) -> tuple[Tensor, Tensor]:
         """The collage (1, C, H, W) and its seams (1, 1, H/2, W/2), `margin` px past the window.
@@ -129,28 +172,27 @@ class Collage(nn.Module):
         period = plane.period or (None, None)
         x_pieces, x_middles, x_over, dx = self._axis(4 * columns + 2, window.width + 2 * margin + 16, period[0])
         y_pieces, y_middles, y_over, dy = self._axis(4 * rows + 2, window.height + 2 * margin + 16, period[1])
-        table = self._pieces(plane, x_pieces, y_pieces, x_middles, y_middles)
+        grid = self._pieces(plane, x_pieces, y_pieces, x_middles, y_middles)
         # Four layers, one for each parity of row and column, in which pieces do not overlap.
         x_over, dx = torch.cat([x_over, x_over]), torch.cat([dx, dx]).float()[:, None, :]
         y_over, dy = y_over.repeat_interleave(2, 0), dy.repeat_interleave(2, 0).float()[:, :, None]
-        where = y_over[:, :, None] * table.shape[2] + x_over[:, None, :]
-        piece = table.flatten(1).index_select(1, where.flatten()).view(9, *where.shape)
-        step = torch.stack([piece[2] * dx + piece[3] * dy, piece[4] * dx + piece[5] * dy], 1)
+        piece = grid.take(y_over[:, :, None] * grid.source.shape[2] + x_over[:, None, :])
+        step = piece.step(dx, dy)
         size = step.new_tensor(self.size)[:, None, None]
-        place = (piece[:2].transpose(0, 1) + step) * (2 / size) - 1
+        place = (piece.source.transpose(0, 1) + step) * (2 / size) - 1
         outside = ((place.abs() - 1).relu() * size).sum(1) / self.cell
         across, down = (length / count for count, length in map(self._pitch, period))
         rim = torch.maximum(dx.abs() / across, dy.abs() / down)
-        score = piece[8] - RIM_COST * (rim - RIM_START).relu() ** 4 - OUTSIDE_COST * outside
-        away = step / self.cell - piece[6:8].transpose(0, 1)
+        score = piece.head_start[0] - rim_cost(rim) - OUTSIDE_COST * outside
+        away = step / self.cell - piece.jitter.transpose(0, 1)
 
-        half = double(torch.cat([place, away, score[:, None]], 1))
-        anchor = _sample(self.anchors, half[:, :2])
-        score = half[:, 4:] + anchor[:, 2:] - (half[:, 2:4] + anchor[:, :2]).square().sum(1, keepdim=True)
+        place, away, score = double(torch.cat([place, away, score[:, None]], 1)).split([2, 2, 1], 1)
+        to_motif, motif_start = _sample(self.anchors, place).split([2, 1], 1)
+        score = score + motif_start - (away + to_motif).square().sum(1, keepdim=True)
         # Each motif claims a little of what surrounds it, and so brings its own outline and shadow.
         weights = torch.softmax(_dilate(score) * self.sharpness(), 0)
         seams = trim(1 - weights.square().sum(0, keepdim=True), 2)
-        colours = _sample(self.atlas, trim(double(trim(half[:, :2], 2)), 1))
+        colours = _sample(self.atlas, trim(double(trim(place, 2)), 1))
         shares = trim(double(trim(weights, 1).transpose(0, 1)), 1)[0]
         collage = colours[0] * shares[0]
         for layer in range(1, 4):

@@ -15,8 +15,9 @@ from texnets.structure.straightening import straighten
 
 log = logging.getLogger(__name__)
 UNEVEN, HARSH = 0.05, 0.25  # spread of the slow brightness, over its mean
-MOST_LEFT_OUT = 0.5
+MOST_LEFT_OUT = 0.5  # of the exemplar; if more looks spoilt, that is how the texture is
 FILL_SHIFTS = (1 / 2, 1 / 4, 1 / 3, 1 / 8, 1 / 16)  # of the side
+WAYS = {(True, True): "both ways", (True, False): "across", (False, True): "down"}
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,7 @@ def clean(config: TrainConfig, dataset: Dataset) -> Source:
     picture, ignored = dataset.first, dataset.textures[0].ignored
     joins = wraps(picture)
     if any(joins):
-        log.info(
-            "The exemplar wraps %s, and is used so.",
-            {(True, True): "both ways", (True, False): "across"}.get(joins, "down"),
-        )
+        log.info("The exemplar wraps %s, and is used so.", WAYS[joins])
     if ignored is None:
         source = Source(picture, torch.zeros(picture.shape[1:], dtype=torch.bool), joins)
     else:

@@ -22,11 +22,11 @@ OWN_SIZE = 640  # px; an exemplar up to this size is healed at its own
 LARGEST_WORKING = 400  # px; a larger one is halved until it is no more than this
 PITCH = 0.38  # of the side of a square of the exemplar's area
 LARGEST_PITCH = 0.45  # of each side
-LEAST_PITCH = 0.1
+LEAST_PITCH, SHRINKING = 0.1, 0.9  # pieces shrink by this factor until they have `ROOM`, down to that pitch
 ROOM = 0.12  # least share of the exemplar in which a piece's middle can lie
-SITES = (3, 16)  # along an axis
-MOST_COVERS = 2500
-MOST_CHOICES = 4
+LEAST_SITES, MOST_SITES = 3, 16  # along an axis; with fewer, a site would be its own neighbour's neighbour
+MOST_COVERS = 2500  # set-up takes time in proportion
+LEAST_CHOICES, MOST_CHOICES = 2, 4  # corners at a site
 
 
 def working_step(size: Pair) -> int:
@@ -62,10 +62,8 @@ def find_period(source: Source, may_slant: bool) -> tuple[Source, tuple[float, f
 def _room(unusable: Tensor, pitch: list[float]) -> float:
     """The share of all cells on which a piece `pitch` cells wide can be centred and show nothing unusable."""
     kernel = [max(min(round(side), count), 1) for side, count in zip(pitch[::-1], unusable.shape)]
-    return float(
-        (F.avg_pool2d(F.avg_pool2d(unusable[None], (kernel[0], 1), 1), (1, kernel[1]), 1) < 1e-3).sum()
-        / unusable.numel()
-    )
+    shown = F.avg_pool2d(F.avg_pool2d(unusable[None], (kernel[0], 1), 1), (1, kernel[1]), 1)
+    return float((shown < 1e-3).sum() / unusable.numel())
 
 
 def plan_layout(
@@ -75,24 +73,23 @@ def plan_layout(
     size = source.picture.shape[2], source.picture.shape[1]
     side, cell = math.sqrt(size[0] * size[1]), size[0] / unusable.shape[1]
     wanted = options["cell"] or PITCH * side
-    while (
-        wanted > LEAST_PITCH * side
-        and _room(unusable, [min(wanted, LARGEST_PITCH * each) / cell for each in size]) < ROOM
-    ):
-        wanted *= 0.9
-    counts = [
-        min(max(round(length / min(wanted, LARGEST_PITCH * each)), 2), SITES[1]) for length, each in zip(period, size)
-    ]
+
+    def fitting(pitch: float) -> list[float]:
+        return [min(pitch, LARGEST_PITCH * each) for each in size]
+
+    while wanted > LEAST_PITCH * side and _room(unusable, [each / cell for each in fitting(wanted)]) < ROOM:
+        wanted *= SHRINKING
+    counts = [min(max(round(length / each), 2), MOST_SITES) for length, each in zip(period, fitting(wanted))]
     pitch = [round(length / count) for length, count in zip(period, counts)]
     whole = [min(each * count, length) for each, count, length in zip(pitch, counts, size)]
-    sites = [count if count >= SITES[0] else 2 * count for count in counts]
+    sites = [count if count >= LEAST_SITES else 2 * count for count in counts]
     affordable = int((MOST_COVERS / (sites[0] * sites[1])) ** (1 / len(CORNERS)))
     return {
         "origin": [(length - each) // 2 for length, each in zip(size, whole)],
         "period": whole,
         "pitch": pitch,
         "sites": sites,
-        "choices": options["choices"] or min(max(affordable, 2), MOST_CHOICES),
+        "choices": options["choices"] or min(max(affordable, LEAST_CHOICES), MOST_CHOICES),
     }
 
 
@@ -103,9 +100,8 @@ def find_mirrors(picture: Tensor, allowed: bool | None) -> list[Pair]:
     grey, (height, width) = picture[:3].mean(0), picture.shape[1:]
     cells = map_size((width, height))
     top, left = (height - cells[1]) // 2, (width - cells[0]) // 2
-    close = (
-        unnoticed_mirrors(grey[top : top + cells[1], left : left + cells[0]])
-        if working_step((width, height)) > 1
-        else MIRRORS
-    )
-    return [(1, 1), *(signs for signs in unnoticed_mirrors(pooled(grey[None], *cells)[0]) if signs in close)]
+    mirrors = unnoticed_mirrors(pooled(grey[None], *cells)[0])
+    if mirrors and working_step((width, height)) > 1:
+        close = unnoticed_mirrors(grey[top : top + cells[1], left : left + cells[0]])
+        mirrors = [signs for signs in mirrors if signs in close]
+    return [(1, 1), *mirrors]

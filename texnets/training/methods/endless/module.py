@@ -13,7 +13,7 @@ from texnets.errors import TexnetsError
 from texnets.generators import Generator, Window
 from texnets.generators.endless.fitting.survey import map_size
 from texnets.generators.endless.healer import COLOURS, SPARE
-from texnets.generators.endless.network import MatchedEndless, seams
+from texnets.generators.endless.network import MatchedEndless
 from texnets.generators.layers import trim
 from texnets.generators.plane import stack_planes
 from texnets.losses.spectrum import VARIANCE_FLOOR
@@ -122,8 +122,8 @@ class EndlessModule(FeedForwardModule):
         batch, side = stack_planes(planes, self.device), -(-self.crop // healer.stride) * network.stride
         assert batch
         window = Window(at.x, at.y, side, side)
-        blended, _, second, cover = network.small_collage(network.arrangement(batch), batch.seeds(self.device), window)
-        colour, seam_map = blended[:, :COLOURS], seams(second, cover)
+        small = network.small_collage(network.arrangement(batch), batch.seeds(self.device), window)
+        colour, seam_map = small.blended[:, :COLOURS], small.seams()
         with self.runtime.autocast():
             change = trim(healer(colour, seam_map), SPARE)
         image = (trim(colour, healer.margin) + change)[..., : self.crop, : self.crop]

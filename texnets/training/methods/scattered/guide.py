@@ -15,8 +15,8 @@ from texnets.losses import GramLoss
 from texnets.settings.schema import TrainConfig
 from texnets.structure.lattice import Lattice, find_lattice
 from texnets.structure.lighting import flatten
-from texnets.structure.motifs import anchors, find_lines, grain
 from texnets.structure.straightening import straighten
+from texnets.training.methods.scattered.motifs import anchors, find_lines, grain
 
 log = logging.getLogger(__name__)
 UNNOTICED = 0.035  # Gram error under which a changed exemplar counts as the same texture

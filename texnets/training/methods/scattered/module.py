@@ -19,10 +19,10 @@ from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.lattice import harmonics
 from texnets.structure.lighting import lighting
-from texnets.structure.motifs import motif_size
 from texnets.training.methods.chequering import CHEQUER, chequering
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.methods.scattered.guide import choose_freedom, fill_collage, find_structure
+from texnets.training.methods.scattered.motifs import motif_size
 from texnets.training.module import Job, new_network
 
 log = logging.getLogger(__name__)

@@ -1,0 +1,67 @@
+"""Cleaning a photograph for the default generator, and training its healer."""
+
+import shutil
+
+import pytest
+import torch
+import yaml
+from tiny import FIXTURES, blobs, settings
+
+import texnets
+from texnets.features import load_features
+from texnets.files.writing import write_image
+from texnets.losses import GramLoss
+from texnets.pictures import blur, to_picture
+from texnets.structure.lighting import blurred_corners
+
+
+def train(picture, steps=0, **options):
+    return texnets.train(to_picture(picture), out=str(steps), **settings("endless", steps=steps, **options))
+
+
+def test_what_is_ignored_is_neither_drawn_nor_stored():
+    exemplar, mask = 0.6 * blobs(128, 128), torch.zeros(3, 128, 128)
+    exemplar[0, 50:74, 40:70] = mask[:, 50:74, 40:70] = 1
+    to_picture(mask).save("mask.png")
+    generator = train(exemplar, ignore="mask.png")
+    assert generator.sample_tensor(400).max() < 0.8 and generator.network.photograph.planes.max() < 0.8 * 255
+
+
+def test_a_flash_leaves_no_patchwork_and_no_grey():
+    line = torch.linspace(-1, 1, 128)
+    from_middle = line.square() + line.square()[:, None]
+    wood = torch.tensor([0.8, 0.5, 0.25])[:, None, None] * (0.5 + blobs(128, 128)[:1])
+    exemplar = (wood * (0.2 + 0.8 * (-1.5 * from_middle).exp()) + 0.7 * (-from_middle / 0.03).exp()).clamp(0, 1)
+    slow = blur(train(exemplar).sample_tensor(300), 8)
+    assert slow.mean(0).std() < 0.08 * slow.mean() and (slow[2] / slow[0]).max() < 0.45
+
+
+def test_blurred_corners_are_found_and_a_sharp_picture_has_none():
+    sharp, line = blobs(384, 384, sigma=0.6), torch.linspace(-1, 1, 384)
+    outer = line.square() + line.square()[:, None] > 0.9
+    marks = blurred_corners(torch.where(outer, blur(sharp, 3), sharp))
+    assert marks[:30, :30].all() and not marks[100:-100, 100:-100].any() and not blurred_corners(sharp).any()
+
+
+def test_training_restores_the_exemplars_statistics():
+    exemplar = torch.sigmoid(30 * (blobs(sigma=2) - 0.5))  # Blending its hard edges makes colours that it lacks.
+    features = load_features("random-363")
+    loss = GramLoss(features(exemplar[None]))
+    before, after = (loss(features(train(exemplar, steps, crop=64).sample_tensor(192)[None])) for steps in (0, 60))
+    assert after < 0.7 * before
+
+
+def test_a_released_run_resumes_with_its_scattered_pieces():
+    shutil.copytree(FIXTURES / "format-1" / "endless", "run")
+    steps = texnets.load("run").info["provenance"]["steps"] + 1
+    texnets.train("example:brick", out="run", resume=True, steps=steps)
+    with open("run/config.yaml") as file:
+        assert yaml.safe_load(file)["generator"]["pieces"] == "scattered"
+
+
+def test_mirroring_a_normal_map_is_refused(tmp_path):
+    (tmp_path / "set").mkdir()
+    write_image(tmp_path / "set" / "a_Color.png", blobs())
+    write_image(tmp_path / "set" / "a_Normal.png", torch.tensor([0.5, 0.5, 1])[:, None, None].expand(3, 64, 64))
+    with pytest.raises(texnets.TexnetsError, match="mirrored normal map"):
+        texnets.train("set", **settings("endless", generator={"mirror": True}))
