@@ -9,6 +9,11 @@ from texnets.export.shader.table import Table
 from texnets.export.surface import Surface
 
 USUAL_REPEATS = 8
+# Godot 3 stores every picture as sRGB and turns the decoding off for data, a switch that texelFetch ignores.
+UNDECODED_FETCH = (
+    "texelFetch(endless_table, texel, 0)",
+    "textureLod(endless_table, (vec2(texel) + vec2(0.5, 0.5)) / vec2(textureSize(endless_table, 0)), 0.0)",
+)
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,8 @@ def _shader(version: Version, table: Table, pictures: Sequence[MapPicture], surf
             f"uniform sampler2D endless_{picture.identifier}{' : ' if hints else ''}{', '.join(hints)};"
         )
     code = filled_in(table, [picture.identifier for picture in pictures], declarations)
+    if version.number == 3:
+        code = code.replace(*UNDECODED_FETCH)
     return code + _fragment(version, pictures, surface)
 
 

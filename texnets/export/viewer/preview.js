@@ -7,7 +7,7 @@ uniform vec2 canvas, place;
 uniform ivec2 whole;
 uniform float height, sun;
 out vec4 result;
-const float TILT = 0.42, SUN_HEIGHT = 0.9, FURTHEST = 400.0;
+const float TILT = 0.3, SUN_HEIGHT = 0.9, FURTHEST = 400.0;
 const vec3 SKY = vec3(0.72, 0.8, 0.88);
 void main() {
   vec2 screen = (gl_FragCoord.xy - canvas / 2.0) / canvas.y;
