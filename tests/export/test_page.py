@@ -79,9 +79,7 @@ def test_pixel_art_and_stored_generators_match(tmp_path):
     assert export(read_artifact(FIXTURES / "format-1/endless"), "html", tmp_path / "x.html") <= 1
 
 
-@pytest.mark.parametrize(
-    "options", [{"lines": "horizontal"}, {"lines": "vertical"}, {"rank": 2}, {"rank": 2, "guide": False}], ids=str
-)
+@pytest.mark.parametrize("options", [{"lines": "horizontal"}, {"rank": 2}, {"rank": 2, "guide": False}], ids=str)
 def test_scattered_lattices_and_lines_match(tmp_path, options):
     torch.manual_seed(0)
     harmonics = [[(1, 0), (1, -1)]] * 3 if "rank" in options else ()

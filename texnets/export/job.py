@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from texnets.errors import TexnetsError
-from texnets.generators import Endless
+from texnets.generators import Endless, Generator
 from texnets.generators.endless.network import MatchedEndless
 from texnets.progress import Report
 from texnets.sampling.generator_file import Artifact
 
 TOLERANCE = 2  # levels of 255 by which an export may differ from PyTorch
+BLOCK = 256  # px; large enough that the margins around a block cost little
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Job:
 class Exported:
     content: bytes | dict[str, bytes]  # a file, or a folder's files by name
     difference: float | None = None  # the largest from PyTorch, in levels of 255, if the export was run
+
+
+def block_side(network: Generator) -> int:
+    """Of the squares in which an export of `endless` draws its plane."""
+    return -(-BLOCK // network.stride) * network.stride
 
 
 def matched_network(job: Job, kind: str) -> MatchedEndless:

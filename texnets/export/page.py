@@ -11,7 +11,7 @@ import torch
 from texnets.errors import TexnetsError
 from texnets.export import matched_page, scattered_page
 from texnets.export.browser import encode, self_test, web_page, web_source
-from texnets.export.job import TOLERANCE, Exported, Job
+from texnets.export.job import TOLERANCE, Exported, Job, block_side
 from texnets.export.maps import map_pictures
 from texnets.export.surface import Surface
 from texnets.generators import Endless, Generator, Plane, Window, plane
@@ -78,6 +78,7 @@ def to_html(job: Job) -> Exported:
     model |= describe_material(job.artifact) | {
         "hash": {"rounds": plane.MIX_ROUNDS, "lastShift": plane.MIX_LAST_SHIFT, "lanes": plane.LANES},
         "palette": [[level / 255 for level in colour] for colour in metadata.palette] or None,
+        "block": block_side(network),
         "proof": _proof(network),
         "tolerance": TOLERANCE,
     }

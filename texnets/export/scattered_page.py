@@ -8,7 +8,7 @@ from torch import nn
 
 from texnets.export.browser import describe_convolution, encode
 from texnets.generators.endless.scattered import collage
-from texnets.generators.endless.scattered.network import SEAM_GAIN, SLOPE, Endless
+from texnets.generators.endless.scattered.network import NOISE, SEAM_GAIN, SLOPE, Endless
 
 SCRIPTS = ("scattered/waves", "scattered/collage", "scattered/painter")
 
@@ -24,6 +24,7 @@ def describe(network: Endless) -> dict[str, Any]:
     model: dict[str, Any] = {
         "stride": network.stride,
         "slope": SLOPE,
+        "noise": NOISE,
         "mean": network.palette.mean.tolist(),
         "basis": network.palette.basis.tolist(),
         "steps": network.waves.steps.tolist(),
@@ -50,6 +51,9 @@ def describe(network: Endless) -> dict[str, Any]:
             "inset": guide.inset().tolist(),
             "bicubic": _bicubic_taps(),
             "stream": collage.STREAM,
+            "chanceSizes": dict(zip(collage.Chances._fields, collage.CHANCE_SIZES)),
+            "chanceCount": sum(collage.CHANCE_SIZES),
+            "zones": collage.ZONES,
             "jitter": collage.JITTER,
             "luck": collage.LUCK,
             "rimStart": collage.RIM_START,

@@ -7,11 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
+from texnets.export.job import block_side
 from texnets.generators import Endless, Generator, Plane, Window
 from texnets.sampling.generator_file import Artifact
 from texnets.sampling.map_files import finished_maps
-
-BLOCK = 256  # px; a graph of `endless` draws squares of about this side
 
 
 class Finished(nn.Module):
@@ -35,7 +34,7 @@ class OneBlock(Finished):
 
     def __init__(self, artifact: Artifact) -> None:
         super().__init__(artifact)
-        self.side = -(-BLOCK // self.network.stride) * self.network.stride
+        self.side = block_side(self.network)
 
     def forward(self, seed: Tensor, x: Tensor, y: Tensor) -> Tensor:
         return self.finish(self.network(*self.network.inputs(Plane(seed), Window(x, y, self.side, self.side))))

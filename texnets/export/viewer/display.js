@@ -1,6 +1,6 @@
 // The canvas: drawn squares of the plane, at any zoom, as one map or lit.
 
-const SQUARE = Math.max(256, model.stride), SLABS = Math.ceil(model.channels / 4);
+const SQUARE = model.block, SLABS = Math.ceil(model.channels / 4);
 
 // Completed by a function `read_channels(at, channels)`, which gives the texture `at` px from some origin.
 const displayShader = (reader) => `

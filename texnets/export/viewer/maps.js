@@ -2,6 +2,7 @@
 
 const newMap = (c, w, h) => ({ c, w, h, data: new Float32Array(c * w * h) });
 const range = (first, count) => Array.from({ length: count }, (_, i) => first + i);
+const modulo = (value, length) => ((value % length) + length) % length;
 const decode = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
 const decodeFloats = (text) => new Float32Array(decode(text).buffer);
 

@@ -1,7 +1,5 @@
 // The exemplar and its bands: generators/endless/photograph.py.
 
-const modulo = (value, length) => ((value % length) + length) % length;
-
 function fold(at, length, wraps) {
   if (wraps) return modulo(at, length);
   const folded = modulo(at, 2 * length);

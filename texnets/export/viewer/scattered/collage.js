@@ -35,34 +35,42 @@ class Collage {
     this.anchors = { c: 3, w: this.anchorSize[0], h: this.anchorSize[1], data: decodeFloats(this.anchors) };
   }
 
-  draws(seed, column, row) {
-    const word = hashGrid(seed, this.stream, 9, [column], [row]), random = range(0, 9).map((n) => word(n, 0, 0) / WORD);
-    let key = hashGrid(seed, this.stream + 1, 1, [Math.floor(column / 4)], [Math.floor(row / 4)])(0, 0, 0);
-    let zone = (row & 3) * 4 + (column & 3);
-    for (let round = 0; round < 4; round++, key >>>= 7) {
-      zone = (zone * (((key >>> 4) & 7) * 2 + 1) + key) & 15;
-      zone ^= zone >> 2;
+  // What is hashed for a piece: a list of values in [0, 1) under each name.
+  chances(seed, column, row) {
+    const word = hashGrid(seed, this.stream, this.chanceCount, [column], [row]), chance = {};
+    let index = 0;
+    for (const [name, size] of Object.entries(this.chanceSizes)) chance[name] = range(0, size).map(() => word(index++, 0, 0) / WORD);
+    return { ...chance, place: this.zone(seed, column, row).map((zone, n) => (zone + chance.place[n]) / this.zones) };
+  }
+
+  zone(seed, column, row) {
+    const { zones } = this, count = zones * zones;
+    let key = hashGrid(seed, this.stream + 1, 1, [Math.floor(column / zones)], [Math.floor(row / zones)])(0, 0, 0);
+    let zone = modulo(row, zones) * zones + modulo(column, zones);
+    for (let round = 0; round < zones; round++, key = Math.floor(key / ((count * count) / 2))) {
+      zone = (zone * ((Math.floor(key / count) % (count / 2)) * 2 + 1) + key) % count;
+      zone ^= Math.floor(zone / zones);
     }
-    [zone & 3, zone >> 2].forEach((z, n) => (random[n] = (z + random[n]) / 4));
-    return random;
+    return [zone % zones, Math.floor(zone / zones)];
   }
 
   piece(seed, column, row) {
-    let random = this.draws(seed, column, row);
+    let chance = this.chances(seed, column, row);
     if (this.along.length) {
-      const x = this.along.includes(1) ? this.draws(seed, column, 0) : random;
-      const y = this.along.includes(0) ? this.draws(seed, 0, row) : random;
-      random = [x[0], y[1], ...Array(7).fill(0.5)];
+      const x = this.along.includes(1) ? this.chances(seed, column, 0) : chance;
+      const y = this.along.includes(0) ? this.chances(seed, 0, row) : chance;
+      const neutral = Object.entries(chance).map(([name, values]) => [name, values.map(() => 0.5)]);
+      chance = { ...Object.fromEntries(neutral), place: [x.place[0], y.place[1]] };
     }
-    let source = [0, 1].map((n) => this.inset[n] + random[n] * (this.size[n] - 2 * this.inset[n]));
+    let source = [0, 1].map((n) => this.inset[n] + chance.place[n] * (this.size[n] - 2 * this.inset[n]));
     const lags = phases(this.steps, column * this.cell, row * this.cell).map(
       (phase, k) => phase - (this.steps[k][0] * source[0] + this.steps[k][1] * source[1]) / WORD);
     source = source.map((at, n) => lags.reduce((sum, lag, k) => sum + this.unwind[n][k] * (lag - Math.round(lag)), at));
-    const turn = (2 * random[2] - 1) * this.freedom[0], zoom = Math.exp((2 * random[3] - 1) * this.freedom[1]);
-    const [mx, my] = [0, 1].map((n) => (random[4 + n] < this.freedom[2 + n] ? -1 : 1));
+    const turn = (2 * chance.turn[0] - 1) * this.freedom[0], zoom = Math.exp((2 * chance.zoom[0] - 1) * this.freedom[1]);
+    const [mx, my] = [0, 1].map((n) => (chance.mirror[n] < this.freedom[2 + n] ? -1 : 1));
     const cos = zoom * Math.cos(turn), sin = zoom * Math.sin(turn);
-    const jitter = [6, 7].map((n) => (random[n] - 0.5) * this.jitter);
-    return { source, map: [cos * mx, -sin * my, sin * mx, cos * my], jitter, luck: random[8] * this.luck };
+    const jitter = chance.jitter.map((value) => (value - 0.5) * this.jitter);
+    return { source, map: [cos * mx, -sin * my, sin * mx, cos * my], jitter, luck: chance.luck[0] * this.luck };
   }
 
   // One parity's pieces every 4 px: the place in the exemplar (2), the way from the middle (2), the score.
