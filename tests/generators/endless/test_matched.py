@@ -66,7 +66,9 @@ def test_stripes_and_plaids_run_on_past_the_pieces(lines):
 def test_slanted_lines_keep_their_slant():
     y, x = torch.meshgrid(torch.arange(128), torch.arange(128), indexing="ij")
     exemplar = 0.7 * (0.5 + 0.5 * torch.sin((x + 0.64 * y) / 2.1)) + 0.3 * blobs(128, 128)
-    assert DirectionError(exemplar)(set_up(exemplar).sample_tensor(256, origin=FAR)) < 0.1
+    sample = set_up(exemplar).sample_tensor(256, origin=FAR).mean(0)
+    here, along_the_line = sample[:-25, 16:], sample[25:, :-16]
+    assert torch.stack([here.flatten(), along_the_line.flatten()]).corrcoef()[0, 1] > 0.85
 
 
 def test_slabs_that_wrap_keep_even_joints():

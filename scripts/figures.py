@@ -1,0 +1,207 @@
+"""Every figure in docs/figures.md, as Markdown tables.
+
+    python scripts/figures.py DATA --runs FOLDER [SECTION...]
+
+DATA holds the folders real/, published/, exemplars/ and materials/ that the page describes. FOLDER keeps each
+generator and each row, so a second call goes on where the first stopped, and gets a sheet of pictures for each row.
+It needs G'MIC, and VGG-16 and VGG-19 for the metrics. Run `speed` on an otherwise idle machine.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from statistics import fmean, median
+
+from benchmark import seconds
+from PIL import Image
+from torch import Tensor
+
+import texnets
+from texnets import metrics
+from texnets.cli.allocator import keep_freed_memory
+from texnets.comparison import gmic
+from texnets.files.reading import read_image
+from texnets.generators import Plane, Window
+from texnets.generators.layers import trim
+from texnets.metrics.far_view import FAR_SIDE, scaled
+from texnets.pictures import resize, side_by_side, to_picture
+
+PUBLISHED_SIDE = 512  # px of the published results
+ACROSS = 6  # exemplars in the far view of a material
+CLOSE_SIDE = 768  # px of a material's close view
+FAR_ORIGIN = (10**9, -(10**9))
+Row = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Study:
+    data: Path
+    runs: Path
+    steps: int
+
+    def generator(self, name: str, exemplar: Path | Image.Image, steps: int = 0) -> texnets.TextureGenerator:
+        """The default model with the CPU's default loss network. A longer run goes on from the set-up."""
+        out = self.runs / name
+        if (out / "generator.safetensors").exists() and (ready := texnets.load(out)).info["provenance"][
+            "steps"
+        ] == steps:
+            return ready
+        return texnets.train(exemplar, out=out, resume=True, steps=steps, features="resnet18", progress=False)
+
+    def row(self, name: str, measure: Callable[[], Row]) -> Row:
+        record = self.runs / f"{name}.json"
+        if not record.exists():
+            record.write_text(json.dumps(measure()))
+        return json.loads(record.read_text())
+
+    def sheet(self, name: str, pictures: list[Tensor]) -> None:
+        to_picture(side_by_side(pictures)).save(self.runs / f"{name}.png", compress_level=1)
+
+
+def table(title: str, rows: dict[str, Row], summary: Callable[[Iterable[float]], float] | None = None) -> None:
+    columns = list(next(iter(rows.values())))
+    if summary:
+        rows = rows | {summary.__name__: {key: summary([row[key] for row in rows.values()]) for key in columns}}
+    print(f"\n| {title} |", " | ".join(columns), "|\n" + "|---" * (len(columns) + 1) + "|")
+    for name, row in rows.items():
+        print(f"| {name} |", " | ".join(f"{row[key]:.3f}" for key in columns), "|", flush=True)
+
+
+def published(study: Study) -> None:
+    """Far DISTS and patch error at 512 px, beside G'MIC and the published results."""
+
+    @cache
+    def judges(folder: Path) -> dict[str, metrics.CornerDISTS | metrics.PatchError]:
+        exemplar = read_image(folder / "exemplar.jpg")
+        return {"DISTS": metrics.CornerDISTS(exemplar), "patch error": metrics.PatchError(exemplar)}
+
+    def ours(steps: int) -> Callable[[Path], Tensor]:
+        def draw(folder: Path) -> Tensor:
+            generator = study.generator(f"published/{folder.name}", folder / "exemplar.jpg", steps)
+            return generator.sample_tensor(PUBLISHED_SIDE, origin=FAR_ORIGIN)
+
+        return draw
+
+    methods: dict[str, Callable[[Path], Tensor]] = {
+        "set-up": ours(0),
+        f"{study.steps} steps": ours(study.steps),
+        "G'MIC": lambda folder: gmic.synthesise(read_image(folder / "exemplar.jpg"), PUBLISHED_SIDE)[0],
+        "Self-Tuning": lambda folder: read_image(folder / "self-tuning.jpg"),
+        "Guided Correspondence": lambda folder: read_image(folder / "guided-correspondence.png"),
+    }
+
+    def measure(folder: Path, method: str) -> Row:
+        sample = methods[method](folder)
+        study.sheet(f"published-{folder.name}-{method}", [read_image(folder / "exemplar.jpg"), sample])
+        return {name: float(judge.score(sample)) for name, judge in judges(folder).items()}
+
+    results = {
+        folder.name: {
+            method: study.row(f"published-{folder.name}-{method}", lambda: measure(folder, method))  # noqa: B023
+            for method in methods
+        }
+        for folder in sorted((study.data / "published").iterdir())
+    }
+    for metric in ("DISTS", "patch error"):
+        table(metric, {name: {key: row[key][metric] for key in row} for name, row in results.items()}, fmean)
+
+
+def exemplars(study: Study) -> None:
+    """DISTS of samples of the exemplar's own size, after set-up alone."""
+
+    def measure(path: Path) -> Row:
+        exemplar, generator = read_image(path), study.generator(f"exemplars/{path.stem}", path)
+        size = exemplar.shape[2], exemplar.shape[1]
+        samples = [generator.sample_tensor(size, seed, origin=FAR_ORIGIN) for seed in range(2)]
+        study.sheet(f"exemplars-{path.stem}", [exemplar, generator.sample_tensor(PUBLISHED_SIDE)])
+        copying = float(metrics.Copying(exemplar).score(samples[0]))
+        return {"DISTS": fmean(map(float, map(metrics.DISTS(exemplar).score, samples))), "copying": copying}
+
+    paths = sorted((study.data / "exemplars").glob("*/*.png"))
+    table("Exemplar", {each.stem: study.row(f"exemplars-{each.stem}", lambda: measure(each)) for each in paths}, median)  # noqa: B023
+
+
+def far_view(generator: texnets.TextureGenerator, side: int) -> Tensor:
+    """`ACROSS` exemplars of `side` px, shrunk. The untrained generator's small collage gives that far sooner."""
+    network, plane = generator.network, Plane(0)
+    length = ACROSS * side // network.step * network.step
+    small = network.small_collage(network.arrangement(plane), plane.seeds(network.device), Window(0, 0, length, length))
+    return resize(trim(small.blended, network.healer.margin)[0, :3].cpu(), ACROSS * FAR_SIDE, ACROSS * FAR_SIDE)
+
+
+def materials(study: Study) -> None:
+    """Layout in the far view, of each picture whole and of a 90% crop, which does not wrap."""
+
+    def measure(name: str, picture: Image.Image) -> Row:
+        generator, exemplar = study.generator(f"real/{name}", picture), read_image(picture)
+        side = min(generator.info["arguments"]["exemplar_size"])
+        two_across, far = generator.sample_tensor(2 * FAR_SIDE, scale=FAR_SIDE / side), far_view(generator, side)
+        small = scaled(exemplar, FAR_SIDE / min(picture.size))
+        close = generator.sample_tensor(CLOSE_SIDE, origin=(CLOSE_SIDE // 2, 0))
+        views = two_across, far
+        study.sheet(f"real-{name}", [small, close, *(resize(each, CLOSE_SIDE, CLOSE_SIDE) for each in views)])
+        direction, repetition = metrics.DirectionError(small), metrics.Repetition(FAR_SIDE // 4)
+        return {
+            "direction error": float(direction.score(two_across)),
+            "of plain tiling": float(direction.score(small.repeat(1, 2, 2))),
+            "repetition": float(repetition.score(far)),
+        }
+
+    rows = {}
+    for path in sorted((study.data / "real").iterdir()):
+        whole = Image.open(path)
+        width, height = whole.size
+        crop = whole.crop((width // 20, height // 20, width - width // 20, height - height // 20))
+        rows[path.stem] = study.row(f"real-{path.stem}", lambda: measure(path.stem, whole))  # noqa: B023
+        cropped = study.row(f"real-{path.stem}-crop", lambda: measure(f"{path.stem}-crop", crop))  # noqa: B023
+        rows[path.stem] |= {f"{key}, crop": value for key, value in cropped.items() if key != "of plain tiling"}
+    table("Material", rows)
+
+
+def speed(study: Study) -> None:
+    """Wall-clock times on every core, as ratios to G'MIC's."""
+    wall, large = study.data / "real/brick-wall.jpg", study.data / "real/cobblestones.jpg"
+    rival = gmic.synthesise(read_image(wall), 2048)[1]
+    generator = study.generator("real/brick-wall", Image.open(wall))
+    drawing = seconds(lambda: generator.sample(2048))
+    print(f"2048 px of brick-wall: G'MIC {rival:.1f} s, texnets {drawing:.2f} s: {rival / drawing:.1f}x faster")
+    began = time.perf_counter()
+    generator.sample(2048, tile=True)
+    print(f"A tile of that size, with its fitting: {time.perf_counter() - began:.1f} s")
+    for size in (2048, 4096):
+        picture, began = Image.open(large).resize((size, size)), time.perf_counter()
+        texnets.train(picture, out=study.runs / "set-up", overwrite=True, steps=0, exemplar_size=size, progress=False)
+        took = time.perf_counter() - began
+        print(f"Set-up at {size} px: {took:.1f} s, {took / rival:.2f} times that G'MIC run", flush=True)
+
+
+def writing(study: Study) -> None:
+    """Time and memory at growing sizes, in a process of its own so that its peak is sampling's."""
+    study.generator("material", study.data / "materials/cobblestone_pavement")
+    subprocess.run(
+        [sys.executable, Path(__file__).with_name("measure_writing.py"), study.runs / "material"], check=True
+    )
+
+
+def main() -> None:
+    sections = {each.__name__: each for each in (published, exemplars, materials, speed, writing)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("sections", nargs="*", default=list(sections))
+    parser.add_argument("--runs", type=Path, required=True)
+    parser.add_argument("--steps", type=int, default=200)
+    arguments = parser.parse_args()
+    keep_freed_memory()
+    arguments.runs.mkdir(parents=True, exist_ok=True)
+    for name in arguments.sections:
+        sections[name](Study(arguments.data, arguments.runs, arguments.steps))
+
+
+if __name__ == "__main__":
+    main()
