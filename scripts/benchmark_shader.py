@@ -1,21 +1,32 @@
-"""The exported shader's cost, as a ratio to one plain fetch and to hex tiling on the same renderer.
+"""What the exported shader costs in time and in quality, beside plain tiling and hex tiling on the same renderer.
 
-    python scripts/benchmark_shader.py FOLDER [--picture FILE]
+    python scripts/benchmark_shader.py GENERATOR... [--measure time repetition dists] [--picture FILE]
 
-FOLDER comes from `texnets export --format shader`. It needs moderngl, and EGL on Linux. `--picture` writes the three
-side by side, eight photographs across.
+It needs moderngl, and EGL on Linux. `--picture` gets a row for each generator: plain tiling, hex tiling and the shader,
+eight photographs across, then the last two close up.
 """
 
 import argparse
 import re
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import moderngl
 import numpy as np
+import torch
 from PIL import Image
 
+import texnets
+from texnets.export import export
+from texnets.files.reading import read_image
+from texnets.metrics import DISTS, Repetition
+from texnets.metrics.far_view import FAR_SIDE, scaled
+from texnets.sampling.generator_file import read_artifact
+
+MEASURES = ("time", "repetition", "dists")
+SIDE, PANEL, SEEDS = 512, 320, 2
 HEADER = "#version 330\n"
 WHOLE_VIEWPORT = "void main() { gl_Position = vec4(gl_VertexID == 1 ? 3 : -1, gl_VertexID == 2 ? 3 : -1, 0, 1); }"
 # Three copies, shifted by the corners of a triangle of a grid and blended (Heitz and Neyret 2018), without their
@@ -98,23 +109,66 @@ class Renderer:
         }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--picture", type=Path)
-    parser.add_argument("--side", type=int, default=512, help="px of the square that is drawn")
-    arguments = parser.parse_args()
-    renderer = Renderer(arguments.folder)
-    print(renderer.context.info["GL_RENDERER"])
+def as_tensor(pixels: np.ndarray) -> torch.Tensor:
+    return torch.tensor(pixels[..., :3]).permute(2, 0, 1) / 255
+
+
+def print_times(renderer: Renderer) -> None:
     for count in sorted({1, len(renderer.maps)}):
         methods = renderer.methods(renderer.maps[:count])
         for view, uv in VIEWS.items():
-            plain, hexagons, endless = (renderer.seconds(arguments.side, uv, each) for each in methods.values())
-            print(f"{count} map(s), {view}: {endless / plain:.1f}x plain, {endless / hexagons:.1f}x hex tiling")
+            plain, hexagons, endless = (renderer.seconds(SIDE, uv, each) for each in methods.values())
+            print(f"  {count} map(s), {view}: {endless / plain:.1f}x plain, {endless / hexagons:.1f}x hex tiling")
+
+
+def print_repetition(renderer: Renderer) -> None:
+    metric = Repetition(nearest=FAR_SIDE // 4)
+    for name, statements in renderer.methods(renderer.maps[:1]).items():
+        picture = renderer.draw(8 * FAR_SIDE, VIEWS["eight across"], statements)
+        print(f"  repetition, {name}: {metric(as_tensor(picture)):.2f}")
+
+
+def print_dists(renderer: Renderer, generator: texnets.TextureGenerator, exemplar: torch.Tensor) -> None:
+    """On the same squares of the plane, as large as the exemplar, with everything shrunk to `SIDE`."""
+    side = min(exemplar.shape[1:])
+    metric = DISTS(scaled(exemplar[:, :side, :side], SIDE / side))
+    scores: dict[str, list[float]] = {"network": [], "shader": []}
+    for seed in range(SEEDS):
+        shown = renderer.draw(side, VIEWS["one texel a pixel"], renderer.endless("colour_map", seed))
+        for name, picture in (("network", generator.sample_tensor(side, seed)[:3]), ("shader", as_tensor(shown))):
+            scores[name].append(float(metric.score(scaled(picture, SIDE / side))))
+    print("  DISTS:", ", ".join(f"{name} {np.mean(each):.3f}" for name, each in scores.items()))
+
+
+def picture_row(renderer: Renderer) -> np.ndarray:
+    methods = list(renderer.methods(renderer.maps[:1]).values())
+    far = [renderer.draw(PANEL, VIEWS["eight across"], each) for each in methods]
+    near = [renderer.draw(PANEL, "0.6 * pixel / side", each) for each in methods[1:]]
+    return np.hstack([np.pad(panel[..., :3], ((2, 2), (2, 2), (0, 0)), constant_values=255) for panel in far + near])
+
+
+@torch.no_grad()
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("generators", nargs="+")
+    parser.add_argument("--measure", nargs="*", choices=MEASURES, default=MEASURES)
+    parser.add_argument("--picture", type=Path)
+    arguments, rows = parser.parse_args(), []
+    for source in arguments.generators:
+        with tempfile.TemporaryDirectory() as folder:
+            export(read_artifact(source), "shader", Path(folder))
+            renderer, exemplar = Renderer(Path(folder)), read_image(Path(folder, "colour.png"))
+        print(source, "on", renderer.context.info["GL_RENDERER"])
+        if "time" in arguments.measure:
+            print_times(renderer)
+        if "repetition" in arguments.measure:
+            print_repetition(renderer)
+        if "dists" in arguments.measure:
+            print_dists(renderer, texnets.load(source), exemplar)
+        if arguments.picture:
+            rows.append(picture_row(renderer))
     if arguments.picture:
-        methods = renderer.methods(renderer.maps[:1])
-        pictures = [renderer.draw(arguments.side, VIEWS["eight across"], each) for each in methods.values()]
-        Image.fromarray(np.hstack(pictures)[..., :3]).save(arguments.picture)
+        Image.fromarray(np.vstack(rows)).save(arguments.picture, quality=80)
 
 
 if __name__ == "__main__":
