@@ -12,9 +12,12 @@ import texnets
 from texnets.export import FORMATS, Format, export
 from texnets.export.job import Exported
 from texnets.export.onnx_recording import record
-from texnets.sampling.generator_file import read_artifact
+from texnets.generators import Multiclass, Ulyanov
+from texnets.sampling.generator_file import Artifact, read_artifact
 
 RUNS = FIXTURES / "format-1"
+# Shallower than the stored ones, since tracing with symbolic sizes is slow.
+SHALLOW = {"ulyanov": lambda: Ulyanov(scales=2, width=4), "multiclass": lambda: Multiclass(("a", "b"), widths=(4, 4))}
 OPERATORS = """
 Abs Add BitwiseAnd BitwiseXor Cast Clip Concat Conv DepthToSpace Div Equal Expand Floor Gather GatherElements Greater
 GreaterOrEqual Identity LeakyRelu Less Loop MatMul Max Min Mod Mul Pad Pow ReduceMean ReduceSum Reshape Resize Slice
@@ -63,8 +66,11 @@ def test_recording_names_an_operation_that_it_cannot_translate():
 
 
 @pytest.mark.parametrize("model", [model for model in ONE_PASS if model != "endless"])
-def test_other_graphs_describe_the_noise_that_they_take(cli, model):
-    assert cli("export", RUNS / model, "--format", "onnx", "--out", "x.onnx")[0] == 0
+def test_other_graphs_describe_the_noise_that_they_take(tmp_path, model):
+    artifact = read_artifact(RUNS / model)
+    if model in SHALLOW:
+        artifact = Artifact(SHALLOW[model]().eval().requires_grad_(False), artifact.metadata)
+    export(artifact, "onnx", tmp_path / "x.onnx")
     session = onnxruntime.InferenceSession("x.onnx")
     inputs = {
         name: np.random.uniform(

@@ -28,7 +28,7 @@ class _Recording(TorchDispatchMode):
             if name not in OPERATORS:
                 raise NotImplementedError(f"{operation} has no translation in onnx_operators.py")
             outputs = OPERATORS[name](self.graph, result, *args)
-            for tensor, output in [(result, outputs)] if isinstance(result, Tensor) else zip(result, outputs):
+            for tensor, output in [(result, outputs)] if isinstance(outputs, str) else zip(result, outputs):
                 self.graph.assign(tensor, output)
         return result
 
@@ -46,4 +46,4 @@ def record(module: nn.Module, inputs: Mapping[str, Tensor], output: str) -> onnx
         result = module(*inputs.values())
     graph.nodes.append(onnx.helper.make_node("Identity", [graph.name(result)], [output]))
     ends = [declared(*each) for each in inputs.items()], [declared(output, result)]
-    return onnx.helper.make_graph(graph.nodes, output, *ends, graph.constants.values())
+    return onnx.helper.make_graph(graph.nodes, output, *ends, list(graph.constants.values()))
