@@ -7,8 +7,8 @@ are not repeated, so delete one to train it again. The measures need VGG weights
 """
 
 import argparse
+import itertools
 import shutil
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +22,9 @@ import texnets
 from texnets import metrics
 from texnets.data.dataset import read_dataset
 from texnets.data.exemplars import random_crops, read_exemplar
+from texnets.features import load_features
 from texnets.files.reading import read_image
+from texnets.losses import GramLoss
 from texnets.pictures import to_picture
 from texnets.runtime import random_stream
 from texnets.settings.config_files import layer, read_config
@@ -112,6 +114,10 @@ def samples(generator: texnets.TextureGenerator) -> list[Tensor]:
     return [generator.sample_tensor(SIDE, seed, origin=(1000 * seed + 333, 777)) for seed in range(SEEDS)]
 
 
+def drawn(generator: texnets.TextureGenerator, texture: str, count: int) -> Tensor:
+    return torch.stack([generator.sample_tensor(SIDE, seed, texture=texture) for seed in range(count)])
+
+
 def joint_runs(bench: Bench, name: str, waves: bool) -> dict[str, texnets.TextureGenerator]:
     """`ulyanov` with each term of the joint recipe added in turn."""
     gram = {"shifted_gram": 0, "spectrum": 0}
@@ -132,9 +138,9 @@ def joint(bench: Bench) -> None:
         exemplar = bench.exemplar(name)
         measure, row = measurer(exemplar), [(name, exemplar)]
         for label, generator in joint_runs(bench, name, waves=name == "roof").items():
-            drawn = samples(generator)
-            measure(f"{name} | {label}", drawn)
-            row.append((label, drawn[0]))
+            pictures = samples(generator)
+            measure(f"{name} | {label}", pictures)
+            row.append((label, pictures[0]))
         rows.append(row)
     bench.sheet("joint", rows)
 
@@ -155,10 +161,11 @@ def unguided(bench: Bench) -> None:
 
 def models(bench: Bench) -> None:
     for model, name, settings in (
+        ("endless", "pebbles", {"steps": 100, "crop": None}),
         ("ulyanov", "moss", {}),
         ("johnson", "moss", {}),
-        ("sgan", "pebbles", {"steps": 1000, "crop": 64}),
-        ("psgan", "roof", {"steps": 700, "crop": 64}),
+        ("sgan", "pebbles", {"steps": 800, "crop": 64}),
+        ("psgan", "roof", {"steps": 600, "crop": 64}),
         ("draw", "roof", {"steps": 400}),
     ):
         exemplar, generator = bench.exemplar(name), bench.small(name, model, model=model, **settings)
@@ -195,6 +202,39 @@ def windows(bench: Bench) -> None:
     bench.sheet("windows", rows)
 
 
+def fids(real: Sequence[Tensor], sets: dict[str, Sequence[Tensor]]) -> None:
+    """Print the FID of each set of batches."""
+    metric = metrics.FID("resnet18")
+    metric.reset_real_features = False
+    for batch in real:
+        metric.update(batch, True)
+    for label, batches in sets.items():
+        for batch in batches:
+            metric.update(batch, False)
+        print(f"| {label} | {metric.label} {metric.compute():.1f} |")
+        metric.reset()
+
+
+def judge_looks(generators: dict[str, texnets.TextureGenerator], photographs: dict[str, Tensor]) -> None:
+    """Ask for each class alone, and see which photograph each sample is nearest to."""
+    vgg = load_features("vgg19")
+    errors = {look: GramLoss(vgg(photograph[None])) for look, photograph in photographs.items()}
+    dists = {look: metrics.DISTS(photograph) for look, photograph in photographs.items()}
+    sets: dict[str, Sequence[Tensor]] = {}
+    for label, generator in generators.items():
+        sets[label] = [drawn(generator, name, 24) for name in CLASSES]
+        for name, batch in zip(CLASSES, sets[label]):
+            scores: dict[str, list[tuple[float, float]]] = {}
+            for sample in batch:
+                maps = vgg(sample[None])
+                error, look = min((float(loss(maps)), look) for look, loss in errors.items())
+                scores.setdefault(look, []).append((error, float(dists[look](sample))))
+            for look, found in scores.items():
+                error, distance = torch.tensor(found).mean(0).tolist()
+                print(f"| {label} | {name}: {len(found)} like {look} | Gram error {error:.3f} | DISTS {distance:.3f} |")
+    fids([random_crops([each], 16, SIDE, random_stream("real")) for each in photographs.values()], sets)
+
+
 def looks(bench: Bench) -> None:
     """Two classes of three unlike photographs each."""
     folder = bench.runs / "six-looks"
@@ -210,18 +250,7 @@ def looks(bench: Bench) -> None:
         for name, members in CLASSES.items()
         for member in members
     }
-    errors = {look: metrics.GramError(photograph) for look, photograph in photographs.items()}
-    vgg = next(iter(errors.values())).features
-    for name in CLASSES:
-        found = []
-        for seed in range(12):
-            maps = vgg(generator.sample_tensor(SIDE, seed, texture=name)[None])
-            found.append(min(errors, key=lambda look: float(errors[look].loss(maps))))
-        print(f"| --texture {name} | nearest photograph by Gram error: {dict(Counter(found))} |")
-    for look, photograph in photographs.items():
-        measure = measurer(photograph[:, :SIDE, :SIDE])
-        for label, each in (("with the critic", generator), ("without", ablated)):
-            measure(f"{look} | {label}", [each.sample_tensor(SIDE, seed, texture=look) for seed in range(SEEDS)])
+    judge_looks({"with the critic": generator, "without": ablated}, photographs)
     move = "mineral/gravel..mineral/pebbles..plant/moss..plant/grass"
     rows = [
         [(look, photograph[:, :SIDE, :SIDE]) for look, photograph in photographs.items()],
@@ -232,6 +261,18 @@ def looks(bench: Bench) -> None:
     bench.sheet("multiclass", rows)
 
 
+def constraints(bench: Bench) -> None:
+    """Each critic under each Lipschitz constraint, with no other loss, on a generator of 32 px."""
+    measure = measurer(bench.exemplar("pebbles"))
+    small = {"model": "multiclass", "crop": 32, "generator": {"widths": "32,32,24", "secondary": 16}}
+    alone = {"loss": {"gram": 0, "amplitude": 0}, "method": {"stages": "1,1,14", "widths": "64,48,32"}}
+    measure("untrained", samples(bench.small("pebbles", "untrained", **small, **alone, steps=0)))
+    for critic, lipschitz in itertools.product(("pixels", "features"), ("clipping", "penalty", "spectral")):
+        method = {"method.critic": critic, "method.lipschitz": lipschitz, "steps": 160}
+        generator = bench.small("pebbles", f"{critic}-{lipschitz}", **small, **alone, **method)
+        measure(f"{critic} | {lipschitz}", samples(generator))
+
+
 def classes(bench: Bench) -> None:
     """The FID on six classes of the Describable Textures Dataset, whose pictures may not be shown."""
     textures = read_dataset([bench.data / "classes"], 256).textures
@@ -240,26 +281,12 @@ def classes(bench: Bench) -> None:
     def crops(stream: str) -> list[Tensor]:
         return [random_crops(texture.images, count, SIDE, random_stream(stream)) for texture in textures]
 
-    def drawn(label: str, **more: Any) -> list[Tensor]:
-        generator = bench.train(label, bench.data / "classes", **settings, **more)
-        return [
-            torch.stack([generator.sample_tensor(SIDE, seed, texture=texture.name) for seed in range(count)])
-            for texture in textures
-        ]
-
-    sets = {"other real crops": crops("other"), "multiclass": drawn("classes", steps=1800)}
-    metric = metrics.FID("resnet18")
-    metric.reset_real_features = False
-    for batch in crops("real"):
-        metric.update(batch, True)
-    for label, batches in sets.items():
-        for batch in batches:
-            metric.update(batch, False)
-        print(f"| {label} | {metric.label} {metric.compute():.1f} |")
-        metric.reset()
+    generator = bench.train("classes", bench.data / "classes", **settings, steps=1500)
+    ours = [drawn(generator, texture.name, count) for texture in textures]
+    fids(crops("real"), {"other real crops": crops("other"), "multiclass": ours})
 
 
-SECTIONS = {section.__name__: section for section in (models, looks, joint, unguided, windows, baseline, classes)}
+SECTIONS = {each.__name__: each for each in (models, looks, constraints, classes, joint, unguided, windows, baseline)}
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The two-stream, progressively growing generator of Kollár et al. (sections 3.1 and 3.2)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -18,6 +19,7 @@ from texnets.settings.schema import Whole, Width, Widths
 
 EMBEDDING = {"features": 32, "classifier": 5, "siamese": 3}  # numbers in the texture part of the code
 MARGIN = 3  # cells around every stage's features; a doubling makes it 5, and the stage uses up 2
+CODE_MARGIN = MARGIN + 2  # of the code and the first noise
 SLOPE = 0.2  # of the leaky ReLU
 DETAIL_GAIN = 3  # a few channels of noise would be lost among a modulated stage's many
 # Adam moves every weight by about its rate, so a modulated stage's picture is scaled by this over √inputs.
@@ -38,7 +40,9 @@ def _spread(cells: Tensor, factor: int, like: Tensor) -> Tensor:
     """A map on the code's grid, at the resolution and size of `like`. One cell stands for a constant map."""
     if cells.shape[2:] == (1, 1):
         return cells
-    fine = F.interpolate(cells, scale_factor=float(factor), mode="bilinear") if factor > 1 else cells
+    # Only the cells that reach into `like` are worth enlarging.
+    cells = trim(cells, CODE_MARGIN - math.ceil((MARGIN + 2) / factor + 0.5))
+    fine = F.interpolate(cells, scale_factor=float(factor), mode="bilinear")
     top, left = ((have - want) // 2 for have, want in zip(fine.shape[2:], like.shape[2:]))
     return fine[..., top : top + like.shape[2], left : left + like.shape[3]]
 
@@ -71,7 +75,7 @@ class Multiclass(Generator):
     """A primary stream draws, and a secondary one restates the texture at every resolution.
 
     The code that says what to draw is a look's embedding, its class as a one-hot part (but for
-    `siamese`) and, when `modulated`, its traits. Both streams begin with a 4x4 transposed
+    `siamese`) and, when `modulated`, its traits. The first layer is a 4x4 transposed
     convolution, which makes the paper's first map from one vector and a larger map from a grid of them.
 
     Stage s draws at 8·2^s px for every 4x4 cells. While a stage is new, `fade` mixes it with the one
@@ -102,7 +106,7 @@ class Multiclass(Generator):
         self.looks, self.classes = Looks(textures, looks), len(textures)
         self.textures, self.conditioning, self.stride = self.looks.names, conditioning, 2 ** len(widths)
         self.modulated, self.lines = modulated, modulated and detail > 2
-        self.fields = [Field(noise, self.stride, MARGIN + 2)]
+        self.fields = [Field(noise, self.stride, CODE_MARGIN)]
         if detail:
             margin = MARGIN + (2 if modulated else 1)
             self.fields += [Field(detail, self.stride // 2 ** (stage + 1), margin) for stage in range(len(widths))]
@@ -121,9 +125,8 @@ class Multiclass(Generator):
                 for stage, (before, after) in enumerate(stages)
             )
         else:
-            self.selector = EMBEDDING[conditioning] if conditioning == "siamese" else self.classes
-            if conditioning == "features":
-                self.selector = code
+            # How much of the code's end the secondary stream reads.
+            self.selector = self.classes if conditioning == "classifier" else code
             self.first = nn.ConvTranspose2d(noise + code, widths[0], 4, padding=3)
             self.first_secondary = nn.ConvTranspose2d(self.selector, secondary, 4, padding=3)
             self.primary = nn.ModuleList(nn.Conv2d(before + secondary + detail, after, 3) for before, after in stages)

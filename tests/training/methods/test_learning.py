@@ -23,7 +23,6 @@ MULTICLASS = {
     "generator.widths": "16,16",
     "method.widths": "16,16",
     "method.stages": "1,9",
-    "method.fade": 0,
 }
 CRITIC_ALONE = {"steps": 80, "loss": {"gram": 0, "amplitude": 0}}
 AS_IN_THE_PAPER = {

@@ -53,9 +53,8 @@ def _loss_network(job: Job) -> FeatureNetwork:
     if job.features is not None:
         return job.features
     name, _ = choose_features(config.features, job.runtime.device)
-    return load_features(
-        name, config.layers, pooling=config.pooling, depth=GeneratorModule.feature_depth, exemplar=job.dataset.first
-    ).on(job.runtime)
+    depth, exemplar = GeneratorModule.feature_depth, job.dataset.first
+    return load_features(name, config.layers, pooling=config.pooling, depth=depth, exemplar=exemplar).on(job.runtime)
 
 
 @dataclass(frozen=True)
@@ -102,6 +101,8 @@ class MulticlassModule(GeneratorModule):
         network = self.network
         if len(stages) != len(network.primary) or (critic == "pixels" and len(widths) != len(stages)):
             raise TexnetsError("method.stages, method.widths and generator.widths need one entry for each stage.")
+        if not (weight or active(job.config.loss)):
+            raise TexnetsError("method.weight and every loss are 0, so nothing would be learned. Give one a weight.")
         if distances and network.conditioning != "siamese":
             raise TexnetsError("method.distances shapes the Siamese space. Add --generator.conditioning siamese.")
         self.stages, self.fade = stages, fade
@@ -178,10 +179,11 @@ class MulticlassModule(GeneratorModule):
         """The paper's batch: real crops of one class, and each crop's own code."""
         assert self.embedder
         network, label = self.network, turn % self.network.classes
-        crops = random_crops(self.dataset.textures[label].images, self.config.batch, side, random)
+        crops = random_crops(self.dataset.textures[label].images, self.config.batch, self.crop, random)
         traits = send(traits_of(crops), self.device) if network.modulated else None
         crops = send(crops, self.device)
-        return crops, network.code(torch.full((len(crops),), label), self.embedder.eval()(crops), traits)
+        code = network.code(torch.full((len(crops),), label), self.embedder.eval()(crops), traits)
+        return crops[..., :side, :side], code
 
     def _batch(self, turn: int, random: torch.Generator) -> tuple[Pictures, Pictures, Tensor]:
         """Real crops, what the generator makes of their codes, and those codes."""
