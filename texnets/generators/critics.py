@@ -7,6 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 from torch.nn.utils import parametrize
 
+from texnets.generators.sgan import initialise_as_dcgan
 from texnets.runtime import full_precision
 
 SLOPE = 0.2  # of the leaky ReLU, as in DCGAN
@@ -51,18 +52,25 @@ def constrain_spectra(network: nn.Module) -> None:
 
 
 class SpatialDiscriminator(nn.Module):
-    """Strided convolutions to a map of logits, one map for each of `outputs` textures."""
+    """Strided convolutions to a map of logits, one map for each of `outputs` textures.
 
-    def __init__(self, widths: tuple[int, ...], kernel: int, outputs: int, batch_norm: bool) -> None:
+    `norm` is "batch", "spectral" or "none", and `init` is "torch" or "dcgan".
+    """
+
+    def __init__(self, widths: tuple[int, ...], kernel: int, outputs: int, norm: str, init: str = "torch") -> None:
         super().__init__()
         self.layers = nn.Sequential()
         padding = (kernel - 1) // 2
         for index, (before, after) in enumerate(zip((3, *widths), widths)):
             self.layers.append(nn.Conv2d(before, after, kernel, 2, padding))
-            if batch_norm and index > 0:  # DCGAN leaves the first layer unnormalised.
+            if norm == "batch" and index > 0:  # DCGAN leaves the first layer unnormalised.
                 self.layers.append(nn.BatchNorm2d(after, track_running_stats=False))
             self.layers.append(nn.LeakyReLU(SLOPE, True))
         self.layers.append(nn.Conv2d(widths[-1], outputs, kernel, 2, padding))
+        if init == "dcgan":
+            initialise_as_dcgan(self)
+        if norm == "spectral":
+            constrain_spectra(self)
 
     def forward(self, image: Tensor) -> Tensor:
         return self.layers(image * 2 - 1).float()

@@ -136,16 +136,20 @@ class Multiclass(Generator):
             for name, parameter in self.to_rgb.named_parameters():
                 nn.init.normal_(parameter, 0, PICTURE_WEIGHTS if name.endswith("weight") else 0)
 
-    def code(self, labels: Tensor, embeddings: Tensor, traits: Tensor | None) -> Tensor:
-        """(B, code) from (B,) class numbers and the other parts."""
-        parts = [embeddings]
-        if self.conditioning != "siamese":
-            parts.append(torch.eye(self.classes, device=embeddings.device)[send(labels, embeddings.device)])
+    def code(self, shares: Tensor, embedding: Tensor | None = None, traits: Tensor | None = None) -> Tensor:
+        """(B, code, ...) from (B, classes, ...) `shares` and the other parts. The default is the first looks'."""
+        if embedding is None:
+            embedding = torch.einsum("bc...,ce->be...", shares, self.embeddings[self.looks.starts])
+        parts = [embedding] if self.conditioning == "siamese" else [embedding, shares]
         return torch.cat(parts if traits is None else [*parts, traits], 1)
+
+    def one_hot(self, labels: Sequence[int]) -> Tensor:
+        """(B, classes): the shares of pictures that are each of one class."""
+        return torch.eye(self.classes, device=self.device)[send(torch.tensor(labels), self.device)]
 
     def look_codes(self) -> Tensor:
         """(looks, code)."""
-        return self.code(torch.tensor(self.looks.owners), self.embeddings, self.traits if self.modulated else None)
+        return self.code(self.one_hot(self.looks.owners), self.embeddings, self.traits if self.modulated else None)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         inputs = super().inputs(plane, window)

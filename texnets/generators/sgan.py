@@ -11,6 +11,16 @@ from texnets.generators.plane import Field
 from texnets.settings.schema import Whole, Width, Widths
 
 Kernel = Annotated[Whole, pydantic.Field(ge=3, le=7)]
+DCGAN_SPREAD = 0.02
+
+
+def initialise_as_dcgan(network: nn.Module) -> None:
+    """Weights from N(0, 0.02), the norms' gains from N(1, 0.02), and no biases."""
+    for layer in network.modules():
+        if isinstance(layer, nn.Conv2d | nn.ConvTranspose2d | nn.BatchNorm2d):
+            nn.init.normal_(layer.weight, 1 if isinstance(layer, nn.BatchNorm2d) else 0, DCGAN_SPREAD)
+            if layer.bias is not None:
+                nn.init.zeros_(layer.bias)
 
 
 class DoublingStack(nn.Module):

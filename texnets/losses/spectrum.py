@@ -20,16 +20,20 @@ BELLS_A_WINDOW = 3  # a Gaussian window's side over its sigma. The inverse divid
 Rectangle = Annotated[str, Field(pattern=r"^[1-9][0-9]{0,3}x[1-9][0-9]{0,3}$")]
 
 
-def project(image: Tensor, crops: Tensor) -> Tensor:
-    """The picture nearest to (B, C, H, W) `image` with the exemplar's spectrum (equation 4.17).
+def project(image: Tensor, exemplar: Tensor) -> Tensor:
+    """The picture nearest to `image` with the exemplar's spectrum (equation 4.17); both (..., C, H, W).
 
-    All channels turn by one phase, which keeps their colours together. With several (K, C, H, W)
-    `crops` of the exemplar it is the mean of the projections on each, which averages their amplitudes.
+    All channels turn by one phase, which keeps their colours together.
     """
-    targets = torch.fft.rfft2(crops)
-    match = (torch.fft.rfft2(image)[:, None] * targets.conj()).sum(2, keepdim=True)
+    target = torch.fft.rfft2(exemplar)
+    match = (torch.fft.rfft2(image) * target.conj()).sum(-3, keepdim=True)
     phase = torch.where(match.abs() > 0, match / match.abs().clamp(min=1e-30), 1)
-    return torch.fft.irfft2((phase * targets).sum(1) / len(crops), image.shape[-2:])
+    return torch.fft.irfft2(phase * target, image.shape[-2:])
+
+
+def _mean_projection(image: Tensor, crops: Tensor) -> Tensor:
+    """The mean of (B, C, H, W) `image`'s projections on (K, C, H, W) `crops`, which averages their amplitudes."""
+    return project(image[:, None], crops).mean(1)
 
 
 def _at_size(crops: Tensor, height: int, width: int) -> Tensor:
@@ -76,7 +80,7 @@ class SpectrumLoss(nn.Module):
         self.register_buffer("exemplar", exemplar[:MOST_CROPS].float(), persistent=False)
 
     def projection(self, image: Tensor) -> Tensor:
-        return project(image, _at_size(self.exemplar, *image.shape[-2:]))
+        return _mean_projection(image, _at_size(self.exemplar, *image.shape[-2:]))
 
     def forward(self, image: Tensor) -> Tensor:
         image = image.float()
@@ -145,7 +149,7 @@ class WindowedSpectrumLoss(SpectrumLoss):
             for columns in self._spans(width, 1):
                 part = image[..., rows, columns]
                 taper = self._taper(part)
-                piece = project(part * taper, exemplar[..., rows, columns] * taper)
+                piece = _mean_projection(part * taper, exemplar[..., rows, columns] * taper)
                 if self.join == "cut":
                     old = total[..., rows, columns]
                     old.copy_(torch.where(self._past_cuts(old, piece, rows.start, columns.start), piece, old))

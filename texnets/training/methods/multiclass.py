@@ -182,7 +182,7 @@ class MulticlassModule(GeneratorModule):
         crops = random_crops(self.dataset.textures[label].images, self.config.batch, self.crop, random)
         traits = send(traits_of(crops), self.device) if network.modulated else None
         crops = send(crops, self.device)
-        code = network.code(torch.full((len(crops),), label), self.embedder.eval()(crops), traits)
+        code = network.code(network.one_hot([label] * len(crops)), self.embedder.eval()(crops), traits)
         return crops[..., :side, :side], code
 
     def _batch(self, turn: int, random: torch.Generator) -> tuple[Pictures, Pictures, Tensor]:

@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from texnets.data.dataset import texture_names
 from texnets.data.exemplars import covering_crops, random_crops
 from texnets.generators import PSGAN, Generator, Plane, Window
-from texnets.generators.critics import SpatialDiscriminator, constrain_spectra
+from texnets.generators.critics import SpatialDiscriminator
+from texnets.generators.sgan import initialise_as_dcgan
 from texnets.generators.waves import MOST_HARMONICS
 from texnets.losses import TextureLoss
 from texnets.losses.objective import active
@@ -24,17 +25,7 @@ from texnets.training.module import GeneratorModule, Job, new_network
 from texnets.training.optimizers import make_optimizer
 
 log = logging.getLogger(__name__)
-DCGAN_SPREAD = 0.02
 UNNAMED_CODES = 8  # the fixed codes, "0" to "7", that a PSGAN trained without labels offers
-
-
-def initialise_as_dcgan(network: nn.Module) -> None:
-    """Weights from N(0, 0.02), the norms' gains from N(1, 0.02), and no biases."""
-    for layer in network.modules():
-        if isinstance(layer, nn.Conv2d | nn.ConvTranspose2d | nn.BatchNorm2d):
-            nn.init.normal_(layer.weight, 1 if isinstance(layer, nn.BatchNorm2d) else 0, DCGAN_SPREAD)
-            if layer.bias is not None:
-                nn.init.zeros_(layer.bias)
 
 
 class SpatialGANModule(GeneratorModule):
@@ -56,13 +47,7 @@ class SpatialGANModule(GeneratorModule):
         super().__init__(job, artifact)
         self.labelled = isinstance(self.generator, PSGAN) and self.generator.labelled
         self.groups = [t.images for t in job.dataset.textures] if self.labelled else [job.dataset.images]
-        self.discriminator = SpatialDiscriminator(
-            widths, job.config.generator["kernel"], len(self.groups), norm == "batch"
-        )
-        if init == "dcgan":
-            initialise_as_dcgan(self.discriminator)
-        if norm == "spectral":
-            constrain_spectra(self.discriminator)
+        self.discriminator = SpatialDiscriminator(widths, job.config.generator["kernel"], len(self.groups), norm, init)
         self.discriminator.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
         self.discriminator_lr, self.weight = lr, weight
         self.losses = nn.ModuleList(
