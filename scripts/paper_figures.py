@@ -9,7 +9,9 @@ are not repeated, so delete one to train it again. The measures need VGG weights
 import argparse
 import itertools
 import shutil
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ from torch import Tensor
 
 import texnets
 from texnets import metrics
+from texnets.comparison import gmic
 from texnets.data.dataset import read_dataset
 from texnets.data.exemplars import random_crops, read_exemplar
 from texnets.features import load_features
@@ -39,18 +42,26 @@ EXEMPLARS = {
     "wood": "exemplars/stochastic/wood.png",
     "pebbles": "exemplars/irregular/pebbles.png",
     "ice": "large/ice.jpg",
-    "leaves": "real/forest-leaves.jpg",
     "roof": "materials/roof/RoofingTiles010_Color.png",
+    # These are measured, and not shown.
     "slate-roof": "exemplars/regular/slate-roof.png",
-    # These may be measured, but not shown.
     "red-brick": "exemplars/regular/red-brick.png",
     "wicker": "exemplars/regular/wicker.png",
-    "honeycomb": "exemplars/regular/honeycomb.png",
 }
-SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 300}
+SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 250}
+BRIEF = {"steps": 100, "crop": None}  # for `endless`, which is usable from its first step
+ITERATIVE = {"features": "vgg19", "exemplar_size": SIDE, "steps": 100}
+SELDOM = 3600  # seconds between snapshots, which nobody watches here
 JOINT_TERMS = read_config(ROOT / "configs/ulyanov-joint.yaml")["loss"]
 CLASSES = {"mineral": ["gravel", "pebbles", "ice"], "plant": ["grass", "moss", "wood"]}
 Cell = tuple[str, Tensor]  # a caption, and a (3, H, W) picture
+
+
+@contextmanager
+def timed(label: str) -> Iterator[None]:
+    start = time.process_time()
+    yield
+    print(f"{label} took {time.process_time() - start:.0f} CPU seconds")
 
 
 @dataclass(frozen=True)
@@ -71,7 +82,8 @@ class Bench:
         folder = self.runs / label
         if (folder / "last.ckpt").exists() and texnets.load(folder).info["provenance"]["steps"] == settings["steps"]:
             return texnets.load(folder)
-        return texnets.train(source, out=folder, overwrite=True, **settings)
+        with timed(label):
+            return texnets.train(source, out=folder, overwrite=True, progress=False, save_seconds=SELDOM, **settings)
 
     def small(self, name: str, label: str, **settings: Any) -> texnets.TextureGenerator:
         return self.train(f"{name}-{label}", self.source(name), **layer(SMALL, settings))
@@ -79,7 +91,8 @@ class Bench:
     def optimize(self, label: str, source: Path, **settings: Any) -> Tensor:
         path = self.runs / f"{label}.png"
         if not path.exists():
-            texnets.optimize(source, out=path, **{"features": "vgg19", "exemplar_size": SIDE, "steps": 100} | settings)
+            with timed(label):
+                texnets.optimize(source, out=path, progress=False, **ITERATIVE | settings)
         return read_image(path)
 
     def sheet(self, name: str, rows: Sequence[Sequence[Cell]]) -> None:
@@ -161,14 +174,14 @@ def unguided(bench: Bench) -> None:
 
 def models(bench: Bench) -> None:
     for model, name, settings in (
-        ("endless", "pebbles", {"steps": 100, "crop": None}),
+        ("endless", "pebbles", BRIEF),
         ("ulyanov", "moss", {}),
         ("johnson", "moss", {}),
         ("sgan", "pebbles", {"steps": 800, "crop": 64}),
         ("psgan", "roof", {"steps": 600, "crop": 64}),
         ("draw", "roof", {"steps": 400}),
     ):
-        exemplar, generator = bench.exemplar(name), bench.small(name, model, model=model, **settings)
+        exemplar, generator = bench.exemplar(name), bench.small(name, model, **settings | {"model": model})
         measurer(exemplar)(f"{model} | {name}", [generator.sample_tensor(SIDE, seed) for seed in range(SEEDS)])
         bench.sheet(model, [[(name, exemplar), (model, generator.sample_tensor((3 * SIDE, SIDE)))]])
     exemplar, picture = bench.exemplar("pebbles"), bench.optimize("pebbles-optimize", bench.source("pebbles"))
@@ -177,12 +190,16 @@ def models(bench: Bench) -> None:
 
 
 def baseline(bench: Bench) -> None:
-    recipe = {"config": ROOT / "configs/schreiber-joint.yaml", "loss": {"windowed_spectrum": {"window": SIDE // 2}}}
-    whole = {"loss": {"shifted_gram": 0.1, "spectrum": 0.1}}
+    """The default model against the iterative method and other rivals, on regular exemplars, for docs/figures.md."""
+    terms = layer(read_config(ROOT / "configs/schreiber-joint.yaml")["loss"], {"windowed_spectrum.window": SIDE // 2})
     for name in ("slate-roof", "red-brick", "wicker"):
         measure = measurer(bench.exemplar(name))
-        for label, settings in (("gram", {}), ("joint", recipe | {"optimizer": "lbfgs"}), ("joint-whole", whole)):
-            measure(f"{name} | {label}", [bench.optimize(f"{name}-{label}", bench.source(name), **settings)])
+        for label, settings in (("gram", {}), ("joint", {"loss": terms})):
+            picture = bench.optimize(f"{name}-optimize-{label}", bench.source(name), **settings)
+            measure(f"{name} | optimize, {label}", [picture])
+        for model in ("endless", "ulyanov"):
+            measure(f"{name} | {model}", samples(bench.small(name, model, **BRIEF, model=model)))
+        measure(f"{name} | G'MIC", [gmic.synthesise(bench.exemplar(name), SIDE, seed)[0] for seed in range(SEEDS)])
 
 
 def windows(bench: Bench) -> None:
@@ -193,10 +210,12 @@ def windows(bench: Bench) -> None:
         exemplar, path = bench.exemplar(left).lerp(bench.exemplar(right), share), bench.runs / f"{left}+{right}.png"
         to_picture(exemplar).save(path)
         measure, row = measurer(exemplar), [(path.stem, exemplar)]
+        halves = [metrics.DISTS(half) for half in exemplar.chunk(2, 2)]  # DISTS alone hardly sees what lies where.
         windowed = {"weight": 0.1, "window": SIDE // 2, "overlap": 0.25}
         for label, loss in (("Gram", {}), ("whole", {"spectrum": 0.1}), ("windows", {"windowed_spectrum": windowed})):
             picture = bench.optimize(f"{path.stem}-{label}", path, loss=loss, steps=60)
-            measure(f"{path.stem} | {label}", [picture])
+            by_halves = sum(float(dists(half)) for dists, half in zip(halves, picture.chunk(2, 2))) / 2
+            measure(f"{path.stem} | {label} | DISTS by halves {by_halves:.3f}", [picture])
             row.append((label if label == "Gram" else f"+ spectrum, {label}", picture))
         rows.append(row)
     bench.sheet("windows", rows)
@@ -222,7 +241,7 @@ def judge_looks(generators: dict[str, texnets.TextureGenerator], photographs: di
     dists = {look: metrics.DISTS(photograph) for look, photograph in photographs.items()}
     sets: dict[str, Sequence[Tensor]] = {}
     for label, generator in generators.items():
-        sets[label] = [drawn(generator, name, 24) for name in CLASSES]
+        sets[label] = [drawn(generator, name, 18) for name in CLASSES]
         for name, batch in zip(CLASSES, sets[label]):
             scores: dict[str, list[tuple[float, float]]] = {}
             for sample in batch:
@@ -242,7 +261,7 @@ def looks(bench: Bench) -> None:
         (folder / name).mkdir(parents=True, exist_ok=True)
         for member in members:
             shutil.copyfile(bench.source(member), folder / name / f"{member}{bench.source(member).suffix}")
-    settings = {"model": "multiclass", "features": "resnet18", "exemplar_size": 256, "steps": 700}
+    settings = {"model": "multiclass", "features": "resnet18", "exemplar_size": 256, "steps": 400}
     generator = bench.train("looks", folder, **settings)
     ablated = bench.train("looks-no-critic", folder, **settings, method={"weight": 0})
     photographs = {
@@ -281,7 +300,7 @@ def classes(bench: Bench) -> None:
     def crops(stream: str) -> list[Tensor]:
         return [random_crops(texture.images, count, SIDE, random_stream(stream)) for texture in textures]
 
-    generator = bench.train("classes", bench.data / "classes", **settings, steps=1500)
+    generator = bench.train("classes", bench.data / "classes", **settings, steps=1100)
     ours = [drawn(generator, texture.name, count) for texture in textures]
     fids(crops("real"), {"other real crops": crops("other"), "multiclass": ours})
 
