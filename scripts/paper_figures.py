@@ -46,13 +46,13 @@ EXEMPLARS = {
     # These are measured, and not shown.
     "slate-roof": "exemplars/regular/slate-roof.png",
     "red-brick": "exemplars/regular/red-brick.png",
-    "wicker": "exemplars/regular/wicker.png",
 }
 SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 250}
 BRIEF = {"steps": 100, "crop": None}  # for `endless`, which is usable from its first step
 ITERATIVE = {"features": "vgg19", "exemplar_size": SIDE, "steps": 100}
 SELDOM = 3600  # seconds between snapshots, which nobody watches here
 JOINT_TERMS = read_config(ROOT / "configs/ulyanov-joint.yaml")["loss"]
+GRAM_ALONE = layer(JOINT_TERMS, {"shifted_gram": 0, "spectrum": 0})
 CLASSES = {"mineral": ["gravel", "pebbles", "ice"], "plant": ["grass", "moss", "wood"]}
 Cell = tuple[str, Tensor]  # a caption, and a (3, H, W) picture
 
@@ -133,13 +133,12 @@ def drawn(generator: texnets.TextureGenerator, texture: str, count: int) -> Tens
 
 def joint_runs(bench: Bench, name: str, waves: bool) -> dict[str, texnets.TextureGenerator]:
     """`ulyanov` with each term of the joint recipe added in turn."""
-    gram = {"shifted_gram": 0, "spectrum": 0}
     runs = {
-        "Gram": bench.small(name, "gram", model="ulyanov", loss=layer(JOINT_TERMS, gram)),
+        "Gram": bench.small(name, "gram", model="ulyanov", loss=GRAM_ALONE),
         "+ shifted Gram": bench.small(name, "shifted", model="ulyanov", loss=layer(JOINT_TERMS, {"spectrum": 0})),
         "+ spectrum": bench.small(name, "joint", model="ulyanov", loss=JOINT_TERMS),
     }
-    for label, terms in (("gram", layer(JOINT_TERMS, gram)), ("joint", JOINT_TERMS)) if waves else ():
+    for label, terms in (("gram", GRAM_ALONE), ("joint", JOINT_TERMS)) if waves else ():
         options = {"model": "ulyanov", "loss": terms, "generator.waves": 16}
         runs[f"waves, {label}"] = bench.small(name, f"waves-{label}", **options)
     return runs
@@ -163,7 +162,7 @@ def unguided(bench: Bench) -> None:
     for name in ("pebbles", "roof"):
         exemplar = bench.exemplar(name)
         measure, row = measurer(exemplar), [(name, exemplar)]
-        ulyanov = joint_runs(bench, name, waves=False)["Gram"]
+        ulyanov = bench.small(name, "gram", model="ulyanov", loss=GRAM_ALONE)
         endless = bench.small(name, "unguided", model="endless", generator={"guide": False})
         for label, generator in (("ulyanov", ulyanov), ("endless, no guide", endless)):
             measure(f"{name} | {label}", samples(generator))
@@ -173,26 +172,24 @@ def unguided(bench: Bench) -> None:
 
 
 def models(bench: Bench) -> None:
-    for model, name, settings in (
-        ("endless", "pebbles", BRIEF),
-        ("ulyanov", "moss", {}),
-        ("johnson", "moss", {}),
-        ("sgan", "pebbles", {"steps": 800, "crop": 64}),
-        ("psgan", "roof", {"steps": 600, "crop": 64}),
-        ("draw", "roof", {"steps": 400}),
+    for label, name, settings in (
+        ("endless", "pebbles", {"model": "endless", **BRIEF}),
+        ("gram", "gravel", {"model": "ulyanov", "loss": GRAM_ALONE}),  # shared with `joint`
+        ("johnson", "gravel", {"model": "johnson"}),
+        ("sgan", "pebbles", {"model": "sgan", "steps": 600, "crop": 64}),
+        ("psgan", "roof", {"model": "psgan", "steps": 400, "crop": 64}),
+        ("draw", "roof", {"model": "draw", "steps": 200}),
     ):
-        exemplar, generator = bench.exemplar(name), bench.small(name, model, **settings | {"model": model})
-        measurer(exemplar)(f"{model} | {name}", [generator.sample_tensor(SIDE, seed) for seed in range(SEEDS)])
+        model, exemplar, generator = settings["model"], bench.exemplar(name), bench.small(name, label, **settings)
         bench.sheet(model, [[(name, exemplar), (model, generator.sample_tensor((3 * SIDE, SIDE)))]])
     exemplar, picture = bench.exemplar("pebbles"), bench.optimize("pebbles-optimize", bench.source("pebbles"))
-    measurer(exemplar)("optimize | pebbles", [picture])
     bench.sheet("optimize", [[("pebbles", exemplar), ("optimize", picture)]])
 
 
 def baseline(bench: Bench) -> None:
     """The default model against the iterative method and other rivals, on regular exemplars, for docs/figures.md."""
     terms = layer(read_config(ROOT / "configs/schreiber-joint.yaml")["loss"], {"windowed_spectrum.window": SIDE // 2})
-    for name in ("slate-roof", "red-brick", "wicker"):
+    for name in ("slate-roof", "red-brick"):
         measure = measurer(bench.exemplar(name))
         for label, settings in (("gram", {}), ("joint", {"loss": terms})):
             picture = bench.optimize(f"{name}-optimize-{label}", bench.source(name), **settings)
@@ -300,7 +297,7 @@ def classes(bench: Bench) -> None:
     def crops(stream: str) -> list[Tensor]:
         return [random_crops(texture.images, count, SIDE, random_stream(stream)) for texture in textures]
 
-    generator = bench.train("classes", bench.data / "classes", **settings, steps=1100)
+    generator = bench.train("classes", bench.data / "classes", **settings, steps=800)
     ours = [drawn(generator, texture.name, count) for texture in textures]
     fids(crops("real"), {"other real crops": crops("other"), "multiclass": ours})
 

@@ -1,4 +1,4 @@
-"""The papers' adversarial and recurrent models learn. test_train.py holds the same for the feed-forward ones."""
+"""The models learn. test_train.py holds the same for `ulyanov` and `johnson`, and test_endless.py for the default."""
 
 import pytest
 import torch
@@ -66,6 +66,11 @@ def test_multiclass_as_in_the_paper_learns_each_classs_colour(tmp_path):
     )
     for name, colour in (("green", GREEN), ("red", GREEN[[1, 0, 2]])):
         assert (generator.sample_tensor(32, texture=name).mean((1, 2)) - colour).abs().max() < 0.12
+
+
+def test_endless_without_a_guide_learns_direction():
+    options = settings("endless", steps=30, lattice="none", generator={"guide": False, "lines": "none"})
+    assert direction(texnets.train(to_picture(streaks()), out="run", **options).sample_tensor(64)) > 2
 
 
 def test_draw_learns_to_continue_a_tile():
