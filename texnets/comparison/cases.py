@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from texnets.data.exemplars import image_files
+from texnets.data.exemplars import list_images
 from texnets.errors import TexnetsError
 
 EXEMPLAR = "exemplar"
@@ -25,7 +25,7 @@ def check_distinct(kind: str, names: Sequence[str]) -> None:
 
 
 def _cases_in(source: str) -> list[Case]:
-    paths = image_files(source)
+    paths = list_images(source)
     if not Path(source).expanduser().is_dir():
         return [Case(path.stem, path) for path in paths]
     published = {path.parent for path in paths if path.stem == EXEMPLAR}
@@ -50,7 +50,7 @@ def find_cases(sources: Sequence[str]) -> list[Case]:
 def results_in(folder: str, cases: Sequence[Case]) -> dict[str, Path]:
     """One method's pictures, by the name of the exemplar that each is named after."""
     names = {case.name for case in cases}
-    paths = [path for path in image_files(folder) if path.stem in names]
+    paths = [path for path in list_images(folder) if path.stem in names]
     if not paths:
         raise TexnetsError(
             f"{folder} has no picture named after an exemplar, such as {cases[0].name}.png. Rename them."

@@ -10,7 +10,7 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from texnets.data.exemplars import Texture, image_files, label_of, name_of
+from texnets.data.exemplars import Texture, label_of, list_images, name_of
 from texnets.data.framing import Corners, read_mask, working_size
 from texnets.data.listing import is_collection, list_pictures, skipping_notes
 from texnets.data.materials import MAX_VALUES, Map, Stack, read_maps, read_photograph
@@ -102,7 +102,7 @@ def read_dataset(
     alpha: bool = True,
 ) -> Dataset:
     """Read every picture, with its longer side at most `limit`. Without `alpha`, photographs give only colour."""
-    pictures = image_files(content) if content else []
+    pictures = list_images(content) if content else []
     for path in pictures:
         read_image(path)  # A broken one is named now, and not an hour into training.
     points = parse_corners(corners) if corners else None

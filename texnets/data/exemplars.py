@@ -40,7 +40,7 @@ def name_of(source: ImageSource | Member) -> str:
     return path.name if path.is_dir() else path.stem
 
 
-def image_files(source: str | os.PathLike[str]) -> list[Path]:
+def list_images(source: str | os.PathLike[str]) -> list[Path]:
     """The file itself, or a folder's images at any depth. Hidden and stray files are skipped."""
     path = locate(source)
     return [path / name for name in list_pictures(path).pictures] if path.is_dir() else [path]

@@ -15,7 +15,7 @@ from PIL import Image, ImageOps
 from torch import Tensor
 
 from texnets.data.dataset import Dataset, texture_groups
-from texnets.data.exemplars import Texture, image_files, label_of, name_of, shrink
+from texnets.data.exemplars import Texture, label_of, list_images, name_of, shrink
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError, first_line
 from texnets.files.decoders import apply_profile, rescale_transparent_key
@@ -65,7 +65,7 @@ def _was_read(file: object, sources: Sequence[ImageSource]) -> bool:
 
 
 def _material(folder: str | os.PathLike[str], limit: int, maps: Sequence[Map]) -> Dataset:
-    files = [path for path in image_files(folder) if _was_read(path, [folder])]
+    files = [path for path in list_images(folder) if _was_read(path, [folder])]
     images = []
     for name, role, channels in maps:
         ending = rf"(?:^|[ _.-]){re.escape(name)}(?:[ _.-](?:\d+[kK]|\d{{3,4}}))?$"
@@ -95,5 +95,5 @@ def read_as_format_one(sources: Sequence[ImageSource], limit: int, maps: Sequenc
         textures += [Texture(name, images, sizes[0])] if images else []
     if not textures:
         raise TexnetsError("the exemplar is not the one that this run was trained on. Start a new run.")
-    pictures = [path for path in image_files(content) if _was_read(path, [content])] if content else []
+    pictures = [path for path in list_images(content) if _was_read(path, [content])] if content else []
     return Dataset(textures, content=pictures)

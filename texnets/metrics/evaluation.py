@@ -9,7 +9,7 @@ from PIL import Image
 from torch import Tensor
 
 from texnets import metrics
-from texnets.data.exemplars import image_files, label_of, random_crops, shrink
+from texnets.data.exemplars import label_of, list_images, random_crops, shrink
 from texnets.errors import TexnetsError, WeightsError, unknown
 from texnets.features import CLASSIFIERS
 from texnets.files.reading import ImageSource, read_image
@@ -89,7 +89,7 @@ def evaluate(
     listed = list(samples) if isinstance(samples, Sequence) and not isinstance(samples, str) else [samples]
     sources: list[ImageSource] = []
     for source in listed:
-        sources += [source] if isinstance(source, Image.Image) else image_files(source)
+        sources += [source] if isinstance(source, Image.Image) else list_images(source)
     if not sources:
         raise TexnetsError("there are no samples to evaluate. Give at least one picture.")
     if fid and fid not in CLASSIFIERS:

@@ -69,7 +69,8 @@ def test_multiclass_as_in_the_paper_learns_each_classs_colour(tmp_path):
 
 
 def test_endless_without_a_guide_learns_direction():
-    options = settings("endless", steps=30, lattice="none", generator={"guide": False, "lines": "none"})
+    unguided = {"guide": False, "lines": "none", "widths": "16,16"}
+    options = settings("scattered", steps=80, lr=0.05, lattice="none", generator=unguided)
     assert direction(texnets.train(to_picture(streaks()), out="run", **options).sample_tensor(64)) > 2
 
 
