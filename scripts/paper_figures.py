@@ -297,7 +297,7 @@ def classes(bench: Bench) -> None:
     def crops(stream: str) -> list[Tensor]:
         return [random_crops(texture.images, count, SIDE, random_stream(stream)) for texture in textures]
 
-    generator = bench.train("classes", bench.data / "classes", **settings, steps=800)
+    generator = bench.train("classes", bench.data / "classes", **settings, steps=2000)
     ours = [drawn(generator, texture.name, count) for texture in textures]
     fids(crops("real"), {"other real crops": crops("other"), "multiclass": ours})
 
