@@ -5,7 +5,9 @@ import torch
 from tiny import settings
 
 import texnets
+from texnets.features import load_features
 from texnets.files.writing import write_image
+from texnets.losses import GramLoss
 from texnets.pictures import blur, to_picture
 
 SPATIAL = {
@@ -68,10 +70,17 @@ def test_multiclass_as_in_the_paper_learns_each_classs_colour(tmp_path):
         assert (generator.sample_tensor(32, texture=name).mean((1, 2)) - colour).abs().max() < 0.12
 
 
-def test_endless_without_a_guide_learns_direction():
+def test_endless_without_a_guide_learns_the_statistics():
     unguided = {"guide": False, "lines": "none", "widths": "16,16"}
-    options = settings("scattered", steps=80, lr=0.05, lattice="none", generator=unguided)
-    assert direction(texnets.train(to_picture(streaks()), out="run", **options).sample_tensor(64)) > 2
+    features = load_features("random-363")
+    gram_error = GramLoss(features(streaks()[None]))
+
+    def error_after(steps):
+        options = settings("scattered", steps=steps, lr=0.05, lattice="none", generator=unguided)
+        generator = texnets.train(to_picture(streaks()), out=str(steps), **options)
+        return gram_error(features(generator.sample_tensor(64)[None]))
+
+    assert error_after(80) < error_after(0) / 4
 
 
 def test_draw_learns_to_continue_a_tile():
