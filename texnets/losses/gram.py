@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.errors import TexnetsError
@@ -12,6 +13,7 @@ from texnets.settings.schema import Weights, Width, Widths
 
 Normalisation = Literal["relative", "paper"]
 TINY = 1e-20
+ROOT_FLOOR = 1e-12  # keeps a square root's gradient finite
 
 
 def _rows(maps: Tensor) -> Tensor:
@@ -26,13 +28,13 @@ class _Gram(torch.autograd.Function):
     def forward(ctx: Any, maps: Tensor) -> Tensor:
         ctx.save_for_backward(maps)
         rows = _rows(maps)
-        return rows.mT @ rows / rows.shape[1]
+        return torch.bmm(rows.mT, rows) / rows.shape[1]
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> Tensor:
         pixels = ctx.saved_tensors[0].permute(0, 2, 3, 1)
         rows = pixels.flatten(1, 2)
-        mixed = rows @ ((gradient + gradient.mT) / rows.shape[1]).to(rows.dtype)
+        mixed = torch.bmm(rows, ((gradient + gradient.mT) / rows.shape[1]).to(rows.dtype))
         return mixed.view(pixels.shape).permute(0, 3, 1, 2)
 
 
@@ -46,7 +48,9 @@ def gram(maps: Tensor, others: Tensor | None = None) -> Tensor:
 
 def relative_error(statistic: Tensor, target: Tensor) -> Tensor:
     """(B,): ‖G − G*‖² / ‖G*‖²."""
-    return (statistic - target).flatten(1).square().sum(1) / (target.flatten(1).square().sum(1) + TINY)
+    each = tuple(range(1, statistic.ndim))
+    squares = F.mse_loss(*torch.broadcast_tensors(statistic, target), reduction="none")
+    return squares.sum(each) / (target.square().sum(each) + TINY)
 
 
 class GramLoss(nn.Module):
@@ -58,6 +62,7 @@ class GramLoss(nn.Module):
     """
 
     reads = "maps"
+    shares: Tensor
 
     def __init__(
         self,
@@ -73,6 +78,8 @@ class GramLoss(nn.Module):
         self.layer_weights = layer_weights or (1.0,) * len(self.layers)
         if len(self.layer_weights) != len(self.layers):
             raise TexnetsError(f"layer_weights needs one weight for each of {', '.join(self.layers)}.")
+        shares = torch.tensor(self.layer_weights, dtype=torch.float32, device=exemplar[self.layers[0]].device)
+        self.register_buffer("shares", shares / (1 if normalisation == "paper" else len(shares)), persistent=False)
         for index, layer in enumerate(self.layers):
             for key, target in self.statistics(index, exemplar[layer].detach()).items():
                 target = target if paired else target.mean(0, keepdim=True)
@@ -96,17 +103,17 @@ class GramLoss(nn.Module):
 
     def distances(self, index: int, maps: Tensor) -> list[Tensor]:
         """The (B,) terms whose sum is one layer's error."""
-        pairs = self.pairs(index, maps).values()
-        return [self.distance(statistic, target) / len(pairs) for statistic, target in pairs]
+        distances = [self.distance(*pair) for pair in self.pairs(index, maps).values()]
+        return distances if len(distances) == 1 else [each / len(distances) for each in distances]
+
+    def _error(self, index: int, maps: Tensor) -> Tensor:
+        # A layer too small for any statistic gives a zero that still has a gradient.
+        first, *others = self.distances(index, maps) or [maps.float().mean((1, 2, 3)) * 0]
+        return sum(others, first)
 
     def forward(self, sample: Maps) -> Tensor:
-        errors = []
-        for index, (layer, weight) in enumerate(zip(self.layers, self.layer_weights)):
-            distances = self.distances(index, sample[layer])
-            # A layer too small for any statistic gives a zero that still has a gradient.
-            error = torch.stack(distances).sum(0) if distances else sample[layer].float().mean((1, 2, 3)) * 0
-            errors.append(weight * ((error + 1e-12).sqrt() if self.root else error).mean())
-        return torch.stack(errors).sum() / (1 if self.normalisation == "paper" else len(errors))
+        errors = torch.stack([self._error(index, sample[layer]) for index, layer in enumerate(self.layers)], 1)
+        return (((errors + ROOT_FLOOR).sqrt() if self.root else errors).mean(0) * self.shares).sum()
 
 
 class DiagonalGramLoss(GramLoss):

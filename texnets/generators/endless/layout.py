@@ -7,6 +7,7 @@ the exemplar's courses. So the order is periodic and the content is not.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor, nn
@@ -72,7 +73,7 @@ class Axis:
         grid = tile[:1] + torch.arange(span // pitch + 3, device=coordinates.device)
         return cls(grid, tile - tile[:1], coordinates - tile * pitch, pitch)
 
-    @property
+    @cached_property
     def from_middle(self) -> Tensor:
         """(n,) from the tile's middle, in half pixels."""
         return 2 * self.within + 1 - self.pitch
