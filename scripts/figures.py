@@ -18,6 +18,7 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean, median
 
+import paper_figures
 from benchmark import seconds
 from PIL import Image
 from torch import Tensor
@@ -127,6 +128,10 @@ def exemplars(study: Study) -> None:
     table("Exemplar", {each.stem: study.row(f"exemplars-{each.stem}", lambda: measure(each)) for each in paths}, median)  # noqa: B023
 
 
+def baseline(study: Study) -> None:
+    paper_figures.baseline(paper_figures.Bench(study.data, study.runs, study.runs))
+
+
 def far_view(generator: texnets.TextureGenerator, side: int) -> Tensor:
     """`ACROSS` exemplars of `side` px, shrunk. The untrained generator's small collage gives that far sooner."""
     network, plane = generator.network, Plane(0)
@@ -190,7 +195,7 @@ def writing(study: Study) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (published, exemplars, materials, speed, writing)}
+    sections = {each.__name__: each for each in (published, exemplars, baseline, materials, speed, writing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("sections", nargs="*", default=list(sections))
