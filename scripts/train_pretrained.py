@@ -45,7 +45,7 @@ def gallery(photographs: dict[str, Path]) -> Image.Image:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--steps", type=int, default=700)
     arguments = parser.parse_args()
     keep_freed_memory()
     photographs = {name: path for name in MATERIALS + SMALL for path in arguments.folder.rglob(f"{name}.*")}

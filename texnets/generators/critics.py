@@ -166,3 +166,33 @@ class FeatureCritic(nn.Module):
     def forward(self, taps: Sequence[Tensor], code: Tensor) -> list[Tensor]:
         """(B, places) scores for each tap."""
         return [head(maps, code) for head, maps in zip(self.heads, taps)]
+
+
+class SeamCritic(nn.Module):
+    """Like `FeatureCritic`, for one texture. Its heads see wider, and have no spectral norm, which slows them.
+
+    Inside a piece a collage is the exemplar itself, so all that a head can learn to see is the seams.
+    `channels` are the taps', finest first, and it takes maps that have been standardised.
+    """
+
+    FINEST_WIDTH, WIDTH = 32, 64  # The finest tap has by far the most places.
+
+    def __init__(self, channels: Sequence[int]) -> None:
+        super().__init__()
+        finest, *others = channels
+        heads = [self._head(count, self.WIDTH, stride=1) for count in others]
+        self.heads = nn.ModuleList([self._head(finest, self.FINEST_WIDTH, stride=2), *heads])
+
+    @staticmethod
+    def _head(channels: int, width: int, stride: int) -> nn.Sequential:
+        return nn.Sequential(
+            nn.Conv2d(channels, width, 1),
+            nn.LeakyReLU(SLOPE, True),
+            nn.Conv2d(width, width, 3, stride, padding=1),
+            nn.LeakyReLU(SLOPE, True),
+            nn.Conv2d(width, 1, 3, padding=1),
+        )
+
+    def forward(self, taps: Sequence[Tensor]) -> list[Tensor]:
+        """(B, 1, h, w) scores for each tap."""
+        return [head(maps).float() for head, maps in zip(self.heads, taps)]

@@ -49,7 +49,8 @@ def gram(maps: Tensor, others: Tensor | None = None) -> Tensor:
 def relative_error(statistic: Tensor, target: Tensor) -> Tensor:
     """(B,): ‖G − G*‖² / ‖G*‖²."""
     each = tuple(range(1, statistic.ndim))
-    squares = F.mse_loss(*torch.broadcast_tensors(statistic, target), reduction="none")
+    statistics, targets = torch.broadcast_tensors(statistic, target)
+    squares = F.mse_loss(statistics, targets, reduction="none")
     return squares.sum(each) / (target.square().sum(each) + TINY)
 
 

@@ -65,3 +65,24 @@ def test_mirroring_a_normal_map_is_refused(tmp_path):
     write_image(tmp_path / "set" / "a_Normal.png", torch.tensor([0.5, 0.5, 1])[:, None, None].expand(3, 64, 64))
     with pytest.raises(texnets.TexnetsError, match="mirrored normal map"):
         texnets.train("set", **settings("endless", generator={"mirror": True}))
+
+
+def test_the_critic_alone_sharpens_blended_seams():
+    exemplar = torch.sigmoid(30 * (blobs(sigma=2) - 0.5))
+    alone = {"crop": 48, "loss": {"gram": 1e-6}, "generator": {"widths": "16,16"}, "method": {"keep": 0}}
+
+    def in_between(steps):
+        """The share of values that are neither dark nor light, as only edges and blends are."""
+        return ((train(exemplar, steps, **alone).sample_tensor(192) - 0.5).abs() < 0.25).float().mean()
+
+    own = ((exemplar - 0.5).abs() < 0.25).float().mean()
+    assert in_between(80) - own < 0.9 * (in_between(0) - own)
+
+
+@pytest.mark.parametrize(("source", "judged"), [("set/a_Color.png", True), ("set", False)])
+def test_a_material_has_no_critic_since_its_other_maps_would_not_follow(tmp_path, source, judged):
+    (tmp_path / "set").mkdir()
+    write_image(tmp_path / "set" / "a_Color.png", blobs())
+    write_image(tmp_path / "set" / "a_Height.png", blobs(seed=1)[:1])
+    texnets.train(source, out="run", **settings("endless"))
+    assert len(torch.load("run/last.ckpt", weights_only=True)["optimizer_states"]) == 1 + judged

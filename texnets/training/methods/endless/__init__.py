@@ -10,7 +10,7 @@ from texnets.training.module import Recipe
 
 ROOT_GRAM = {"gram": {"weight": 1, "root": True}}
 EARLIER = {"generator": {"pieces": "scattered"}}
-MATCHED = Recipe(EndlessModule, {"loss": ROOT_GRAM, "lr": 0.01}, EARLIER)
+MATCHED = Recipe(EndlessModule, {"loss": ROOT_GRAM, "lr": 0.02, "beta1": 0.5}, EARLIER)
 SCATTERED = Recipe(ScatteredModule, {"loss": ROOT_GRAM, "lr": 0.01}, EARLIER)
 
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import torch
 import torch.nn.functional as F
+from torch import Tensor
 
 from texnets.data.dataset import Dataset
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError
+from texnets.features.network import Maps
 from texnets.generators import Generator, Window
 from texnets.generators.endless.fitting.survey import map_size
 from texnets.generators.endless.healer import COLOURS, SPARE
@@ -22,14 +24,21 @@ from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.descriptors import pooled
 from texnets.training.methods.chequering import CHEQUER, chequering
+from texnets.training.methods.endless.adversary import Adversary, real_crops
 from texnets.training.methods.endless.cleaning import clean
 from texnets.training.methods.endless.measuring import find_mirrors, find_period, plan_layout, working_step
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.module import Job, new_network
+from texnets.training.optimizers import make_optimizer
 
 log = logging.getLogger(__name__)
 CROP = 128  # working px
 CROP_MULTIPLE = 16
+# Usual weights, beside a Gram loss of 1. That loss asks every crop to be like the whole, so the critic must lead.
+CRITIC, KEEP = 15, 3
+BESIDE_A_CRITIC = 5  # times as much of `keep` and `chequer` holds its stronger pull
+NEAR_A_SEAM = 0.25  # of the seam map; above it the healer is free to redraw
+CRITIC_ADAM = {"optimizer": "adam", "lr": 0.002, "beta1": 0.0}
 
 
 def _first_channels(maps: list[Map]) -> dict[str, int]:
@@ -45,12 +54,13 @@ def _first_channels(maps: list[Map]) -> dict[str, int]:
 class EndlessModule(FeedForwardModule):
     """The healer learns at the working size, on colour alone.
 
-    `keep` weighs a term that holds the output to the collage away from its seams. `chequer` weighs one
-    against the fine patterns that drawing 2x2 pixels at a time can leave; VGG's small first filters
-    see those, so with VGG it is off unless given. `aligned` matters only without a guide.
+    `critic` weighs the adversarial term, which redraws outlines. A material's other maps would not follow,
+    so there it is off unless given. `keep` weighs a term that holds the output to the collage away from its
+    seams. `chequer` weighs one against the fine patterns that drawing 2x2 pixels at a time can leave; VGG's
+    small first filters see those, so with VGG it is off unless given. `aligned` matters only without a guide.
     """
 
-    feature_depth = 5
+    adversarial = True
     largest_exemplar = 2048
     honours_ignore = True
     generator: MatchedEndless
@@ -60,7 +70,8 @@ class EndlessModule(FeedForwardModule):
         job: Job,
         artifact: Artifact,
         *,
-        keep: Weight = 0.5,
+        critic: Weight | None = None,
+        keep: Weight | None = None,
         aligned: Fraction = 0.5,
         chequer: Weight | None = None,
     ) -> None:
@@ -70,9 +81,21 @@ class EndlessModule(FeedForwardModule):
         views = [F.avg_pool2d(view[:COLOURS], network.step, ceil_mode=True) for view in job.dataset.images[1:]]
         targets = Dataset([replace(job.dataset.textures[0], images=[own, *views], ignored=None)])
         super().__init__(replace(job, dataset=targets), artifact)
-        self.dataset, self.keep = job.dataset, keep
-        self.chequer = CHEQUER * (not job.config.features.startswith("vgg")) if chequer is None else chequer
-        self.variance = float(own.var((1, 2)).mean()) + VARIANCE_FLOOR
+        self.dataset, self.variance = job.dataset, float(own.var((1, 2)).mean()) + VARIANCE_FLOOR
+        suits_a_critic = network.channels == COLOURS and job.features is not None
+        self.critic = (CRITIC if suits_a_critic else 0) if critic is None else critic
+        hold, sees_chequering = BESIDE_A_CRITIC if self.critic else 1, job.config.features.startswith("vgg")
+        self.keep = hold * KEEP if keep is None else keep
+        self.chequer = (0 if sees_chequering else hold * CHEQUER) if chequer is None else chequer
+        self.adversary = None
+        if self.critic and job.features:
+            self.adversary = Adversary(job.features, real_crops(network, self.crop).to(job.runtime.device))
+            self.adversary.critic.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
+
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        critics = [self.adversary.critic] if self.adversary else []
+        adam = self.config.model_copy(update=CRITIC_ADAM)
+        return [*super().configure_optimizers(), *(make_optimizer(each, adam) for each in critics)]
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
@@ -128,8 +151,21 @@ class EndlessModule(FeedForwardModule):
             change = trim(healer(colour, seam_map), SPARE)
         image = (trim(colour, healer.margin) + change)[..., : self.crop, : self.crop]
         self.latest = image.detach()
-        clear = (1 - 4 * trim(seam_map, healer.margin)).relu()
-        terms = {"keep": self.keep * (clear * change.square()).mean() / self.variance}
+        clear = (1 - trim(seam_map, healer.margin) / NEAR_A_SEAM).relu()
+        terms = {"keep": self.keep * (clear * change.abs()).mean() / self.variance**0.5}
         if self.chequer:
             terms["chequer"] = self.chequer * chequering(change) / self.variance
-        self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random)) | terms)
+        maps = None
+        if self.adversary:
+            maps = self.adversary.features(image)
+            terms["adversarial"] = self.critic * self._contest(self.adversary, maps, random)
+        self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random), maps=maps) | terms)
+
+    def _contest(self, adversary: Adversary, maps: Maps, random: torch.Generator) -> Tensor:
+        """Update the critic on what the healer drew, and return the updated critic's doubt of it."""
+        drawn = adversary.standardised(maps)
+        with self.runtime.autocast():
+            mistakes = adversary.mistakes(drawn, random)
+        self.update(adversary.critic, {"critic": mistakes}, 1)
+        with self.runtime.autocast():
+            return adversary.doubt(drawn)
