@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
-from tiny import FIXTURES, MODELS
+from tiny import FIXTURES, FORMATS, MODELS
 
 import texnets
 from texnets.files.reading import read_image
@@ -26,11 +26,18 @@ def metadata():
         return json.loads(file.metadata()["texnets"])
 
 
+@pytest.mark.parametrize("version", FORMATS)
 @pytest.mark.parametrize("model", MODELS)
-def test_released_files_still_draw_their_picture(model):
-    folder = FIXTURES / "format-1" / model
+def test_released_files_still_draw_their_picture(model, version):
+    folder = FIXTURES / version / model
     drawn = texnets.load(folder).sample_tensor((48, 40), seed=7)
     assert (drawn - read_image(folder / "expected.png")).abs().max() <= 1 / 255
+
+
+def test_a_released_file_still_fits_the_same_tile():
+    folder = FIXTURES / "format-2" / "endless"
+    drawn = texnets.load(folder).sample_tensor((96, 80), seed=7, tile=True)
+    assert (drawn - read_image(folder / "expected-tile.png")).abs().max() <= 1 / 255
 
 
 def test_ready_generators_are_small_and_were_trained_on_public_weights():

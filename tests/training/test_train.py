@@ -8,7 +8,7 @@ import torch
 from PIL import Image
 from safetensors.torch import load_file
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-from tiny import FIXTURES, MODELS, blobs, settings
+from tiny import FIXTURES, FORMATS, MODELS, blobs, settings
 
 import texnets
 from texnets.errors import DivergedError, Interrupted
@@ -86,9 +86,10 @@ def test_the_resume_test_stops_multiclass_inside_a_fade():
     assert growth(3 / 6, (1, 1, 1), 1) == (1, 0.5)
 
 
+@pytest.mark.parametrize("version", FORMATS)
 @pytest.mark.parametrize("model", MODELS)
-def test_released_runs_still_resume(model):
-    shutil.copytree(FIXTURES / "format-1" / model, "run")
+def test_released_runs_still_resume(model, version):
+    shutil.copytree(FIXTURES / version / model, "run")
     exemplar = ["example:brick", "example:grass"] if model in ("psgan", "multiclass") else "example:brick"
     steps = texnets.load("run").info["provenance"]["steps"] + 1
     assert texnets.train(exemplar, out="run", resume=True, steps=steps).info["provenance"]["steps"] == steps
