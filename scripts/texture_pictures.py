@@ -73,10 +73,10 @@ def cell(photograph: Photographs) -> Panels:
 
 
 def tile(photograph: Photographs) -> Panels:
-    roof, size = photograph("roof-tiles"), (SIDE * 2 // 3, SIDE * 2 // 3)
-    generator = set_up(roof)
+    metal, size = photograph("rusty-metal"), SIDE // 2
+    generator = set_up(metal)
     plain, wrapping = (repeated(generator.sample(size, tile=wraps), 2) for wraps in (False, True))
-    return {"photograph": roof, "a sample, repeated": plain, "--tile, repeated": wrapping}
+    return {"photograph": metal, "a sample, repeated": plain, "--tile, repeated": wrapping}
 
 
 def sheet(panels: Panels) -> Image.Image:
