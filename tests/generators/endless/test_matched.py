@@ -16,9 +16,9 @@ FAR = (10**9 + 3, -(10**9))
 COURSE, JOINT = 12, 2  # px
 
 
-def set_up(picture, **options):
+def set_up(picture, steps=0, **options):
     exemplar = to_picture(picture) if torch.is_tensor(picture) else picture
-    return texnets.train(exemplar, out="run", overwrite=True, progress=False, **settings("endless", steps=0, **options))
+    return texnets.train(exemplar, out="run", overwrite=True, **settings("endless", steps=steps, **options))
 
 
 def wall(width=150, height=140):
@@ -61,6 +61,18 @@ def test_stripes_and_plaids_run_on_past_the_pieces(lines):
     sample = set_up(stripes(lines)).sample_tensor(320, origin=FAR)
     rest = sample - sample.mean(1, keepdim=True)
     assert (rest - rest.mean(2, keepdim=True)).var() < 0.2 * sample.var((1, 2)).mean()
+
+
+@pytest.mark.parametrize("upright", [True, False])
+def test_planks_of_uneven_widths_are_spliced_so_that_every_joint_runs_on(upright):
+    planks = 0.3 + 0.6 * blobs(192, 192)
+    for joint in (9, 37, 55, 91, 112, 143, 181):
+        planks[:, joint : joint + JOINT] = 0.05
+    generator = set_up(planks.mT if upright else planks, steps=2)
+    sample = generator.sample_tensor(600, origin=FAR)
+    darkness = dark_rows(sample.mT if upright else sample)
+    assert generator.network.wraps == (upright, not upright)
+    assert darkness[darkness > 0.7].sum() > 0.9 * darkness.sum()
 
 
 def test_slanted_lines_keep_their_slant():

@@ -14,6 +14,7 @@ from texnets.generators.endless.fitting.survey import map_size
 from texnets.generators.endless.layout import CORNERS, Pair
 from texnets.structure.descriptors import describe, pooled, principal_colours
 from texnets.structure.periods import best_shift, sheared
+from texnets.structure.splicing import needs_splice, spliced
 from texnets.structure.symmetry import MIRRORS, unnoticed_mirrors
 from texnets.training.methods.endless.cleaning import Source
 
@@ -35,28 +36,40 @@ def working_step(size: Pair) -> int:
     return 1 if side <= OWN_SIZE else 2 ** math.ceil(math.log2(side / LARGEST_WORKING))
 
 
-def find_period(source: Source, may_slant: bool) -> tuple[Source, tuple[float, float]]:
-    """The lengths in px after which the exemplar best repeats, and the exemplar sheared to lay them on its axes."""
+def _descriptors(picture: Tensor) -> Tensor:
+    size = picture.shape[2], picture.shape[1]
+    return describe(principal_colours(F.avg_pool2d(picture, working_step(size), ceil_mode=True)), *map_size(size))
+
+
+def find_period(source: Source, may_alter: bool) -> tuple[Source, tuple[float, float]]:
+    """The lengths in px after which the exemplar best repeats, and the exemplar sheared and spliced to suit them."""
     size = source.picture.shape[2], source.picture.shape[1]
     if all(source.wraps):
         return source, size
-    cells = map_size(size)
-    small = F.avg_pool2d(source.picture, working_step(size), ceil_mode=True)
-    maps = describe(principal_colours(small), *cells)
+    maps, cells = _descriptors(source.picture), map_size(size)
     across, down = (
-        (count, 0.0) if joins else best_shift(along, may_slant and not any(source.wraps))
+        (count, 0.0) if joins else best_shift(along, may_alter and not any(source.wraps))
         for count, joins, along in zip(cells, source.wraps, (maps, maps.mT))
     )
     period = across[0] * size[0] / cells[0], down[0] * size[1] / cells[1]
-    if not (across[1] or down[1]):
-        return source, period
-    slants = across[1] / across[0], down[1] / down[0]
+    if across[1] or down[1]:
+        source = _unslanted(source, (across[1] / across[0], down[1] / down[0]))
+        maps = _descriptors(source.picture)
+    if may_alter and not source.wraps[0] and needs_splice(maps, round(across[0])):
+        source = Source(*spliced(source.picture, source.unusable, round(period[0])), (True, source.wraps[1]))
+    if may_alter and not source.wraps[1] and needs_splice(maps.mT, round(down[0])):
+        picture, unusable = spliced(source.picture.mT, source.unusable.T, round(period[1]))
+        source = Source(picture.mT.contiguous(), unusable.T, (source.wraps[0], True))
+    return source, period
+
+
+def _unslanted(source: Source, slants: tuple[float, float]) -> Source:
     log.info(
         "Shearing the exemplar by %.1f° and %.1f° to lay its pattern on the axes.",
         *(math.degrees(math.atan(each)) for each in slants),
     )
     both, real = sheared(torch.cat([source.picture, source.unusable[None]]), slants)
-    return replace(source, picture=both[:-1], unusable=(both[-1] > 0.5) & real), period
+    return replace(source, picture=both[:-1], unusable=(both[-1] > 0.5) & real)
 
 
 def _room(unusable: Tensor, pitch: list[float]) -> float:

@@ -121,7 +121,7 @@ class EndlessModule(FeedForwardModule):
         config, dataset = job.config, job.dataset
         hard, roles = dataset.palette is not None, _first_channels(dataset.maps)
         job.report(0, "measuring the exemplar")
-        source, period = find_period(clean(config, dataset), may_slant=not hard)
+        source, period = find_period(clean(config, dataset), may_alter=not hard)
         size = source.picture.shape[2], source.picture.shape[1]
         unusable = pooled(source.unusable[None].float(), *map_size(size))[0]
         facts = plan_layout(source, period, unusable, config.generator) | {

@@ -1,0 +1,38 @@
+"""Making a picture of long lines, such as planks, wrap across them.
+
+Planks differ in width, so no shift lays every joint on another. Pieces that straddle the place where
+the period starts again would find nothing in the exemplar to continue them, and their joints would
+break. Once that place is spliced into the exemplar itself, they do.
+"""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.pictures import blur
+
+LINED = 0.3  # share of the descriptors' variance in lines, from which a picture is spliced
+EXACT = 0.9  # correlation of the lines with their shifted selves, from which it needs no splice
+FEATHER, BLEND = 0.004, 0.04  # of the period, to each side of the cut: for detail, and for slow change
+
+
+def needs_splice(maps: Tensor, shift: int) -> bool:
+    """Whether (C, h, w) descriptors are mostly upright lines that do not repeat after `shift` cells."""
+    lines = maps.mean(1)
+    likeness = F.cosine_similarity(lines[:, shift:].flatten(), lines[:, :-shift].flatten(), dim=0)
+    return bool(lines.square().sum(0).mean() >= LINED and likeness < EXACT)
+
+
+def spliced(picture: Tensor, unusable: Tensor, period: int) -> tuple[Tensor, Tensor]:
+    """`period` columns of (C, H, W) that wrap from side to side, and the same of the (H, W) `unusable`."""
+    overlap = picture.shape[2] - period
+    reach = max(min(round(BLEND * period), overlap // 2), 1)
+    difference = picture[..., period:] - picture[..., :overlap]
+    start = int(F.avg_pool1d(difference.square().mean((0, 1))[None], 2 * reach, 1).argmin())
+    difference = difference[..., start : start + 2 * reach]
+    slow, to_cut = blur(difference, reach / 4), reach - 0.5 - torch.arange(2 * reach)
+    detail_share, slow_share = ((0.5 + to_cut / (2 * each)).clamp(0, 1) for each in (FEATHER * period, reach))
+    joined, lost = picture[..., start : start + period].clone(), unusable[:, start : start + period].clone()
+    joined[..., : 2 * reach] += detail_share * (difference - slow) + slow_share * slow
+    lost[:, : 2 * reach] |= unusable[:, start + period : start + period + 2 * reach]
+    return joined.clamp(0, 1), lost
