@@ -119,7 +119,9 @@ def exemplars(study: Study) -> None:
     def measure(path: Path) -> Row:
         exemplar, generator = read_image(path), study.generator(f"exemplars/{path.stem}", path)
         size = exemplar.shape[2], exemplar.shape[1]
-        samples = [generator.sample_tensor(size, seed, origin=FAR_ORIGIN) for seed in range(2)]
+        # A lattice lies alike under every seed, and DISTS sees its phase, so the window moves too.
+        x, y = FAR_ORIGIN
+        samples = [generator.sample_tensor(size, seed, origin=(x + 1013 * seed, y + 677 * seed)) for seed in range(4)]
         study.sheet(f"exemplars-{path.stem}", [exemplar, generator.sample_tensor(PUBLISHED_SIDE)])
         copying = float(metrics.Copying(exemplar).score(samples[0]))
         return {"DISTS": fmean(map(float, map(metrics.DISTS(exemplar).score, samples))), "copying": copying}

@@ -13,6 +13,10 @@ EDGE_SCALES = (0.6, 1.8, 4.0)  # cells; the widest tells how far off an outline 
 SLOW = 0.06  # of the side: changes of colour wider than this are left out, as blending hides them
 COLOURS = 3  # principal components of all the channels
 FAINT = 0.08  # spread under which maps lose their say, such as the flat colour of a cut-out fence
+PEAK = (8, 12)  # times the power around it, over which a frequency comes to count as part of a pattern
+AROUND = 4  # frequencies to each side
+LEAST_PATTERN = 0.05  # share of the power in such peaks, under which they are taken for chance
+PATTERN_GAIN = 2.5
 
 
 def cell_size(width: int, height: int) -> float:
@@ -62,3 +66,21 @@ def describe(colours: Tensor, width: int, height: int) -> Tensor:
         bends = pooled(_bends(blur(colours, scale * finer)), width, height)
         edges.append(_unit(blur(bends, scale) - blur(bends, 2 * SLOW * math.sqrt(width * height))))
     return _unit(torch.cat([_unit(quick), _unit(torch.cat(edges))]))
+
+
+def with_pattern_stressed(maps: Tensor) -> Tensor:
+    """Descriptors in which a bond or a weave that repeats counts for more. Without one they stay as they are.
+
+    Half a paver along, a herringbone still has three quarters of its joints in place, and the pavers' own
+    mottle would hide the rest. What tells its phases apart are the spectrum's peaks off the two axes.
+    """
+    spectrum = torch.fft.fft2(maps)
+    power = spectrum.abs().square().sum(0) + 1e-6
+    log_power = power.log()
+    around = F.avg_pool2d(F.pad(log_power[None], (AROUND,) * 4, "circular"), 2 * AROUND + 1, 1)[0]
+    peak = (((log_power - around).exp() - PEAK[0]) / (PEAK[1] - PEAK[0])).clamp(0, 1)
+    down, across = (torch.fft.fftfreq(count, 1 / count).abs() > 1.5 for count in peak.shape)
+    pattern = peak * (down[:, None] & across)
+    if (pattern * power).sum() < LEAST_PATTERN * power.sum():
+        return maps
+    return _unit(torch.fft.ifft2(spectrum * (1 + (PATTERN_GAIN - 1) * pattern)).real)

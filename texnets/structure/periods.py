@@ -4,7 +4,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-SHIFTS = (0.6, 0.9)  # of the side
+SHIFTS = (0.45, 0.9)  # of the side; any shorter period has a multiple between these
+SHORT, SHORT_COST = 0.6, 0.12  # a shift under this shows soon, so it needs that much more correlation
 PREFERRED_SHIFT = 0.8  # long enough to be seen seldom, and short enough to overlap
 SHIFT_COST = 0.2  # in correlation, for each side's length away from that
 LARGEST_SLANT = 0.12  # about 7°
@@ -64,7 +65,7 @@ def best_shift(maps: Tensor, may_slant: bool) -> tuple[float, float]:
     reach = min(round(LARGEST_SLANT * width), height // 3) if may_slant else 0
     y, x = torch.arange(-reach, reach + 1)[:, None], torch.arange(round(SHIFTS[0] * width), round(SHIFTS[1] * width))
     score = correlation[y, x] - CHANCE / overlap[y, x].sqrt() - SHIFT_COST * (x / width - PREFERRED_SHIFT).abs()
-    score = score - SLANT_COST * y.abs() / x - ANY_SLANT_COST * (y != 0)
+    score = score - SLANT_COST * y.abs() / x - ANY_SLANT_COST * (y != 0) - SHORT_COST * (x < round(SHORT * width))
     row, column = divmod(int(score.argmax()), len(x))
     dx, dy, near = int(x[column]), int(y[row]), torch.arange(-1, 2)
     return dx + _summit(correlation[dy, dx + near]), dy + _summit(correlation[dy + near, dx]) if dy else 0.0

@@ -5,6 +5,8 @@ the period starts again would find nothing in the exemplar to continue them, and
 break. Once that place is spliced into the exemplar itself, they do.
 """
 
+import math
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -12,15 +14,18 @@ from torch import Tensor
 from texnets.pictures import blur
 
 LINED = 0.3  # share of the descriptors' variance in lines, from which a picture is spliced
-EXACT = 0.9  # correlation of the lines with their shifted selves, from which it needs no splice
+EVEN = 0.8  # correlation of the lines with their shifted selves, from which any course continues any other
+SHIFTS = (0.05, 0.5)  # of the side: those that are tried
 FEATHER, BLEND = 0.004, 0.04  # of the period, to each side of the cut: for detail, and for slow change
 
 
-def needs_splice(maps: Tensor, shift: int) -> bool:
-    """Whether (C, h, w) descriptors are mostly upright lines that do not repeat after `shift` cells."""
-    lines = maps.mean(1)
-    likeness = F.cosine_similarity(lines[:, shift:].flatten(), lines[:, :-shift].flatten(), dim=0)
-    return bool(lines.square().sum(0).mean() >= LINED and likeness < EXACT)
+def needs_splice(maps: Tensor) -> bool:
+    """Whether (C, h, w) descriptors are mostly upright lines, at uneven distances."""
+    lines, width = maps.mean(1), maps.shape[2]
+    shifts = range(math.ceil(SHIFTS[0] * width), math.ceil(SHIFTS[1] * width))
+    return bool(lines.square().sum(0).mean() >= LINED) and all(
+        F.cosine_similarity(lines[:, shift:].flatten(), lines[:, :-shift].flatten(), dim=0) < EVEN for shift in shifts
+    )
 
 
 def spliced(picture: Tensor, unusable: Tensor, period: int) -> tuple[Tensor, Tensor]:

@@ -11,6 +11,7 @@ import texnets
 from texnets.files.writing import write_image
 from texnets.metrics import DirectionError, SeamStrength
 from texnets.pictures import to_picture
+from texnets.structure.descriptors import with_pattern_stressed
 
 FAR = (10**9 + 3, -(10**9))
 COURSE, JOINT = 12, 2  # px
@@ -150,3 +151,11 @@ def test_a_real_wall_keeps_the_direction_of_its_courses():
     exemplar = Image.open(SHARED / "real" / "brick-wall.jpg").crop((30, 50, 950, 970)).resize((256, 256))
     error = DirectionError(torch.from_numpy(np.array(exemplar)).permute(2, 0, 1) / 255)
     assert error(set_up(exemplar).sample_tensor(768)) < 0.07
+
+
+def test_a_bond_is_stressed_and_a_mottle_is_left_as_it_is():
+    y, x = torch.meshgrid(torch.arange(64), torch.arange(64), indexing="ij")
+    mottle, diagonal, courses = blobs() - 0.5, torch.sin((x + y) * torch.pi / 4), torch.sin(y * torch.pi / 4)
+    assert with_pattern_stressed(mottle) is mottle
+    stressed = with_pattern_stressed(mottle + 0.1 * diagonal + 0.1 * courses)
+    assert (stressed * diagonal).mean() > 2 * (stressed * courses).mean() > 0

@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.generators.endless.layout import Pair, fold, follow_knots
-from texnets.structure.descriptors import cell_size, describe, principal_axes, principal_colours
+from texnets.structure.descriptors import cell_size, describe, principal_axes, principal_colours, with_pattern_stressed
 
 Signs = tuple[int, int]  # -1 along an axis that is mirrored
 LARGEST_WEIGHT = 4  # of a channel in the grey picture; few steps, so that no machine rounds them otherwise
@@ -58,7 +58,7 @@ class Survey:
 
     @cached_property
     def descriptors(self) -> Tensor:
-        return describe(self.colours, *self.cells)
+        return with_pattern_stressed(describe(self.colours, *self.cells))
 
     @cached_property
     def lines(self) -> Tensor:

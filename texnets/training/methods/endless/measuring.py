@@ -12,7 +12,7 @@ from torch import Tensor
 
 from texnets.generators.endless.fitting.survey import map_size
 from texnets.generators.endless.layout import CORNERS, Pair
-from texnets.structure.descriptors import describe, pooled, principal_colours
+from texnets.structure.descriptors import describe, pooled, principal_colours, with_pattern_stressed
 from texnets.structure.periods import best_shift, sheared
 from texnets.structure.splicing import needs_splice, spliced
 from texnets.structure.symmetry import MIRRORS, unnoticed_mirrors
@@ -47,17 +47,18 @@ def find_period(source: Source, may_alter: bool) -> tuple[Source, tuple[float, f
     if all(source.wraps):
         return source, size
     maps, cells = _descriptors(source.picture), map_size(size)
+    stressed = with_pattern_stressed(maps)
     across, down = (
         (count, 0.0) if joins else best_shift(along, may_alter and not any(source.wraps))
-        for count, joins, along in zip(cells, source.wraps, (maps, maps.mT))
+        for count, joins, along in zip(cells, source.wraps, (stressed, stressed.mT))
     )
     period = across[0] * size[0] / cells[0], down[0] * size[1] / cells[1]
     if across[1] or down[1]:
         source = _unslanted(source, (across[1] / across[0], down[1] / down[0]))
         maps = _descriptors(source.picture)
-    if may_alter and not source.wraps[0] and needs_splice(maps, round(across[0])):
+    if may_alter and not source.wraps[0] and needs_splice(maps):
         source = Source(*spliced(source.picture, source.unusable, round(period[0])), (True, source.wraps[1]))
-    if may_alter and not source.wraps[1] and needs_splice(maps.mT, round(down[0])):
+    if may_alter and not source.wraps[1] and needs_splice(maps.mT):
         picture, unusable = spliced(source.picture.mT, source.unusable.T, round(period[1]))
         source = Source(picture.mT.contiguous(), unusable.T, (source.wraps[0], True))
     return source, period
