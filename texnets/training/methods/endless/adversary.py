@@ -14,32 +14,37 @@ from texnets.generators.endless.healer import COLOURS
 from texnets.generators.endless.layout import fold
 from texnets.generators.endless.network import MatchedEndless
 from texnets.losses.spectrum import VARIANCE_FLOOR
-from texnets.runtime import pick, random_stream
+from texnets.runtime import pick, random_stream, send
 
 DEEP_TAPS = slice(2, 4)  # of the loss network's. They see outlines; its first tap is added to guard the grain.
-REAL_CROPS = 64
-TRIES = 4  # places for each of them, of which the one that shows least of what is unusable is taken
-MOST_VALUES = 2**27  # in all their maps; larger crops are fewer
+POOL = 32  # real crops, whose maps are kept
+RENEWAL = 96  # steps that a pool lasts. A critic that learns its crops by heart doubts even a perfect picture.
+MOST_VALUES = 2**27  # in all of a pool's maps; larger crops are fewer
+AT_ONCE = 8  # crops in a pass of the loss network
+TRIES = 4  # places for each crop, of which the one that shows least of what is unusable is taken
 
 
-def real_crops(network: MatchedEndless, side: int) -> Tensor:
-    """(REAL_CROPS, 3, side, side) at the working size, mirrored in each way that pieces are."""
-    picture, random = network.photograph.small()[:COLOURS].cpu(), random_stream("real crops")
-    unusable = F.interpolate(network.photograph.unusable.cpu().float()[None, None], picture.shape[1:])[0, 0]
+class RealCrops:
+    """Squares of the exemplar at the working size, on the CPU, mirrored in each way that pieces are."""
 
-    def line(axis: int, sign: int) -> Tensor:
-        length, wraps = picture.shape[2 - axis], network.wraps[axis]
-        start = pick(length if wraps else max(length - side, 0) + 1, random)
-        coordinates = fold(start + torch.arange(side), length, wraps)
-        return coordinates if sign > 0 else coordinates.flip(0)
+    def __init__(self, network: MatchedEndless, side: int) -> None:
+        self.side, self.wraps, self.mirrors = side, network.wraps, network.mirrors
+        self.picture, unusable = network.photograph.small()[:COLOURS].cpu(), network.photograph.unusable.cpu()
+        self.unusable = F.interpolate(unusable.float()[None, None], self.picture.shape[1:])[0, 0]
 
-    crops = []
-    for n in range(REAL_CROPS):
-        across, down = network.mirrors[n % len(network.mirrors)]
-        places = [(line(1, down)[:, None], line(0, across)) for _ in range(TRIES)]
-        y, x = min(places, key=lambda place: float(unusable[place].sum()))
-        crops.append(picture[:, y, x])
-    return torch.stack(crops)
+    def _lines(self, axis: int, count: int, random: torch.Generator) -> Tensor:
+        """(count, TRIES, side) coordinates along one axis."""
+        length, wraps = self.picture.shape[2 - axis], self.wraps[axis]
+        starts = torch.randint(length if wraps else max(length - self.side, 0) + 1, (count, TRIES, 1), generator=random)
+        coordinates = fold(starts + torch.arange(self.side), length, wraps)
+        signs = torch.tensor(self.mirrors)[torch.arange(count) % len(self.mirrors), axis]
+        return torch.where(signs[:, None, None] > 0, coordinates, coordinates.flip(2))
+
+    def draw(self, count: int, random: torch.Generator) -> Tensor:
+        """(count, 3, side, side)."""
+        x, y = self._lines(0, count, random)[..., None, :], self._lines(1, count, random)[..., None]
+        best = torch.arange(count), self.unusable[y, x].sum((2, 3)).argmin(1)
+        return self.picture[:, y[best], x[best]].transpose(0, 1)
 
 
 class Adversary(nn.Module):
@@ -47,42 +52,53 @@ class Adversary(nn.Module):
 
     signs: Tensor
 
-    def __init__(self, features: FeatureNetwork, crops: Tensor) -> None:
+    def __init__(self, features: FeatureNetwork, crops: RealCrops) -> None:
         super().__init__()
         self.features, self.crops, self.layers = features, crops, [features.layers[0], *features.layers[DEEP_TAPS]]
-        first = self._taps(features(crops[:1]))
-        self.count = min(max(MOST_VALUES // sum(maps.numel() for maps in first), 1), len(crops))
-        self.critic = SeamCritic([maps.shape[1] for maps in first])
+        one = self._real_maps(1, 0)
+        self.count = min(max(MOST_VALUES // sum(maps.numel() for maps in one), 1), POOL)
+        self.critic = SeamCritic([maps.shape[1] for maps in one])
         self.register_buffer("signs", torch.tensor([1.0, -1.0]).view(2, 1, 1, 1), persistent=False)  # real, drawn
+        self._pool: tuple[int, list[Tensor]] | None = None
 
     def _taps(self, maps: Maps) -> list[Tensor]:
         return [maps[layer] for layer in self.layers]
 
-    @cached_property
     @torch.no_grad()
-    def _real(self) -> tuple[list[Tensor], list[tuple[Tensor, Tensor]]]:
-        """For each tap, the real crops' standardised maps, and the gain and offset that standardise."""
-        seen = [self._taps(self.features(crop[None].to(self.features.mean))) for crop in self.crops[: self.count]]
-        stacks, scalings = [torch.cat(each) for each in zip(*seen)], []
-        for maps in stacks:
+    def _real_maps(self, count: int, number: int) -> list[Tensor]:
+        """Each tap's maps of the pool with this `number`. It follows from that alone, so resuming is exact."""
+        crops = send(self.crops.draw(count, random_stream("real crops", number)), self.features.mean.device)
+        seen = [self._taps(self.features(some)) for some in crops.split(AT_ONCE)]
+        return [torch.cat(each) for each in zip(*seen)]
+
+    @cached_property
+    def _scalings(self) -> list[tuple[Tensor, Tensor]]:
+        """For each tap, the gain and the offset that standardise the first pool."""
+        scalings = []
+        for maps in self._real_maps(self.count, 0):
             variance, mean = torch.var_mean(maps, (0, 2, 3), correction=0, keepdim=True)
-            gain = (
-                variance + variance.mean() + VARIANCE_FLOOR
-            ).rsqrt()  # A channel that is hardly used is not blown up.
+            gain = (variance + variance.mean() + VARIANCE_FLOOR).rsqrt()  # A channel hardly used is not blown up.
             scalings.append((gain, -mean * gain))
-            maps.sub_(mean).mul_(gain)
-        return stacks, scalings
+        return scalings
+
+    def _scaled(self, taps: Sequence[Tensor]) -> list[Tensor]:
+        return [offset.addcmul(maps, gain) for maps, (gain, offset) in zip(taps, self._scalings)]
 
     def standardised(self, maps: Maps) -> list[Tensor]:
-        return [offset.addcmul(each, gain) for each, (gain, offset) in zip(self._taps(maps), self._real[1])]
+        return self._scaled(self._taps(maps))
 
-    def mistakes(self, drawn: Sequence[Tensor], random: torch.Generator) -> Tensor:
-        """What the critic minimises, given `standardised` maps."""
+    def real(self, step: int) -> list[Tensor]:
+        """The standardised maps of this step's pool."""
+        number = step // RENEWAL
+        if self._pool is None or self._pool[0] != number:
+            self._pool = number, self._scaled(self._real_maps(self.count, number))
+        return self._pool[1]
+
+    def mistakes(self, real: Sequence[Tensor], drawn: Sequence[Tensor], random: torch.Generator) -> Tensor:
+        """What the critic minimises, given standardised maps."""
         batch = min(len(drawn[0]), self.count)
         first = pick(self.count - batch + 1, random)
-        both = [
-            torch.cat([real[first : first + batch], fake[:batch].detach()]) for real, fake in zip(self._real[0], drawn)
-        ]
+        both = [torch.cat([pool[first : first + batch], fake[:batch].detach()]) for pool, fake in zip(real, drawn)]
         signs = self.signs.repeat_interleave(batch, 0)
         return torch.stack([(1 - signs * scores).relu().mean() for scores in self.critic(both)]).mean()
 

@@ -24,7 +24,7 @@ from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.descriptors import pooled
 from texnets.training.methods.chequering import CHEQUER, chequering
-from texnets.training.methods.endless.adversary import Adversary, real_crops
+from texnets.training.methods.endless.adversary import Adversary, RealCrops
 from texnets.training.methods.endless.cleaning import clean
 from texnets.training.methods.endless.measuring import find_mirrors, find_period, plan_layout, working_step
 from texnets.training.methods.feedforward import FeedForwardModule
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 CROP = 128  # working px
 CROP_MULTIPLE = 16
 # Usual weights, beside a Gram loss of 1. That loss asks every crop to be like the whole, so the critic must lead.
-CRITIC, KEEP = 15, 3
+CRITIC, KEEP = 15, 6
 BESIDE_A_CRITIC = 5  # times as much of `keep` and `chequer` holds its stronger pull
 NEAR_A_SEAM = 0.25  # of the seam map; above it the healer is free to redraw
 CRITIC_ADAM = {"optimizer": "adam", "lr": 0.002, "beta1": 0.0}
@@ -89,7 +89,7 @@ class EndlessModule(FeedForwardModule):
         self.chequer = (0 if sees_chequering else hold * CHEQUER) if chequer is None else chequer
         self.adversary = None
         if self.critic and job.features:
-            self.adversary = Adversary(job.features, real_crops(network, self.crop).to(job.runtime.device))
+            self.adversary = Adversary(job.features, RealCrops(network, self.crop))
             self.adversary.critic.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
@@ -163,9 +163,9 @@ class EndlessModule(FeedForwardModule):
 
     def _contest(self, adversary: Adversary, maps: Maps, random: torch.Generator) -> Tensor:
         """Update the critic on what the healer drew, and return the updated critic's doubt of it."""
-        drawn = adversary.standardised(maps)
+        real, drawn = adversary.real(self.step), adversary.standardised(maps)
         with self.runtime.autocast():
-            mistakes = adversary.mistakes(drawn, random)
+            mistakes = adversary.mistakes(real, drawn, random)
         self.update(adversary.critic, {"critic": mistakes}, 1)
         with self.runtime.autocast():
             return adversary.doubt(drawn)
