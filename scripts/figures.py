@@ -202,7 +202,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("sections", nargs="*", default=list(sections))
     parser.add_argument("--runs", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=700)
+    parser.add_argument("--steps", type=int, default=650, help="about two minutes on two cores")
     arguments = parser.parse_args()
     keep_freed_memory()
     arguments.runs.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,6 @@
 python scripts/measure_writing.py GENERATOR [SIZE...]
 """
 
-import resource
 import sys
 import tempfile
 import time
@@ -15,7 +14,12 @@ from texnets.progress import silent
 from texnets.sampling.rendering import View, bands
 
 SIZES = (2048, 4096, 8192)
-RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
+
+
+def peak_gib() -> float:
+    """Of this program, on Linux. `getrusage` would also count the process that started it."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return int(status["VmHWM"].split()[0]) / 2**20
 
 
 def main(source: str, sizes: list[int]) -> None:
@@ -30,8 +34,7 @@ def main(source: str, sizes: list[int]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             generator.write(Path(folder, "sample"), size)
         writing = time.process_time() - start - drawing
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * RSS_UNIT / 2**30
-        print(f"{size:5} {drawing:15.1f} {writing:12.1f} {writing / drawing:7.2f} {peak:10.2f}")
+        print(f"{size:5} {drawing:15.1f} {writing:12.1f} {writing / drawing:7.2f} {peak_gib():10.2f}")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ DEEP_TAPS = slice(2, 4)  # of the loss network's. They see outlines; its first t
 POOL = 32  # real crops, whose maps are kept
 RENEWAL = 96  # steps that a pool lasts. A critic that learns its crops by heart doubts even a perfect picture.
 MOST_VALUES = 2**27  # in all of a pool's maps; larger crops are fewer
-AT_ONCE = 8  # crops in a pass of the loss network
+AT_ONCE = 4  # crops in a pass of the loss network
 TRIES = 4  # places for each crop, of which the one that shows least of what is unusable is taken
 
 
@@ -73,9 +73,9 @@ class Adversary(nn.Module):
 
     @cached_property
     def _scalings(self) -> list[tuple[Tensor, Tensor]]:
-        """For each tap, the gain and the offset that standardise the first pool."""
+        """For each tap, the gain and the offset that standardise real maps."""
         scalings = []
-        for maps in self._real_maps(self.count, 0):
+        for maps in self._real_maps(AT_ONCE, 0):
             variance, mean = torch.var_mean(maps, (0, 2, 3), correction=0, keepdim=True)
             gain = (variance + variance.mean() + VARIANCE_FLOOR).rsqrt()  # A channel hardly used is not blown up.
             scalings.append((gain, -mean * gain))
