@@ -49,8 +49,8 @@ class Graph:
     def add(self, kind: str, *inputs: Value, dtype: torch.dtype | None = None, **attributes: Any) -> str:
         """Append a node, whose inputs are brought to `dtype` if one is given."""
         names = [self.name(each, dtype) for each in inputs]
-        output = f"value{len(self.nodes)}"
-        self.nodes.append(onnx.helper.make_node(kind, names, [output], **attributes))
+        output = f"value{len(self.nodes)}"  # It names the node too: onnxruntime 1.20 cannot fuse unnamed ones.
+        self.nodes.append(onnx.helper.make_node(kind, names, [output], output, **attributes))
         return output
 
 
