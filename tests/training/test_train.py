@@ -48,7 +48,8 @@ def test_the_run_folder_describes_and_repeats_the_run(trained):
     ]
     tags = EventAccumulator(str(run / "logs")).Reload().Tags()
     assert {"loss/gram", "speed/steps_per_second"} <= set(tags["scalars"]) and tags["images"] == ["sample"]
-    assert all(key.startswith("generator.") for key in torch.load(run / "last.ckpt", weights_only=True)["state_dict"])
+    stored = torch.load(run / "last.ckpt", weights_only=True)["state_dict"]
+    assert all(key.startswith(("generator.", "adversary.critic.")) for key in stored)  # and not the loss network
     texnets.train(config=run / "config.yaml", out="again")
     assert same_weights(run, "again")
 
