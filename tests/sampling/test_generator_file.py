@@ -43,9 +43,10 @@ def test_a_released_file_still_fits_the_same_tile():
 def test_ready_generators_are_small_and_were_trained_on_public_weights():
     assert "pebbles" in pretrained() and len(pretrained()) == 9
     assert sum(path.stat().st_size for path in pretrained().values()) < 19e6  # The wheel must stay under 20 MB.
-    for name in pretrained():
+    for name, path in pretrained().items():
         generator = texnets.load(f"pretrained:{name}")
         assert generator.info["provenance"]["features"] == "resnet18"
+        assert path.stat().st_size < (4.5e6 if name in ("brick-wall", "planks", "cobblestones") else 1.5e6)
         assert generator.sample_tensor(64).std((1, 2)).min() > 0.005
 
 
