@@ -24,6 +24,7 @@ from texnets.settings.schema import Whole, Widths
 
 Side = Annotated[int, pydantic.Field(ge=1, le=16384)]
 Index = Annotated[int, pydantic.Field(ge=0, le=16384)]
+Cycles = Annotated[int, pydantic.Field(ge=-16384, le=16384)]
 Sites = Annotated[int, pydantic.Field(ge=1, le=16)]
 WIDTHS = (64, 48, 32)  # of the healer's levels, coarsest first
 
@@ -47,7 +48,8 @@ class MatchedEndless(Generator):
 
     The arguments before the options are found by set-up: see `Layout`, `Photograph`, `Survey` and
     `Base`. `relief` names the channel of a height map and the first of its normal map. `hard` pieces,
-    for pixel art, are neither blended nor healed.
+    for pixel art, are neither blended nor healed. `weave` holds the cycles that each wave of an exact, fine
+    weave makes in a `period`, along x and along y.
 
     Options: `cell` is the pieces' pitch in px, `choices` the corners at each site, and `widths` the
     healer's; `mirror` allows or forbids mirrored pieces. Lines stay unbroken whatever `lines` says.
@@ -72,6 +74,7 @@ class MatchedEndless(Generator):
         sites: tuple[Sites, Sites] = (2, 2),
         relief: tuple[Index, Index] | None = None,
         hard: bool = False,
+        weave: tuple[tuple[Cycles, Cycles], tuple[Cycles, Cycles]] | None = None,
         *,
         pieces: Literal["matched"] = "matched",
         guide: bool = True,
@@ -85,6 +88,7 @@ class MatchedEndless(Generator):
         self.channels, self.step, self.relief, self.hard = len(bits), step, relief, hard
         self.wraps, self.base = (wraps[0], wraps[1]), Base((origin[0], origin[1]), (period[0], period[1]))
         self.mirrors = tuple((x, y) for x, y in mirrors)
+        self.weave = tuple((x / period[0], y / period[1]) for x, y in weave or ())
         self.layout = Layout((pitch[0], pitch[1]), (sites[0], sites[1]), choices or 1)
         reaches = blend_widths(self.layout.pitch, step)
         blurs = [BLUR_PER_REACH * reach * min(pitch) / 2 / step for reach in reaches[1:]]
@@ -116,7 +120,7 @@ class MatchedEndless(Generator):
     def _survey(self) -> Survey:
         held = self.photograph
         picture, unusable = held.planes[: self.channels].cpu(), held.unusable.cpu() / 255
-        return Survey(picture, held.shrunk(), unusable, self.wraps, self.mirrors, self.step)
+        return Survey(picture, held.shrunk(), unusable, self.wraps, self.mirrors, self.step, self.weave)
 
     def tiler(self) -> Tiler:
         with FITTING:

@@ -1,5 +1,7 @@
 """Moving and bending pieces by a few px, so that their lines meet those that they continue."""
 
+import math
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -10,6 +12,7 @@ from texnets.generators.endless.layout import KNOTS, Pair, fold, knot_shares, kn
 REACH = 2  # grains to each side, at each grain
 STIFFNESS = 4.0  # cost of a strain of 1 between two knots, where the cost of unrelated detail is 1
 PRECISION = 2**16  # costs are rounded to this many parts of 1
+HALF_UP = 0.5 + 1e-6  # so that every machine rounds a tie alike
 
 
 def _detail_at(survey: Survey, grain: int, x: Tensor, y: Tensor) -> Tensor:
@@ -19,12 +22,24 @@ def _detail_at(survey: Survey, grain: int, x: Tensor, y: Tensor) -> Tensor:
 
 def bend(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: tuple[Tensor, Tensor]) -> Tensor:
     """`knots`, moved so that at (n, 2) offsets `points` each piece best shows what lies at (pieces, n) `targets`."""
+    if survey.weave:
+        return knots + _into_step(survey, pitch, knots, points, targets)[..., None]
     knots, points = knots.clone(), points.T.contiguous()
     for grain in survey.details:
         wanted = _detail_at(survey, grain, *targets)
         for axis in (0, 1):
             knots[:, axis] += _moves(survey, pitch, knots, points, wanted, grain, axis)
     return knots
+
+
+def _into_step(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: tuple[Tensor, Tensor]) -> Tensor:
+    """(pieces, 2): the least move of each whole piece that lays its threads on the targets'."""
+    waves = torch.tensor(survey.weave, dtype=torch.float64)
+    ahead = [survey.coordinates(knots, points[:, axis], pitch, axis) - targets[axis] for axis in (0, 1)]
+    angles = math.tau * torch.stack(ahead, 2).double() @ waves.T
+    parts = (torch.atan2(angles.sin().sum(1), angles.cos().sum(1)) * PRECISION / math.tau).round()
+    cycles = ((parts + PRECISION // 2) % PRECISION) / PRECISION - 0.5
+    return (HALF_UP - cycles @ waves.inverse().T).floor().long()
 
 
 def _moves(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, wanted: Tensor, grain: int, axis: int) -> Tensor:

@@ -9,12 +9,14 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.generators.endless.layout import Pair, fold, follow_knots
+from texnets.pictures import blur
 from texnets.structure.descriptors import cell_size, describe, principal_axes, principal_colours, with_pattern_stressed
 
 Signs = tuple[int, int]  # -1 along an axis that is mirrored
 LARGEST_WEIGHT = 4  # of a channel in the grey picture; few steps, so that no machine rounds them otherwise
 BOXES, FINEST_BOXES = (3, 17), (1, 9)  # detail is the difference of the means over two squares of these sides
 FREEDOM_STEPS = 64
+THREAD_BLUR = 2  # cells; a weave would show in them as moiré
 MOST_GRAINS = 3  # each costs one pass of bending
 
 
@@ -38,6 +40,7 @@ class Survey:
     wraps: tuple[bool, bool]
     mirrors: tuple[Signs, ...]
     step: int  # px in a working px
+    weave: tuple[tuple[float, float], ...]  # the two waves of an exact, fine weave, in cycles a px; or none
 
     @property
     def size(self) -> Pair:
@@ -58,7 +61,8 @@ class Survey:
 
     @cached_property
     def descriptors(self) -> Tensor:
-        return with_pattern_stressed(describe(self.colours, *self.cells))
+        colours = blur(self.colours, THREAD_BLUR * self.cell[0] / self.step) if self.weave else self.colours
+        return with_pattern_stressed(describe(colours, *self.cells))
 
     @cached_property
     def lines(self) -> Tensor:

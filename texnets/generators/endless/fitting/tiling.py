@@ -1,5 +1,6 @@
 """How many pieces, and how wide, make a tile that closes in step with the exemplar's courses."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -13,6 +14,8 @@ NARROWEST, WIDEST = 0.6, 1.15  # pitches, in the usual one
 LEAST_PITCH = 2  # px
 OWN_PEAK = 0.12  # of the period: shifts shorter than this find a part alike only because it is the same
 CHANCE = 0.15  # correlation that says nothing of courses
+WOVEN_CHANCE = 0.45  # the same in a weave's descriptors, which are blurred
+WEAVE = 0.1  # in correlation, for a weave that is in step
 STRETCH_COST = 1.5  # in correlation, for each unit of strain
 PITCH_COST = 0.03  # and for each unit by which the pitch is not the usual one
 REPEAT_COST = 0.05  # and for repeating the sites
@@ -43,12 +46,16 @@ def agreements(survey: Survey, base: Base) -> tuple[Tensor, Tensor]:
     correlation = torch.fft.irfft2(power, maps.shape[1:]) / (maps.square().sum() + 1e-9)
     far_y, far_x = (torch.fft.fftfreq(count).abs() >= OWN_PEAK for count in correlation.shape)
     order = (correlation * (far_y[:, None] | far_x)).max()
-    profiles = []
+    chance, profiles = WOVEN_CHANCE if survey.weave else CHANCE, []
     for profile, period in zip((correlation[0], correlation[:, 0]), base.period):
         at = torch.arange(period, dtype=torch.float64) * len(profile) / period
         between = torch.lerp(profile[at.long()], profile.roll(-1)[at.long()], at.frac())
         # The highest part is flattened, but keeps a summit: a pattern that repeats exactly must close exactly.
-        profiles.append((between.clamp(max=order) - CHANCE).relu() * (1 + order * between))
+        profiles.append((between.clamp(max=order) - chance).relu() * (1 + order * between))
+    for axis, frequencies in enumerate(zip(*survey.weave)):  # Threads are too fine for the descriptors to show.
+        turns = torch.tensor(frequencies, dtype=torch.float64)[:, None] * torch.arange(base.period[axis])
+        in_step = (math.pi * turns).cos().square().amin(0)
+        profiles[axis] = (profiles[axis] + WEAVE) * in_step
     return profiles[0], profiles[1]
 
 

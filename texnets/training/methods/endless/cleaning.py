@@ -12,6 +12,7 @@ from texnets.structure.lattice import find_lattice
 from texnets.structure.lighting import blurred_corners, evenly_lit, flatten, lighting
 from texnets.structure.periods import wraps
 from texnets.structure.straightening import straighten
+from texnets.structure.weave import find_weave, rewoven
 
 log = logging.getLogger(__name__)
 UNEVEN, HARSH = 0.05, 0.25  # spread of the slow brightness, over its mean
@@ -81,3 +82,14 @@ def _straightened(source: Source, choice: str) -> Source:
     log.info("Straightening %s; --lattice overrides that.", lattice)
     both = straighten(source.picture, lattice, source.unusable[None].float())
     return Source(both[:-1], both[-1] > 0.5, (False, False))
+
+
+def with_even_weave(source: Source, period: tuple[float, float]) -> tuple[Source, list[list[int]] | None]:
+    """A fine weave is laid on an exact grid, and its faults are left out. Also gives its waves' cycles in `period`."""
+    weave = find_weave(source.picture, period, source.wraps)
+    if weave is None:
+        return source, None
+    if weave.strays:
+        log.info("Straightening the threads of a fine weave; --lattice none leaves them as they are.")
+        source = Source(*rewoven(source.picture, source.unusable, weave, source.wraps), source.wraps)
+    return source, weave.cycles

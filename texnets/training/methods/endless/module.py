@@ -25,7 +25,7 @@ from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.descriptors import pooled
 from texnets.training.methods.chequering import CHEQUER, chequering
 from texnets.training.methods.endless.adversary import Adversary, RealCrops
-from texnets.training.methods.endless.cleaning import clean
+from texnets.training.methods.endless.cleaning import clean, with_even_weave
 from texnets.training.methods.endless.measuring import find_mirrors, find_period, plan_layout, working_step
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.module import Job, new_network
@@ -122,6 +122,9 @@ class EndlessModule(FeedForwardModule):
         hard, roles = dataset.palette is not None, _first_channels(dataset.maps)
         job.report(0, "measuring the exemplar")
         source, period = find_period(clean(config, dataset), may_alter=not hard)
+        mirror, weave = config.generator["mirror"], None
+        if config.lattice == "auto" and not hard and not mirror:  # A mirrored weave would be out of step.
+            source, weave = with_even_weave(source, period)
         size = source.picture.shape[2], source.picture.shape[1]
         unusable = pooled(source.unusable[None].float(), *map_size(size))[0]
         facts = plan_layout(source, period, unusable, config.generator) | {
@@ -129,9 +132,10 @@ class EndlessModule(FeedForwardModule):
             "bits": dataset.bits or [8] * len(source.picture),
             "step": 1 if hard else working_step(size),
             "wraps": source.wraps,
-            "mirrors": find_mirrors(source.picture, False if "normal" in roles else config.generator["mirror"]),
+            "mirrors": find_mirrors(source.picture, False if weave or "normal" in roles else mirror),
             "relief": (roles["height"], roles["normal"]) if {"height", "normal"} <= roles.keys() else None,
             "hard": hard,
+            "weave": weave,
         }
         network, arguments = new_network(config, facts)
         assert isinstance(network, MatchedEndless)
