@@ -3,7 +3,12 @@
 import torch.nn.functional as F
 from torch import Tensor
 
-CHEQUER = 30  # its usual weight
+CHEQUER = 30
+
+
+def usual_weight(features: str) -> float:
+    """VGG's small first filters see those patterns themselves, so with it there is no need."""
+    return 0 if features.startswith("vgg") else CHEQUER
 
 
 def chequering(change: Tensor) -> Tensor:

@@ -23,6 +23,7 @@ from texnets.runtime import pick, random_stream, send
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Count, Fraction, Names, Pixels, Positive, TrainConfig, Weight, Widths
 from texnets.training.methods.embeddings import Embedder, chosen_distances, feature_embeddings
+from texnets.training.methods.freezing import frozen
 from texnets.training.module import GeneratorModule, Job, new_network
 from texnets.training.optimizers import make_optimizer
 
@@ -255,10 +256,9 @@ class MulticlassModule(GeneratorModule):
                 self._update_critic(real, fake, code, random)
         self.latest = fake.pixels.detach()
         if self.weight:
-            self.critic.requires_grad_(False)
-            means = [scores.mean() for scores in self._scores(self._evidence(fake), code)]
+            with frozen(self.critic):
+                means = [scores.mean() for scores in self._scores(self._evidence(fake), code)]
             terms["adversarial"] = -self.weight * torch.stack(means).mean()
-            self.critic.requires_grad_(True)
         if active(self.config.loss):
             loss = TextureLoss(real.pixels, self.features, self.config.loss, maps=real.maps)
             terms |= loss(fake.pixels, seed=pick(2**62, random), maps=fake.maps)

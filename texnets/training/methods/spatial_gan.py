@@ -21,6 +21,7 @@ from texnets.runtime import pick, send
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Positive, Weight, Widths
 from texnets.structure.lattice import find_lattice, harmonics
+from texnets.training.methods.freezing import frozen
 from texnets.training.module import GeneratorModule, Job, new_network
 from texnets.training.optimizers import make_optimizer
 
@@ -97,9 +98,8 @@ class SpatialGANModule(GeneratorModule):
         )
         self.update(self.discriminator, {"discriminator": mistakes}, 1)
 
-        self.discriminator.requires_grad_(False)
-        terms = {"adversarial": self.weight * F.softplus(-self._logits(fake, labels)).mean()}
-        self.discriminator.requires_grad_(True)
+        with frozen(self.discriminator):
+            terms = {"adversarial": self.weight * F.softplus(-self._logits(fake, labels)).mean()}
         for label in sorted(set(labels)) if self.losses else []:
             own = fake[labels.index(label) :: len(self.groups)]
             for name, value in self.losses[label](own, seed=pick(2**62, random)).items():

@@ -15,6 +15,7 @@ from texnets.generators.endless.layout import fold
 from texnets.generators.endless.network import MatchedEndless
 from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.runtime import pick, random_stream, send
+from texnets.training.methods.freezing import frozen
 
 DEEP_TAPS = slice(2, 4)  # of the loss network's. They see outlines; its first tap is added to guard the grain.
 POOL = 32  # real crops, whose maps are kept
@@ -104,7 +105,5 @@ class Adversary(nn.Module):
 
     def doubt(self, drawn: Sequence[Tensor]) -> Tensor:
         """What the healer minimises."""
-        self.critic.requires_grad_(False)
-        scores = self.critic(drawn)
-        self.critic.requires_grad_(True)
-        return -torch.stack([each.mean() for each in scores]).mean()
+        with frozen(self.critic):
+            return -torch.stack([scores.mean() for scores in self.critic(drawn)]).mean()

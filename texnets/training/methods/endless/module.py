@@ -23,7 +23,7 @@ from texnets.runtime import derive_seed, pick
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.descriptors import pooled
-from texnets.training.methods.chequering import CHEQUER, chequering
+from texnets.training.methods.chequering import chequering, usual_weight
 from texnets.training.methods.endless.adversary import Adversary, RealCrops
 from texnets.training.methods.endless.cleaning import clean, with_even_weave
 from texnets.training.methods.endless.measuring import find_mirrors, find_period, plan_layout, working_step
@@ -84,9 +84,9 @@ class EndlessModule(FeedForwardModule):
         self.dataset, self.variance = job.dataset, float(own.var((1, 2)).mean()) + VARIANCE_FLOOR
         suits_a_critic = network.channels == COLOURS and job.features is not None
         self.critic = (CRITIC if suits_a_critic else 0) if critic is None else critic
-        hold, sees_chequering = BESIDE_A_CRITIC if self.critic else 1, job.config.features.startswith("vgg")
+        hold = BESIDE_A_CRITIC if self.critic else 1
         self.keep = hold * KEEP if keep is None else keep
-        self.chequer = (0 if sees_chequering else hold * CHEQUER) if chequer is None else chequer
+        self.chequer = hold * usual_weight(job.config.features) if chequer is None else chequer
         self.adversary = None
         if self.critic and job.features:
             self.adversary = Adversary(job.features, RealCrops(network, self.crop))

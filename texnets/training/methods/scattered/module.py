@@ -19,7 +19,7 @@ from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.lattice import harmonics
 from texnets.structure.lighting import lighting
-from texnets.training.methods.chequering import CHEQUER, chequering
+from texnets.training.methods.chequering import chequering, usual_weight
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.methods.scattered.guide import choose_freedom, fill_collage, find_structure
 from texnets.training.methods.scattered.motifs import motif_size
@@ -55,7 +55,7 @@ class ScatteredModule(FeedForwardModule):
     ) -> None:
         super().__init__(job, artifact)
         self.keep, self.aligned = keep, aligned
-        self.chequer = CHEQUER * (not job.config.features.startswith("vgg")) if chequer is None else chequer
+        self.chequer = usual_weight(job.config.features) if chequer is None else chequer
         self.variance = float(job.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
 
     @classmethod
