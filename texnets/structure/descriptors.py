@@ -28,7 +28,7 @@ def pooled(picture: Tensor, width: int, height: int) -> Tensor:
     return F.adaptive_avg_pool2d(picture, (height, width))
 
 
-def _unit(maps: Tensor) -> Tensor:
+def unit(maps: Tensor) -> Tensor:
     """With no mean, and variances that add up to 1."""
     maps = maps - maps.mean((1, 2), keepdim=True)
     return maps / (maps.square().mean((1, 2)).sum() + 1e-10).sqrt()
@@ -53,7 +53,7 @@ def principal_axes(picture: Tensor) -> Tensor:
 
 def principal_colours(picture: Tensor) -> Tensor:
     """(COLOURS, h, w) that show most of what (C, h, w) does."""
-    return _unit(picture if len(picture) == COLOURS else torch.einsum("chw,ck->khw", picture, principal_axes(picture)))
+    return unit(picture if len(picture) == COLOURS else torch.einsum("chw,ck->khw", picture, principal_axes(picture)))
 
 
 def describe(colours: Tensor, width: int, height: int) -> Tensor:
@@ -64,8 +64,8 @@ def describe(colours: Tensor, width: int, height: int) -> Tensor:
     edges = []
     for scale in EDGE_SCALES:
         bends = pooled(_bends(blur(colours, scale * finer)), width, height)
-        edges.append(_unit(blur(bends, scale) - blur(bends, 2 * SLOW * math.sqrt(width * height))))
-    return _unit(torch.cat([_unit(quick), _unit(torch.cat(edges))]))
+        edges.append(unit(blur(bends, scale) - blur(bends, 2 * SLOW * math.sqrt(width * height))))
+    return unit(torch.cat([unit(quick), unit(torch.cat(edges))]))
 
 
 def with_pattern_stressed(maps: Tensor) -> Tensor:
@@ -83,4 +83,4 @@ def with_pattern_stressed(maps: Tensor) -> Tensor:
     pattern = peak * (down[:, None] & across)
     if (pattern * power).sum() < LEAST_PATTERN * power.sum():
         return maps
-    return _unit(torch.fft.ifft2(spectrum * (1 + (PATTERN_GAIN - 1) * pattern)).real)
+    return unit(torch.fft.ifft2(spectrum * (1 + (PATTERN_GAIN - 1) * pattern)).real)

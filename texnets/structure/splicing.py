@@ -28,12 +28,18 @@ def needs_splice(maps: Tensor) -> bool:
     )
 
 
-def spliced(picture: Tensor, unusable: Tensor, period: int) -> tuple[Tensor, Tensor]:
-    """`period` columns of (C, H, W) that wrap from side to side, and the same of the (H, W) `unusable`."""
+def spliced(picture: Tensor, unusable: Tensor, period: int, joints: Tensor | None) -> tuple[Tensor, Tensor]:
+    """`period` columns of (C, H, W) that wrap from side to side, and the same of the (H, W) `unusable`.
+
+    The cut is where the two ends differ least or, given each column's strength as a joint, where both have one.
+    """
     overlap = picture.shape[2] - period
     reach = max(min(round(BLEND * period), overlap // 2), 1)
     difference = picture[..., period:] - picture[..., :overlap]
-    start = int(F.avg_pool1d(difference.square().mean((0, 1))[None], 2 * reach, 1).argmin())
+    if joints is None:
+        start = int(F.avg_pool1d(difference.square().mean((0, 1))[None], 2 * reach, 1).argmin())
+    else:
+        start = int(joints[period:].minimum(joints[:overlap])[reach : overlap - reach + 1].argmax())
     difference = difference[..., start : start + 2 * reach]
     slow, to_cut = blur(difference, reach / 4), reach - 0.5 - torch.arange(2 * reach)
     detail_share, slow_share = ((0.5 + to_cut / (2 * each)).clamp(0, 1) for each in (FEATHER * period, reach))

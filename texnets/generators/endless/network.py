@@ -75,6 +75,7 @@ class MatchedEndless(Generator):
         relief: tuple[Index, Index] | None = None,
         hard: bool = False,
         weave: tuple[tuple[Cycles, Cycles], tuple[Cycles, Cycles]] | None = None,
+        courses: Literal[0, 1] | None = None,
         *,
         pieces: Literal["matched"] = "matched",
         guide: bool = True,
@@ -87,7 +88,7 @@ class MatchedEndless(Generator):
         super().__init__()
         self.channels, self.step, self.relief, self.hard = len(bits), step, relief, hard
         self.wraps, self.base = (wraps[0], wraps[1]), Base((origin[0], origin[1]), (period[0], period[1]))
-        self.mirrors = tuple((x, y) for x, y in mirrors)
+        self.mirrors, self.courses = tuple((x, y) for x, y in mirrors), courses
         self.weave = tuple((x / period[0], y / period[1]) for x, y in weave or ())
         self.layout = Layout((pitch[0], pitch[1]), (sites[0], sites[1]), choices or 1)
         reaches = blend_widths(self.layout.pitch, step)
@@ -120,7 +121,7 @@ class MatchedEndless(Generator):
     def _survey(self) -> Survey:
         held = self.photograph
         picture, unusable = held.planes[: self.channels].cpu(), held.unusable.cpu() / 255
-        return Survey(picture, held.shrunk(), unusable, self.wraps, self.mirrors, self.step, self.weave)
+        return Survey(picture, held.shrunk(), unusable, self.wraps, self.mirrors, self.step, self.weave, self.courses)
 
     def tiler(self) -> Tiler:
         with FITTING:

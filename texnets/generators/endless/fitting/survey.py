@@ -10,6 +10,7 @@ from torch import Tensor
 
 from texnets.generators.endless.layout import Pair, fold, follow_knots
 from texnets.pictures import blur
+from texnets.structure.courses import with_courses_stressed
 from texnets.structure.descriptors import cell_size, describe, principal_axes, principal_colours, with_pattern_stressed
 
 Signs = tuple[int, int]  # -1 along an axis that is mirrored
@@ -41,6 +42,7 @@ class Survey:
     mirrors: tuple[Signs, ...]
     step: int  # px in a working px
     weave: tuple[tuple[float, float], ...]  # the two waves of an exact, fine weave, in cycles a px; or none
+    courses: int | None  # the axis along which courses of uneven heights run
 
     @property
     def size(self) -> Pair:
@@ -62,7 +64,8 @@ class Survey:
     @cached_property
     def descriptors(self) -> Tensor:
         colours = blur(self.colours, THREAD_BLUR * self.cell[0] / self.step) if self.weave else self.colours
-        return with_pattern_stressed(describe(colours, *self.cells))
+        maps = with_pattern_stressed(describe(colours, *self.cells))
+        return maps if self.courses is None else with_courses_stressed(maps, self.courses)
 
     @cached_property
     def lines(self) -> Tensor:

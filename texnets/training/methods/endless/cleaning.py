@@ -27,6 +27,9 @@ class Source:
     unusable: Tensor  # (H, W), true where no piece may come from
     wraps: tuple[bool, bool]
 
+    def transposed(self) -> "Source":
+        return Source(self.picture.mT, self.unusable.T, self.wraps[::-1])
+
 
 def clean(config: TrainConfig, dataset: Dataset) -> Source:
     picture, ignored = dataset.first, dataset.textures[0].ignored

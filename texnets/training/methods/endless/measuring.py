@@ -12,6 +12,7 @@ from torch import Tensor
 
 from texnets.generators.endless.fitting.survey import map_size
 from texnets.generators.endless.layout import CORNERS, Pair
+from texnets.structure.courses import SEAMS, has_uneven_courses, joint_strengths, roll_onto_joints
 from texnets.structure.descriptors import describe, pooled, principal_colours, with_pattern_stressed
 from texnets.structure.periods import best_shift, sheared
 from texnets.structure.splicing import needs_splice, spliced
@@ -56,12 +57,18 @@ def find_period(source: Source, may_alter: bool) -> tuple[Source, tuple[float, f
     if across[1] or down[1]:
         source = _unslanted(source, (across[1] / across[0], down[1] / down[0]))
         maps = _descriptors(source.picture)
-    if may_alter and not source.wraps[0] and needs_splice(maps):
-        source = Source(*spliced(source.picture, source.unusable, round(period[0])), (True, source.wraps[1]))
-    if may_alter and not source.wraps[1] and needs_splice(maps.mT):
-        picture, unusable = spliced(source.picture.mT, source.unusable.T, round(period[1]))
-        source = Source(picture.mT.contiguous(), unusable.T, (source.wraps[0], True))
+    if may_alter:
+        source = _spliced(source, maps, period[0])
+        source = _spliced(source.transposed(), maps.mT, period[1]).transposed()
     return source, period
+
+
+def _spliced(source: Source, maps: Tensor, period: float) -> Source:
+    """Made to wrap from side to side, if its descriptors show uneven upright lines."""
+    if source.wraps[0] or not needs_splice(maps):
+        return source
+    joints = joint_strengths(source.picture) if has_uneven_courses(maps) else None
+    return Source(*spliced(source.picture, source.unusable, round(period), joints), (True, source.wraps[1]))
 
 
 def _unslanted(source: Source, slants: tuple[float, float]) -> Source:
@@ -73,6 +80,16 @@ def _unslanted(source: Source, slants: tuple[float, float]) -> Source:
     return replace(source, picture=both[:-1], unusable=(both[-1] > 0.5) & real)
 
 
+def find_courses(source: Source) -> tuple[Source, int | None]:
+    """The axis along which courses of uneven heights run, if any, and the exemplar with its joints under the seams."""
+    maps = _descriptors(source.picture)
+    for axis, upright in enumerate((maps.mT, maps)):
+        if source.wraps[1 - axis] and has_uneven_courses(upright):
+            shift, dim = roll_onto_joints(source.picture if axis else source.picture.mT), axis - 2
+            return Source(source.picture.roll(shift, dim), source.unusable.roll(shift, dim), source.wraps), axis
+    return source, None
+
+
 def _room(unusable: Tensor, pitch: list[float]) -> float:
     """The share of all cells on which a piece `pitch` cells wide can be centred and show nothing unusable."""
     kernel = [max(min(round(side), count), 1) for side, count in zip(pitch[::-1], unusable.shape)]
@@ -81,7 +98,7 @@ def _room(unusable: Tensor, pitch: list[float]) -> float:
 
 
 def plan_layout(
-    source: Source, period: tuple[float, float], unusable: Tensor, options: Mapping[str, Any]
+    source: Source, period: tuple[float, float], unusable: Tensor, courses: int | None, options: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The generator's arguments that size its layout. `unusable` is in cells."""
     size = source.picture.shape[2], source.picture.shape[1]
@@ -94,6 +111,8 @@ def plan_layout(
     while wanted > LEAST_PITCH * side and _room(unusable, [each / cell for each in fitting(wanted)]) < ROOM:
         wanted *= SHRINKING
     counts = [min(max(round(length / each), 2), MOST_SITES) for length, each in zip(period, fitting(wanted))]
+    if courses is not None and not options["cell"] and not unusable.any():
+        counts[1 - courses] = SEAMS
     pitch = [round(length / count) for length, count in zip(period, counts)]
     whole = [min(each * count, length) for each, count, length in zip(pitch, counts, size)]
     sites = [count if count >= LEAST_SITES else 2 * count for count in counts]
@@ -103,6 +122,7 @@ def plan_layout(
         "period": whole,
         "pitch": pitch,
         "sites": sites,
+        "courses": courses,
         "choices": options["choices"] or min(max(affordable, LEAST_CHOICES), MOST_CHOICES),
     }
 

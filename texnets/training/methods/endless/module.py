@@ -26,7 +26,13 @@ from texnets.structure.descriptors import pooled
 from texnets.training.methods.chequering import chequering, usual_weight
 from texnets.training.methods.endless.adversary import Adversary, RealCrops
 from texnets.training.methods.endless.cleaning import clean, with_even_weave
-from texnets.training.methods.endless.measuring import find_mirrors, find_period, plan_layout, working_step
+from texnets.training.methods.endless.measuring import (
+    find_courses,
+    find_mirrors,
+    find_period,
+    plan_layout,
+    working_step,
+)
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.module import Job, new_network
 from texnets.training.optimizers import make_optimizer
@@ -122,12 +128,13 @@ class EndlessModule(FeedForwardModule):
         hard, roles = dataset.palette is not None, _first_channels(dataset.maps)
         job.report(0, "measuring the exemplar")
         source, period = find_period(clean(config, dataset), may_alter=not hard)
+        source, courses = find_courses(source)
         mirror, weave = config.generator["mirror"], None
         if config.lattice == "auto" and not hard and not mirror:  # A mirrored weave would be out of step.
             source, weave = with_even_weave(source, period)
         size = source.picture.shape[2], source.picture.shape[1]
         unusable = pooled(source.unusable[None].float(), *map_size(size))[0]
-        facts = plan_layout(source, period, unusable, config.generator) | {
+        facts = plan_layout(source, period, unusable, courses, config.generator) | {
             "exemplar_size": size,
             "bits": dataset.bits or [8] * len(source.picture),
             "step": 1 if hard else working_step(size),
