@@ -11,7 +11,7 @@ from texnets.export.maps import photograph_of, png_of
 from texnets.export.shader.languages import glsl
 from texnets.export.shader.table import make_table
 from texnets.generators.endless import healer, layout
-from texnets.generators.endless.network import MatchedEndless
+from texnets.generators.endless.network import FADE, MatchedEndless
 from texnets.pictures import blur
 
 SCRIPTS = ("sketch", "matched/photograph", "matched/collage", "matched/healer", "matched/painter")
@@ -61,6 +61,7 @@ def _describe_healer(network: healer.Healer) -> dict[str, Any]:
 
     return {
         "slope": healer.SLOPE,
+        "seesUnder": network.sees_under,
         "mean": network.palette.mean.tolist(),
         "basis": network.palette.basis.tolist(),
         "spread": float(network.spread()),
@@ -81,6 +82,7 @@ def describe(network: MatchedEndless) -> dict[str, Any]:
         "widths": network.widths.tolist(),
         "relief": network.relief and {"height": network.relief[0], "gains": network.gains.tolist()},
         "margin": network.healer.margin,
+        "fade": FADE,
         "spare": healer.SPARE,
         "healer": None if untrained or network.hard else _describe_healer(network.healer),
         "layout": {

@@ -10,6 +10,7 @@ from tiny import FIXTURES, blobs, settings
 import texnets
 from texnets.features import load_features
 from texnets.files.writing import write_image
+from texnets.generators import Plane, Window
 from texnets.losses import GramLoss
 from texnets.pictures import blur, to_picture
 from texnets.structure.lighting import blurred_corners
@@ -79,6 +80,17 @@ def test_the_critic_alone_sharpens_blended_seams():
     assert in_between(80) - own < 0.9 * (in_between(0) - own)
 
 
+def test_the_healer_is_told_what_a_seam_hides_and_nothing_far_from_one():
+    network, plane = train(blobs(128, 128), steps=3).network, Plane(0)
+    small = network.small_collage(network.arrangement(plane), plane.seeds(network.device), Window(0, 0, 96, 96))
+    colour, seams, gap, side = small.healer_inputs()
+    assert side.min() == -1 and side.max() == 1 and not side[seams == 0].any()
+    with torch.no_grad():
+        healed = network.healer(colour, seams, gap, side)
+        assert not torch.equal(healed, network.healer(colour, seams, -gap, side))
+        assert torch.equal(healed, network.healer(colour, seams, gap * (seams > 0), side))
+
+
 @pytest.mark.parametrize(("source", "judged"), [("set/a_Color.png", True), ("set", False)])
 def test_a_material_has_no_critic_since_its_other_maps_would_not_follow(tmp_path, source, judged):
     (tmp_path / "set").mkdir()
@@ -86,3 +98,8 @@ def test_a_material_has_no_critic_since_its_other_maps_would_not_follow(tmp_path
     write_image(tmp_path / "set" / "a_Height.png", blobs(seed=1)[:1])
     texnets.train(source, out="run", **settings("endless"))
     assert len(torch.load("run/last.ckpt", weights_only=True)["optimizer_states"]) == 1 + judged
+
+
+def test_a_critic_without_a_loss_network_is_refused():
+    with pytest.raises(texnets.TexnetsError, match="critic reads the loss network"):
+        train(blobs(), steps=1, loss={"gram": 0, "spectrum": 1}, method={"critic": 1})

@@ -11,6 +11,7 @@ from texnets.generators.layers import Palette, double, halve, trim
 SLOPE = 0.2  # of the leaky ReLUs
 COLOURS = 3
 LEAST_SPREAD = 0.01  # so that a flat exemplar is not divided by 0
+UNDERSIDE = COLOURS + 1  # channels that tell what a seam hides
 SPARE = 2  # px that the output has on each side of the window
 
 
@@ -23,11 +24,14 @@ class Healer(nn.Module):
 
     Going down, each level takes the one above by a 2x2 convolution and applies a 3x3 one. Going up, it
     adds the level below, narrowed by a 1x1 convolution and doubled, and applies another 3x3 one.
+
+    One that `sees_under` the seams is also told how each piece would go on, so it can finish a motif that is cut.
     """
 
-    def __init__(self, widths: tuple[int, ...]) -> None:
+    def __init__(self, widths: tuple[int, ...], sees_under: bool) -> None:
         super().__init__()
-        fine_first = widths[::-1]
+        fine_first, inputs = widths[::-1], 4 * (COLOURS + (UNDERSIDE if sees_under else 0)) + 1
+        self.sees_under = sees_under
         self.stride, self.palette = 2 ** len(widths), Palette(COLOURS)
         # Each level has at most 3 cells to spare when it is handed up.
         margin = 3
@@ -35,7 +39,7 @@ class Healer(nn.Module):
             margin = 2 * (margin + 1)
         self.margin = 2 * (margin + 1)  # px of input around the window
         self.shrinks = nn.ModuleList(nn.Conv2d(a, b, 2, 2) for a, b in itertools.pairwise(fine_first))
-        self.downs = nn.ModuleList(nn.Conv2d(a, b, 3) for a, b in zip((4 * COLOURS + 1, *fine_first[1:]), fine_first))
+        self.downs = nn.ModuleList(nn.Conv2d(a, b, 3) for a, b in zip((inputs, *fine_first[1:]), fine_first))
         self.narrows = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in itertools.pairwise(fine_first))
         self.ups = nn.ModuleList(nn.Conv2d(a, b, 3) for a, b in zip(fine_first, (4 * COLOURS, *fine_first[1:])))
         for conv in self.modules():
@@ -47,10 +51,13 @@ class Healer(nn.Module):
     def spread(self) -> Tensor:
         return self.palette.basis.norm(dim=1).mean() + LEAST_SPREAD
 
-    def forward(self, colour: Tensor, seams: Tensor) -> Tensor:
-        """(B, 3, h, w) and (B, 1, h, w) with `margin`, to a change of colour with `SPARE`."""
-        centred = (colour - self.palette.mean[:, None, None]) / self.spread()
-        x = torch.cat([F.pixel_unshuffle(centred, 2), halve(seams)], 1)
+    def forward(self, colour: Tensor, seams: Tensor, gap: Tensor, side: Tensor) -> Tensor:
+        """From `SmallCollage.healer_inputs` with `margin`, to a change of colour with `SPARE`."""
+        spread = self.spread()
+        seen = (colour - self.palette.mean[:, None, None]) / spread
+        if self.sees_under:
+            seen = torch.cat([seen, gap * (side / spread), side], 1)
+        x = torch.cat([F.pixel_unshuffle(seen, 2), halve(seams)], 1)
         if x.device.type == "cpu" and not torch.compiler.is_exporting():
             x = x.contiguous(memory_format=torch.channels_last)
         skips = [_leaky(self.downs[0](x))]

@@ -27,6 +27,7 @@ Index = Annotated[int, pydantic.Field(ge=0, le=16384)]
 Cycles = Annotated[int, pydantic.Field(ge=-16384, le=16384)]
 Sites = Annotated[int, pydantic.Field(ge=1, le=16)]
 WIDTHS = (64, 48, 32)  # of the healer's levels, coarsest first
+FADE = 24  # `side` is at its full size over all but the outer tenth of the blend
 
 
 class SmallCollage(NamedTuple):
@@ -36,18 +37,27 @@ class SmallCollage(NamedTuple):
     added: Tensor  # (B, C, h, w): what the wider blends add to sharp cuts
     second: Tensor  # (B, blends, h, w): the second corner's share of the corners
     cover: Tensor  # (B, blends, h, w): the cover's share of all
+    gap: Tensor  # (B, 3, h, w): the corners' colour less the cover's
 
     def seams(self) -> Tensor:
         """(B, 1, h, w): 1 on a seam, and 0 beyond the widest blend."""
         mixed = self.cover * (1 - self.cover) + (1 - self.cover) * self.second * (1 - self.second)
         return 4 * mixed.mean(1, keepdim=True)
 
+    def side(self) -> Tensor:
+        """(B, 1, h, w): 1 just inside a cover's outline and -1 just outside, fading to 0 with the widest blend."""
+        widest = self.cover[:, -1:]
+        return (self.cover[:, :1] - 0.5) * (FADE * widest * (1 - widest)).clamp(max=2)
+
+    def healer_inputs(self) -> list[Tensor]:
+        return [self.blended[:, :COLOURS], self.seams(), self.gap, self.side()]
+
 
 class MatchedEndless(Generator):
     """Cuts are sharp at the exemplar's own size. Wider blends and the healer work on a copy `step` times smaller.
 
-    The arguments before the options are found by set-up: see `Layout`, `Photograph`, `Survey` and
-    `Base`. `relief` names the channel of a height map and the first of its normal map. `hard` pieces,
+    The arguments before the options are found by set-up: see `Layout`, `Photograph`, `Survey`, `Base`
+    and `Healer`. `relief` names the channel of a height map and the first of its normal map. `hard` pieces,
     for pixel art, are neither blended nor healed. `weave` holds the cycles that each wave of an exact, fine
     weave makes in a `period`, along x and along y.
 
@@ -76,6 +86,7 @@ class MatchedEndless(Generator):
         hard: bool = False,
         weave: tuple[tuple[Cycles, Cycles], tuple[Cycles, Cycles]] | None = None,
         courses: Literal[0, 1] | None = None,
+        sees_under: bool = False,
         *,
         pieces: Literal["matched"] = "matched",
         guide: bool = True,
@@ -94,7 +105,7 @@ class MatchedEndless(Generator):
         reaches = blend_widths(self.layout.pitch, step)
         blurs = [BLUR_PER_REACH * reach * min(pitch) / 2 / step for reach in reaches[1:]]
         self.photograph = Photograph((exemplar_size[0], exemplar_size[1]), bits, step, blurs)
-        self.healer = Healer(widths or WIDTHS)
+        self.healer = Healer(widths or WIDTHS, sees_under)
         self.stride = 1 if hard else self.healer.stride * step
         self.chunk = 512 if step < 4 else 1024
         self.register_buffer("outlines", outline_table(self.layout.cuts, reaches), persistent=False)
@@ -143,11 +154,13 @@ class MatchedEndless(Generator):
             look_up(held.bands, at).unflatten(1, (3, -1)) for at in collage.sources(held.size, self.wraps, self.step)
         ]
         blended = mix_pieces(bands, second[:, :, None], cover[:, :, None]).sum(1)
-        added = blended - mix_pieces([each.sum(1) for each in bands], second[:, :1], cover[:, :1])
+        nearest, next_nearest, covering = (each.sum(1) for each in bands)
+        corners = torch.lerp(nearest, next_nearest, second[:, :1])
+        added = blended - torch.lerp(corners, covering, cover[:, :1])
         if self.relief:
             slopes = ramps([each[:, :, self.relief[0]] for each in bands], second, cover)
             added = added + (self.gains @ slopes.flatten(2)).view_as(added)
-        return SmallCollage(blended, added, second.expand_as(cover), cover)
+        return SmallCollage(blended, added, second.expand_as(cover), cover, (corners - covering)[:, :COLOURS])
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         """The collage with sharp cuts; then, at the working size, what blending adds, and the healer's inputs."""
@@ -163,7 +176,7 @@ class MatchedEndless(Generator):
         excess = self.healer.margin - SPARE
         sharp = self._enlarged(trim(torch.cat([small.second[:, :1], small.cover[:, :1]], 1), excess))
         cut = held.decode(mix_pieces(pieces, sharp[:, :1], sharp[:, 1:]))
-        return [cut, trim(small.added, excess), small.blended[:, :COLOURS], small.seams()]
+        return [cut, trim(small.added, excess), *small.healer_inputs()]
 
     def _enlarged(self, small: Tensor) -> Tensor:
         """From the working size with `SPARE` px around it to the window's own pixels."""
@@ -174,8 +187,8 @@ class MatchedEndless(Generator):
     def forward(self, *inputs: Tensor) -> Tensor:
         if self.hard:
             return inputs[0]
-        cut, added, colour, seam_map = inputs
-        healing = F.pad(self.healer(colour, seam_map), (0, 0, 0, 0, 0, self.channels - COLOURS))
+        cut, added, *seen = inputs
+        healing = F.pad(self.healer(*seen), (0, 0, 0, 0, 0, self.channels - COLOURS))
         return cut + self._enlarged(added + healing)
 
     def native_period(self, size: Pair) -> Pair:

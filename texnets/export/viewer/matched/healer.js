@@ -13,10 +13,13 @@ class Healer {
   }
 
   // What to add to the colour, with model.spare cells around the square.
-  run(colour, seams) {
-    const { mean, basis, spread, slope } = model.healer, convolutions = this.convolutions;
-    const centred = buildMap(mean.length, colour.w, colour.h, (k, i, j) => (read(colour, k, i, j) - mean[k]) / spread);
-    const skips = [convolutions.run(this.downs[0], [unshuffle(centred), halve(seams)])];
+  run(colour, seams, gap, side) {
+    const { mean, basis, spread, slope, seesUnder } = model.healer, convolutions = this.convolutions;
+    const seen = buildMap(mean.length + (seesUnder ? gap.c + 1 : 0), colour.w, colour.h, (k, i, j) => {
+      if (k < mean.length) return (read(colour, k, i, j) - mean[k]) / spread;
+      return read(side, 0, i, j) * (k < mean.length + gap.c ? read(gap, k - mean.length, i, j) / spread : 1);
+    });
+    const skips = [convolutions.run(this.downs[0], [unshuffle(seen), halve(seams)])];
     for (const layers of this.downs.slice(1)) skips.push(convolutions.run(layers, [unshuffle(skips.at(-1))]));
     let x = skips.pop();
     for (let level = skips.length - 1; level >= 0; level--) {

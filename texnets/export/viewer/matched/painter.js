@@ -49,7 +49,16 @@ class Painter {
       cover.data.forEach((share, n) => {
         seams.data[n % area] += (4 * (1 - share) * (share + second.data[n] * (1 - second.data[n]))) / cover.c;
       });
-      this.healer.run(blended, seams).data.forEach((value, at) => (added.data[at] += value));
+      const sides = buildMap(1, side, side, (k, i, j) => {
+        const widest = read(cover, cover.c - 1, i, j);
+        return (read(cover, 0, i, j) - 0.5) * Math.min(model.fade * widest * (1 - widest), 2);
+      });
+      const whole = (k, source) => range(0, second.c).reduce((sum, band) => sum + held.band(band, k, source), 0);
+      const gap = buildMap(model.healer.mean.length, side, side, (k, i, j) => {
+        const at = j * side + i;
+        return mixPieces(whole(k, a[at]), whole(k, b[at]), 0, second.data[at], 0) - whole(k, c[at]);
+      });
+      this.healer.run(blended, seams, gap, sides).data.forEach((value, at) => (added.data[at] += value));
     }
     return [added, trim({ ...second, c: 1 }, excess), trim({ ...cover, c: 1 }, excess)];
   }

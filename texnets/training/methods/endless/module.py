@@ -18,6 +18,7 @@ from texnets.generators.endless.healer import COLOURS, SPARE
 from texnets.generators.endless.network import MatchedEndless
 from texnets.generators.layers import trim
 from texnets.generators.plane import stack_planes
+from texnets.losses.objective import needs_features
 from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.runtime import derive_seed, pick
 from texnets.sampling.generator_file import Artifact
@@ -113,6 +114,8 @@ class EndlessModule(FeedForwardModule):
             )
         if config.generator["mirror"] and "normal" in _first_channels(dataset.maps):
             raise TexnetsError("a mirrored normal map points the wrong way. Leave out --generator.mirror.")
+        if config.method["critic"] and not needs_features(config.loss):
+            raise TexnetsError("the critic reads the loss network, which these losses do not load. Keep a gram loss.")
         height, width = dataset.first.shape[1:]
         shorter = min(width, height) // working_step((width, height))
         crop = config.crop or max(min(CROP, shorter) // CROP_MULTIPLE, 2) * CROP_MULTIPLE
@@ -143,6 +146,7 @@ class EndlessModule(FeedForwardModule):
             "relief": (roles["height"], roles["normal"]) if {"height", "normal"} <= roles.keys() else None,
             "hard": hard,
             "weave": weave,
+            "sees_under": True,
         }
         network, arguments = new_network(config, facts)
         assert isinstance(network, MatchedEndless)
@@ -157,9 +161,9 @@ class EndlessModule(FeedForwardModule):
         assert batch
         window = Window(at.x, at.y, side, side)
         small = network.small_collage(network.arrangement(batch), batch.seeds(self.device), window)
-        colour, seam_map = small.blended[:, :COLOURS], small.seams()
+        colour, seam_map, *underside = small.healer_inputs()
         with self.runtime.autocast():
-            change = trim(healer(colour, seam_map), SPARE)
+            change = trim(healer(colour, seam_map, *underside), SPARE)
         image = (trim(colour, healer.margin) + change)[..., : self.crop, : self.crop]
         self.latest = image.detach()
         clear = (1 - trim(seam_map, healer.margin) / NEAR_A_SEAM).relu()
