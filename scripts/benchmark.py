@@ -96,24 +96,9 @@ def sampling(folder: Path, arguments: argparse.Namespace) -> None:
     print(f"arithmetic: {rate / 1e9:.0f} GFLOP/s, fp32 matrix multiply {peak / 1e9:.0f}: {rate / peak:.0%}")
 
 
-LARGE = """
-import sys, time, texnets
-from texnets.cli.allocator import keep_freed_memory
-keep_freed_memory()
-generator, times = texnets.load(sys.argv[1]), []
-for side in (1024, 1024, 8192):
-    began = time.perf_counter()
-    generator.write(sys.argv[1] + "/large.png", side)
-    times.append((time.perf_counter() - began) / side**2)
-peak = next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM"))
-print(f"8192 px to PNG: {times[2] * 8192**2:.0f} s, {times[2] / times[1]:.2f}x the time a pixel of 1024 px")
-print(f"peak memory: {int(peak) / 2**20:.2f} GiB")
-"""
-
-
 def large(folder: Path, arguments: argparse.Namespace) -> None:
     train(folder, steps=2)
-    subprocess.run([sys.executable, "-c", LARGE, str(folder)], check=True)
+    subprocess.run([sys.executable, Path(__file__).with_name("measure_writing.py"), folder], check=True)
 
 
 SAMPLE = """
