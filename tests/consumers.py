@@ -59,7 +59,9 @@ def matched(picture=None, *, trained=True, **arguments):
     metadata = material_metadata() if picture is None else Metadata(name=HOSTILE, architecture="endless", arguments={})
     picture = material() if picture is None else picture
     layout = {"period": (81, 76), "pitch": (27, 38), "sites": (3, 2), "choices": 2, "widths": (8, 8)}
-    network = MatchedEndless(picture.shape[:0:-1], (8,) * len(picture), sees_under=True, **layout | arguments)
+    network = MatchedEndless(
+        picture.shape[:0:-1], (8,) * len(picture), sees_under=True, damped=True, **layout | arguments
+    )
     network.fit(picture, torch.zeros(network.photograph.unusable.shape), seed=0)
     if trained:
         torch.nn.init.normal_(network.healer.ups[0].weight, std=0.02)

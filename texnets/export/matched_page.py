@@ -83,6 +83,7 @@ def describe(network: MatchedEndless) -> dict[str, Any]:
         "relief": network.relief and {"height": network.relief[0], "gains": network.gains.tolist()},
         "margin": network.healer.margin,
         "fade": FADE,
+        "damping": {"faint": healer.FAINT, "smoothing": healer.SMOOTHING} if network.damped else None,
         "spare": healer.SPARE,
         "healer": None if untrained or network.hard else _describe_healer(network.healer),
         "layout": {

@@ -91,6 +91,15 @@ def test_the_healer_is_told_what_a_seam_hides_and_nothing_far_from_one():
         assert torch.equal(healed, network.healer(colour, seams, gap * (seams > 0), side))
 
 
+def test_damping_removes_faint_noise_and_keeps_a_drawn_joint():
+    healer = train(blobs()).network.healer
+    change = 0.02 * healer.spread() * torch.randn(1, 3, 32, 32, generator=torch.Generator().manual_seed(0))
+    change[..., 14:17] -= healer.spread()
+    damped = healer.damp(change)
+    assert damped[..., :10].std() < 0.1 * change[..., :10].std()
+    assert float(damped[..., 1:-1, 15].mean() / healer.spread()) == pytest.approx(-1, abs=0.05)
+
+
 @pytest.mark.parametrize(("source", "judged"), [("set/a_Color.png", True), ("set", False)])
 def test_a_material_has_no_critic_since_its_other_maps_would_not_follow(tmp_path, source, judged):
     (tmp_path / "set").mkdir()

@@ -13,10 +13,18 @@ COLOURS = 3
 LEAST_SPREAD = 0.01  # so that a flat exemplar is not divided by 0
 UNDERSIDE = COLOURS + 1  # channels that tell what a seam hides
 SPARE = 2  # px that the output has on each side of the window
+FAINT = 0.08  # of the exemplar's spread: a change of this size is damped to half
+SMOOTHING = 0.4  # share of a damped change that is its mean over 3x3 px
 
 
 def _leaky(x: Tensor) -> Tensor:
     return F.leaky_relu(x, SLOPE, True)
+
+
+def _mean_around(x: Tensor) -> Tensor:
+    """Of each 3x3 px, with no padding. `avg_pool2d` is slower for few channels."""
+    x = x[..., :-2, :] + x[..., 1:-1, :] + x[..., 2:, :]
+    return (x[..., :-2] + x[..., 1:-1] + x[..., 2:]) / 9
 
 
 class Healer(nn.Module):
@@ -50,6 +58,16 @@ class Healer(nn.Module):
 
     def spread(self) -> Tensor:
         return self.palette.basis.norm(dim=1).mean() + LEAST_SPREAD
+
+    def damp(self, change: Tensor) -> Tensor:
+        """A change without its faint and its finest parts. Its outermost px become 0, and enlarging does not read them.
+
+        Beside the joints that it mends, a critic's pull leaves a faint noise all over. Training must go without
+        this, which would pass no gradient to a change that starts at 0.
+        """
+        energy = (_mean_around(change.abs().mean(1, keepdim=True)) / (FAINT * self.spread())).square()
+        smoothed = torch.lerp(trim(change, 1), _mean_around(change), SMOOTHING)
+        return F.pad(smoothed * (energy / (energy + 1)), (1, 1, 1, 1))
 
     def forward(self, colour: Tensor, seams: Tensor, gap: Tensor, side: Tensor) -> Tensor:
         """From `SmallCollage.healer_inputs` with `margin`, to a change of colour with `SPARE`."""

@@ -87,6 +87,7 @@ class MatchedEndless(Generator):
         weave: tuple[tuple[Cycles, Cycles], tuple[Cycles, Cycles]] | None = None,
         courses: Literal[0, 1] | None = None,
         sees_under: bool = False,
+        damped: bool = False,
         *,
         pieces: Literal["matched"] = "matched",
         guide: bool = True,
@@ -105,7 +106,7 @@ class MatchedEndless(Generator):
         reaches = blend_widths(self.layout.pitch, step)
         blurs = [BLUR_PER_REACH * reach * min(pitch) / 2 / step for reach in reaches[1:]]
         self.photograph = Photograph((exemplar_size[0], exemplar_size[1]), bits, step, blurs)
-        self.healer = Healer(widths or WIDTHS, sees_under)
+        self.healer, self.damped = Healer(widths or WIDTHS, sees_under), damped
         self.stride = 1 if hard else self.healer.stride * step
         self.chunk = 512 if step < 4 else 1024
         self.register_buffer("outlines", outline_table(self.layout.cuts, reaches), persistent=False)
@@ -188,7 +189,8 @@ class MatchedEndless(Generator):
         if self.hard:
             return inputs[0]
         cut, added, *seen = inputs
-        healing = F.pad(self.healer(*seen), (0, 0, 0, 0, 0, self.channels - COLOURS))
+        change = self.healer(*seen)
+        healing = F.pad(self.healer.damp(change) if self.damped else change, (0, 0, 0, 0, 0, self.channels - COLOURS))
         return cut + self._enlarged(added + healing)
 
     def native_period(self, size: Pair) -> Pair:

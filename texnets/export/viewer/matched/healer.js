@@ -4,6 +4,19 @@
 const unshuffle = (map) => buildMap(4 * map.c, map.w / 2, map.h / 2,
   (k, x, y) => read(map, k >> 2, 2 * x + (k & 1), 2 * y + ((k >> 1) & 1)));
 
+// A change without its faint and its finest parts.
+function damp(change) {
+  const { faint, smoothing } = model.damping, around = range(0, 9).map((n) => [(n % 3) - 1, Math.floor(n / 3) - 1]);
+  const sizes = buildMap(1, change.w, change.h, (_, i, j) =>
+    range(0, change.c).reduce((sum, k) => sum + Math.abs(read(change, k, i, j)), 0) / change.c);
+  return buildMap(change.c, change.w, change.h, (k, i, j) => {
+    if (Math.min(i, j, change.w - 1 - i, change.h - 1 - j) === 0) return 0;
+    const mean = (map, channel) => around.reduce((sum, [x, y]) => sum + read(map, channel, i + x, j + y), 0) / around.length;
+    const own = read(change, k, i, j), size = mean(sizes, 0) / (faint * model.healer.spread);
+    return (own + smoothing * (mean(change, k) - own)) * (1 - 1 / (1 + size * size));
+  });
+}
+
 class Healer {
   constructor(gl) {
     const { slope, shrinks, downs, narrows, ups } = model.healer, convolutions = (this.convolutions = new Convolutions(gl));

@@ -58,7 +58,8 @@ class Painter {
         const at = j * side + i;
         return mixPieces(whole(k, a[at]), whole(k, b[at]), 0, second.data[at], 0) - whole(k, c[at]);
       });
-      this.healer.run(blended, seams, gap, sides).data.forEach((value, at) => (added.data[at] += value));
+      const change = this.healer.run(blended, seams, gap, sides);
+      (model.damping ? damp(change) : change).data.forEach((value, at) => (added.data[at] += value));
     }
     return [added, trim({ ...second, c: 1 }, excess), trim({ ...cover, c: 1 }, excess)];
   }

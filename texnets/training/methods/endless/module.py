@@ -147,6 +147,7 @@ class EndlessModule(FeedForwardModule):
             "hard": hard,
             "weave": weave,
             "sees_under": True,
+            "damped": len(source.picture) == COLOURS and config.method["critic"] != 0,
         }
         network, arguments = new_network(config, facts)
         assert isinstance(network, MatchedEndless)
