@@ -56,7 +56,8 @@ def test_an_exact_weave_keeps_its_pixels():
     assert not find_weave(cloth(wander=0), (50 * THREAD, 50 * THREAD), NO_WRAP).strays
 
 
-def test_mottle_a_plain_colour_and_a_print_have_no_weave():
+def test_mottle_plain_colour_prints_and_stripes_have_no_weave():
     printed = 0.2 * cloth() + 0.8 * (blobs(SIDE, SIDE, sigma=5) > 0.5)
-    for picture in (blobs(SIDE, SIDE), torch.full((3, SIDE, SIDE), 0.5), printed, blobs(24, 24)):
+    striped = cloth() * torch.where(torch.arange(SIDE) < 128, 0.1, 1.6)  # Its dark stripe is no fault.
+    for picture in (blobs(SIDE, SIDE), torch.full((3, SIDE, SIDE), 0.5), printed, striped, blobs(24, 24)):
         assert find_weave(picture, (400, 400), NO_WRAP) is None

@@ -21,12 +21,12 @@ LEAST_THREADS = 48  # across the picture; a coarser pattern is seen by the descr
 LEAST_PERIOD = 4  # px; a finer weave would not survive the warp
 SQUARES = 8  # along the side, whose spectra are averaged
 PEAK = 3  # frequencies of such a square, across one wave's peak
-LEAST_SHARE = 0.04  # of the squares' variance, in each wave
-LEAST_SHARES = 0.25  # and in both; with less, the picture is mostly something else, such as a print
+LEAST_SHARE = 0.04  # of the picture's variance, in each wave
+LEAST_SHARES = 0.25  # and in both; with less, the picture is mostly something else, such as a print or stripes
 LEAST_SINE = 0.5  # of the angle between the two waves
 GRID = 128  # points along each side at which the waves are measured
 REACH = 1.2  # periods: the blur of that measuring
-FAINT = 0.5  # of a wave's median strength; under it the weave is at fault, as where two parts were cross-faded
+FAINT = 0.5  # of a wave's mean strength; under it the weave is at fault, as where two parts were cross-faded
 TORN = 0.3  # cycles from one point to the next
 MOST_FAULTS = 0.4  # of the picture
 STRAIGHT = 0.1  # cycles; a weave that strays less keeps its own pixels
@@ -45,13 +45,12 @@ class Weave:
 
 
 def _strongest_waves(grey: Tensor) -> Tensor | None:
-    """(2, 2) wave vectors in cycles a px, if two fine waves make up much of (H, W)."""
+    """(2, 2) wave vectors in cycles a px, if two fine waves make up much of (H, W), whose mean is 0."""
     side = min(grey.shape) // SQUARES
     if side * SQUARES < LEAST_THREADS * LEAST_PERIOD:
         return None
     squares, window = grey.unfold(0, side, side).unfold(1, side, side), torch.hann_window(side)
-    squares = (squares - squares.mean((2, 3), keepdim=True)) * window * window[:, None]
-    power = torch.fft.fft2(squares).abs().square().sum((0, 1))
+    power = torch.fft.fft2(squares * window * window[:, None]).abs().square().sum((0, 1))
     padded = F.pad(power[None], (PEAK // 2,) * 4, "circular")
     shares = 2 * F.avg_pool2d(padded, PEAK, 1, divisor_override=1)[0] / (power.sum() + 1e-9)  # A wave has two peaks.
     frequencies = torch.fft.fftfreq(side)
@@ -89,7 +88,7 @@ def _steps(envelope: Tensor) -> tuple[Tensor, Tensor]:
 def _unwrapped(envelope: Tensor) -> Tensor:
     """The phase in cycles, without jumps: the least-squares fit to its steps, in which faint ones count little."""
     steps = torch.cat([each.flatten() for each in _steps(envelope)])
-    weights = ((steps.abs() / steps.abs().median()).clamp(max=1) ** 4 + 1e-4).double().numpy()
+    weights = ((steps.abs() / steps.abs().mean()).clamp(max=1) ** 4 + 1e-4).double().numpy()
     same, difference = scipy.sparse.eye(GRID), scipy.sparse.diags([-1.0, 1.0], [0, 1], (GRID - 1, GRID))
     slopes = scipy.sparse.vstack([scipy.sparse.kron(same, difference), scipy.sparse.kron(difference, same)])
     weighted = slopes.T @ scipy.sparse.diags(weights)
@@ -102,7 +101,7 @@ def _unwrapped(envelope: Tensor) -> Tensor:
 
 def _faults(strengths: Tensor, phases: Tensor) -> Tensor:
     """(GRID, GRID) marks on and beside the points where either wave fades, or is torn by a thread that forks."""
-    faint = strengths < FAINT * strengths.flatten(1).median(1).values[:, None, None]
+    faint = strengths < FAINT * strengths.mean((1, 2), keepdim=True)
     slopes = torch.stack(torch.gradient(phases, dim=(1, 2)))
     torn = (slopes - slopes.mean((2, 3), keepdim=True)).abs().amax(0) > TORN
     return F.max_pool2d((faint | torn).any(0)[None].float(), 3, 1, 1)[0] > 0
