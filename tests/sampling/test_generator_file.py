@@ -34,10 +34,12 @@ def test_released_files_still_draw_their_picture(model, version):
     assert (drawn - read_image(folder / "expected.png")).abs().max() <= 1 / 255
 
 
-def test_a_released_file_still_fits_the_same_tile():
-    folder = FIXTURES / "format-2" / "endless"
-    drawn = texnets.load(folder).sample_tensor((96, 80), seed=7, tile=True)
-    assert (drawn - read_image(folder / "expected-tile.png")).abs().max() <= 1 / 255
+@pytest.mark.parametrize("kind", ["endless", "endless-weave", "endless-courses"])
+def test_a_released_file_still_fits_the_same_tile(kind):
+    folder = FIXTURES / "format-2" / kind
+    for name, size, tile in (("expected.png", (48, 40), False), ("expected-tile.png", (96, 80), True)):
+        drawn = texnets.load(folder).sample_tensor(size, seed=7, tile=tile)
+        assert (drawn - read_image(folder / name)).abs().max() <= 1 / 255
 
 
 def test_ready_generators_are_small_and_were_trained_on_public_weights():

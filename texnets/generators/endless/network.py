@@ -59,7 +59,7 @@ class MatchedEndless(Generator):
     The arguments before the options are found by set-up: see `Layout`, `Photograph`, `Survey`, `Base`
     and `Healer`. `relief` names the channel of a height map and the first of its normal map. `hard` pieces,
     for pixel art, are neither blended nor healed. `weave` holds the cycles that each wave of an exact, fine
-    weave makes in a `period`, along x and along y.
+    weave makes in a `period`, along x and along y. If `damped`, samples go through `Healer.damp`.
 
     Options: `cell` is the pieces' pitch in px, `choices` the corners at each site, and `widths` the
     healer's; `mirror` allows or forbids mirrored pieces. Lines stay unbroken whatever `lines` says.
