@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.structure.descriptors import unit
-from texnets.structure.splicing import needs_splice
+from texnets.structure.splicing import line_share, needs_splice
 
 LEADING = 0.5  # share of the descriptors' variance in lines, from which they lead the matching by themselves
 COURSE_GAIN = 2
@@ -20,7 +20,7 @@ SEAM_PLAY = 0.04  # of the period: how far to each side a seam can go to follow 
 
 def has_uneven_courses(maps: Tensor) -> bool:
     """Whether (C, h, w) descriptors have uneven lines that the blocks between them would outweigh in matching."""
-    return needs_splice(maps) and bool(maps.mean(1).square().sum(0).mean() < LEADING)
+    return needs_splice(maps) and line_share(maps) < LEADING
 
 
 def with_courses_stressed(maps: Tensor, axis: int) -> Tensor:

@@ -19,11 +19,16 @@ SHIFTS = (0.05, 0.5)  # of the side: those that are tried
 FEATHER, BLEND = 0.004, 0.04  # of the period, to each side of the cut: for detail, and for slow change
 
 
+def line_share(maps: Tensor) -> float:
+    """The share of (C, h, w) descriptors' variance that is in upright lines."""
+    return float(maps.mean(1).square().sum(0).mean())
+
+
 def needs_splice(maps: Tensor) -> bool:
     """Whether (C, h, w) descriptors are mostly upright lines, at uneven distances."""
     lines, width = maps.mean(1), maps.shape[2]
     shifts = range(math.ceil(SHIFTS[0] * width), math.ceil(SHIFTS[1] * width))
-    return bool(lines.square().sum(0).mean() >= LINED) and all(
+    return line_share(maps) >= LINED and all(
         F.cosine_similarity(lines[:, shift:].flatten(), lines[:, :-shift].flatten(), dim=0) < EVEN for shift in shifts
     )
 

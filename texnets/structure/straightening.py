@@ -13,7 +13,7 @@ from texnets.structure.lattice import ANALYSIS_SIZE, Lattice, cell_bins, fine_st
 NEIGHBOURHOOD = 7  # px of the analysis picture that move together
 
 
-def _centres(rows: int, columns: int) -> Tensor:
+def pixel_centres(rows: int, columns: int) -> Tensor:
     """(rows, columns, 2): pixel centres as (x, y) in [-1, 1]."""
     return F.affine_grid(torch.eye(2, 3)[None], [1, 1, rows, columns], False)[0]
 
@@ -32,7 +32,7 @@ def _perspective(exemplar: Tensor, lattice: Lattice) -> Tensor:
     picture, scale = fine_structure(exemplar, ANALYSIS_SIZE // 2)
     waves = harmonics(exemplar, lattice, 16) @ lattice.waves
     waves = waves[np.abs(waves / scale).max(1) < 0.4] * exemplar.shape[:0:-1] * math.pi
-    points, values = _centres(*picture.shape).flatten(0, 1), torch.from_numpy(picture).flatten()
+    points, values = pixel_centres(*picture.shape).flatten(0, 1), torch.from_numpy(picture).flatten()
     terms, bend = _monomials(points), torch.zeros(9, 2, requires_grad=True)
     optimizer = torch.optim.Adam([bend], 0.002)
     with torch.enable_grad():
@@ -43,7 +43,7 @@ def _perspective(exemplar: Tensor, lattice: Lattice) -> Tensor:
             (5 * bend.square().sum() - torch.log(energy + 1e-6)).backward()
             optimizer.param_groups[0]["lr"] *= 0.9 if step > 30 else 1
             optimizer.step()
-    source = target = _centres(*exemplar.shape[1:])
+    source = target = pixel_centres(*exemplar.shape[1:])
     for _ in range(4):  # Inverts the bend, which is close to the identity.
         source = target - _monomials(source) @ bend.detach()
     return source
@@ -55,7 +55,9 @@ def _local_shifts(exemplar: Tensor, lattice: Lattice) -> Tensor:
     bins = cell_bins(picture.shape, lattice.waves / scale)
     flow, unit = torch.zeros(2, *picture.shape), 2 / torch.tensor(picture.shape[::-1])[:, None, None]
     for _ in range(6):
-        moved = _warp(torch.from_numpy(picture)[None], _centres(*picture.shape) + (flow * unit).permute(1, 2, 0))[0]
+        moved = _warp(torch.from_numpy(picture)[None], pixel_centres(*picture.shape) + (flow * unit).permute(1, 2, 0))[
+            0
+        ]
         means = np.bincount(bins.ravel(), moved.numpy().ravel()) / np.maximum(np.bincount(bins.ravel()), 1)
         mean, moved = blur(torch.stack([torch.from_numpy(means[bins]).float(), moved]), 1)
         slopes = torch.stack(torch.gradient(mean)[::-1])

@@ -16,6 +16,7 @@ from torch import Tensor
 
 from texnets.pictures import blur
 from texnets.structure.lattice import Lattice
+from texnets.structure.straightening import pixel_centres
 
 LEAST_THREADS = 48  # across the picture; a coarser pattern is seen by the descriptors
 LEAST_PERIOD = 4  # px; a finer weave would not survive the warp
@@ -133,15 +134,12 @@ def rewoven(picture: Tensor, unusable: Tensor, weave: Weave, wraps: tuple[bool, 
     height, width = unusable.shape
     size = torch.tensor([width, height])
 
-    def centres(rows: int, columns: int) -> Tensor:
-        return F.affine_grid(torch.eye(2, 3)[None], [1, 1, rows, columns], False)
-
     # Places run from -1 to 1. The shifts say where a point goes, and a warp needs where it comes from.
     forth = (2 * weave.shifts / size[:, None, None])[None]
     back = -forth
     for _ in range(INVERSIONS):
-        back = -F.grid_sample(forth, centres(GRID, GRID) + back.permute(0, 2, 3, 1), "bilinear", "border", False)
-    places = centres(height, width) + F.interpolate(back, (height, width), mode="bicubic").permute(0, 2, 3, 1)
+        back = -F.grid_sample(forth, pixel_centres(GRID, GRID) + back.permute(0, 2, 3, 1), "bilinear", "border", False)
+    places = pixel_centres(height, width) + F.interpolate(back, (height, width), mode="bicubic").permute(0, 2, 3, 1)
     places = torch.where(torch.tensor(wraps), (places + 1) % 2 - 1, places)
     lost = unusable | (F.interpolate(weave.faults[None, None].float(), (height, width))[0, 0] > 0)
     lost = F.grid_sample(lost[None, None].float(), places, "nearest", "border", False)[0, 0] > 0

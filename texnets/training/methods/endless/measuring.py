@@ -82,6 +82,8 @@ def _unslanted(source: Source, slants: tuple[float, float]) -> Source:
 
 def find_courses(source: Source) -> tuple[Source, int | None]:
     """The axis along which courses of uneven heights run, if any, and the exemplar with its joints under the seams."""
+    if not any(source.wraps):  # Only a picture that wraps, by itself or by a splice, can be rolled.
+        return source, None
     maps = _descriptors(source.picture)
     for axis, upright in enumerate((maps.mT, maps)):
         if source.wraps[1 - axis] and has_uneven_courses(upright):
