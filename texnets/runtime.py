@@ -104,6 +104,16 @@ def random_stream(*keys: object) -> torch.Generator:
     return torch.Generator().manual_seed(derive_seed(*keys))
 
 
+@contextmanager
+def seeded(*keys: object, device: torch.device | None = None) -> Iterator[None]:
+    """Inside, torch's global generators follow from `keys`. Afterwards they are the caller's again."""
+    cards = [device.index or 0] if device and device.type == "cuda" else []
+    with torch.random.fork_rng(devices=cards):
+        for generator in (torch.default_generator, *(torch.cuda.default_generators[card] for card in cards)):
+            generator.manual_seed(derive_seed(*keys))
+        yield
+
+
 def pick(count: int, random: torch.Generator) -> int:
     """A whole number in [0, count)."""
     return int(torch.randint(count, (), generator=random))

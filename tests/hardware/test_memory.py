@@ -21,8 +21,8 @@ from texnets.training.training_data import read_data
         (4, {}, (4, 256)),
         (1, {}, (4, 128)),
         (24, {"batch": 3}, (3, 256)),
-        (4, {"crop": 512}, (1, 512)),
-        (24, {"device": "cpu"}, (1, 128)),
+        (4, {"crop": 512}, (2, 512)),
+        (24, {"device": "cpu"}, (2, 128)),
     ],
 )
 def test_the_batch_and_crop_follow_the_device_unless_given(machine, gib, given, batch_and_crop):

@@ -1,5 +1,6 @@
 """What an exported graph takes and returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from torch.export import Dim
 
 from texnets.export.job import block_side
 from texnets.generators import Endless, Generator, Plane, Window
+from texnets.generators.plane import Field
 from texnets.sampling.generator_file import Artifact
 from texnets.sampling.map_files import finished_maps
 
@@ -50,9 +52,12 @@ class Signature:
     has_palette: bool
 
 
-def _plane(network: Generator, seed: int) -> Plane:
+def _whole_inputs(network: Generator, seed: int, window: Window, fields: Iterable[Field]) -> tuple[Tensor, ...]:
+    """A seed's inputs, with any that is constant filled out to its grid."""
     ramp = torch.linspace(0, 1, 3 * 64 * 64).view(3, 64, 64)
-    return Plane(seed, content=ramp if network.takes_content else None)
+    inputs = network.inputs(Plane(seed, content=ramp if network.takes_content else None), window)
+    grids = (field.cells(window, network.device) for field in fields)
+    return tuple(x.expand(-1, -1, len(rows), len(columns)).contiguous() for x, (columns, rows) in zip(inputs, grids))
 
 
 @torch.no_grad()
@@ -73,14 +78,16 @@ def signature(artifact: Artifact) -> Signature:
         return Signature(block, names, dynamic, cases, description, has_palette)
     noisy, stride = FromNoise(artifact), network.stride
     windows = [Window(0, 0, across * stride, down * stride) for across, down in ((6, 4), (3, 9), (1, 1))]
-    batches = [tuple(x.contiguous() for x in network.inputs(_plane(network, n), w)) for n, w in enumerate(windows)]
-    names = [f"noise{n}" for n in range(len(network.fields))] if len(network.fields) > 1 else ["noise"]
-    names += (["content"] if network.takes_content else ["code", "waves"])[: len(batches[0]) - len(names)]
-    fields = [*network.fields, *[network.fields[0]] * 2]  # The others lie on the first noise's grid.
+    fields = {f"noise{n}" if len(network.fields) > 1 else "noise": field for n, field in enumerate(network.fields)}
+    fields |= network.further_inputs()
+    names, batches = (
+        list(fields),
+        [_whole_inputs(network, n, window, fields.values()) for n, window in enumerate(windows)],
+    )
     description |= {"size_multiple": stride, **network.export_facts()}
     description["inputs"] = {
         name: {"channels": tensor.shape[1], "stride": field.stride, "margin": field.margin}
-        for name, tensor, field in zip(names, batches[0], fields)
+        for name, tensor, field in zip(names, batches[0], fields.values())
     }
     shapes = (tuple({2: Dim.DYNAMIC, 3: Dim.DYNAMIC} for _ in names),)
     return Signature(noisy, names, shapes, [(batch, noisy(*batch)) for batch in batches], description, has_palette)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from texnets.errors import unknown
 from texnets.generators.draw import DRAW
 from texnets.generators.endless.network import MatchedEndless
 from texnets.generators.endless.scattered.network import Endless
@@ -42,6 +43,8 @@ GENERATORS: dict[str, type[Generator]] = {
 
 def network_class(model: str, options: Mapping[str, Any]) -> type[Generator]:
     """The class that draws `model` with these options."""
+    if model not in GENERATORS:
+        raise unknown("model", model, GENERATORS)
     return MatchedEndless if model == "endless" and has_matched_pieces(options) else GENERATORS[model]
 
 

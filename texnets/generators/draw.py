@@ -80,6 +80,7 @@ class DRAW(Generator):
     """
 
     starts: Tensor
+    one_piece = True
     chunk = MAX_REACH  # Every tile depends on those nearer the start, so pieces would repeat the work.
 
     def __init__(

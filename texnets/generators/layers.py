@@ -23,6 +23,11 @@ def halve(x: Tensor) -> Tensor:
     return (x[..., ::2] + x[..., 1::2]) / 4
 
 
+def pixel_norm(x: Tensor) -> Tensor:
+    """Each pixel's channels at unit size. Instance norm would tie a pixel to the whole canvas."""
+    return F.rms_norm(x.permute(0, 2, 3, 1), x.shape[1:2], eps=1e-6).permute(0, 3, 1, 2)
+
+
 class Doubling(nn.Module):
     """Doubles the resolution and turns a margin of m cells into 2m − `margin`, using no padding.
 
@@ -73,6 +78,10 @@ class Palette(nn.Module):
             mix = self.basis[:, None, :, None] * torch.eye(4, device=blocks.device)[:, None]
             mixed = mix.flatten(2).flatten(0, 1) @ blocks.float().flatten(2)
             return F.pixel_shuffle(mixed.view(blocks.shape), 2)
+
+    def paint(self, blocks: Tensor) -> Tensor:
+        """`unpack`, with the mean colour."""
+        return self.unpack(blocks) + self.mean[:, None, None]
 
     def forward(self, white: Tensor) -> Tensor:
         with full_precision(white.device):

@@ -10,10 +10,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.generators.layers import double, trim
+from texnets.generators.layers import double, pixel_norm, trim
 from texnets.generators.looks import LINES, MEAN, ROOT, TRAITS, Looks
-from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window, blend_map, noises
+from texnets.generators.pyramid import PaperOrPyramid, Pyramid, is_one_cell, noise_at_every_level, refined
+from texnets.generators.waves import Lattices, WaveCount
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width, Widths
 
@@ -27,13 +28,8 @@ PICTURE_GAIN, PICTURE_WEIGHTS = 4, 0.1
 LINE_STREAM = 16  # the first hash stream of the line noise, past those of the fields
 
 
-def _pixel_norm(x: Tensor) -> Tensor:
-    """The paper's instance norm would tie each pixel to the whole canvas; this one is per pixel."""
-    return F.rms_norm(x.permute(0, 2, 3, 1), x.shape[1:2], eps=1e-6).permute(0, 3, 1, 2)
-
-
 def _activate(x: Tensor) -> Tensor:
-    return F.leaky_relu(_pixel_norm(x), SLOPE)
+    return F.leaky_relu(pixel_norm(x), SLOPE)
 
 
 def _spread(cells: Tensor, factor: int, like: Tensor) -> Tensor:
@@ -50,6 +46,19 @@ def _spread(cells: Tensor, factor: int, like: Tensor) -> Tensor:
 def _gated(detail: Tensor, traits: Tensor, factor: int) -> Tensor:
     """The detail noise, with its two channels of lines only as strong as the look's own lines."""
     return torch.cat([detail[:, :2] * _spread(traits[:, LINES], factor, detail), detail[:, 2:]], 1)
+
+
+def _mapping(code: int, secondary: int) -> nn.Module:
+    """The secondary stream of a modulated generator."""
+    return nn.Sequential(
+        nn.Conv2d(code + TRAITS, secondary, 1), nn.LeakyReLU(SLOPE), nn.Conv2d(secondary, secondary, 1)
+    )
+
+
+def _coloured(white: Tensor, traits: Tensor) -> Tensor:
+    """A picture in its look's whitened colours, in RGB."""
+    mixed = [row * channel for row, channel in zip(traits[:, ROOT].split(3, 1), white.split(1, 1))]
+    return sum(mixed, traits[:, MEAN])
 
 
 class ModulatedStage(nn.Module):
@@ -71,7 +80,7 @@ class ModulatedStage(nn.Module):
         return trim(x, 1) + self._modulate(self.second(x), second)
 
 
-class Multiclass(Generator):
+class Multiclass(PaperOrPyramid):
     """A primary stream draws, and a secondary one restates the texture at every resolution.
 
     The code that says what to draw is a look's embedding, its class as a one-hot part (but for
@@ -84,9 +93,11 @@ class Multiclass(Generator):
     In the paper the secondary stream's channels are set beside the primary's. With `modulated` they
     scale and shift them, which learns many looks far sooner, and each stage adds to the last one's picture.
     Two channels of its detail noise are then lines without end, one upright and one level.
+
+    With `residual`, the primary stream is a `Pyramid` of those widths, modulated in the same way. It does not
+    grow, and hears `waves` of each look's lattice.
     """
 
-    batched = True
     embeddings: Tensor  # (looks, size)
     traits: Tensor  # (looks, TRAITS), when modulated
 
@@ -94,7 +105,10 @@ class Multiclass(Generator):
         self,
         textures: Sequence[str] = ("texture",),
         looks: Sequence[Sequence[str]] = (),
+        lattices: Lattices = (),
         *,
+        residual: Widths | None = None,
+        waves: WaveCount = 0,
         conditioning: Literal["features", "classifier", "siamese"] = "classifier",
         modulated: bool = False,
         noise: Width = 16,
@@ -105,21 +119,27 @@ class Multiclass(Generator):
         super().__init__()
         self.looks, self.classes = Looks(textures, looks), len(textures)
         self.textures, self.conditioning, self.stride = self.looks.names, conditioning, 2 ** len(widths)
-        self.modulated, self.lines = modulated, modulated and detail > 2
+        self.modulated = modulated or bool(residual)
+        self.lines = self.modulated and detail > 2
+        self.register_buffer("embeddings", torch.zeros(len(self.looks), EMBEDDING[conditioning]))
+        self.stages = 1 if residual else len(widths)
+        self.stage, self.fade = self.stages - 1, 1.0
+        code = EMBEDDING[conditioning] + (0 if conditioning == "siamese" else self.classes)
+        if self.modulated:
+            self.register_buffer("traits", torch.zeros(len(self.looks), TRAITS))
+        if residual:
+            entering = noise_at_every_level(residual)
+            self.use_pyramid(Pyramid(residual, entering, 3, lattices, secondary), entering)
+            self.mapping = _mapping(code, secondary)
+            return
         self.fields = [Field(noise, self.stride, CODE_MARGIN)]
         if detail:
             margin = MARGIN + (2 if modulated else 1)
             self.fields += [Field(detail, self.stride // 2 ** (stage + 1), margin) for stage in range(len(widths))]
-        self.register_buffer("embeddings", torch.zeros(len(self.looks), EMBEDDING[conditioning]))
-        self.stage, self.fade = len(widths) - 1, 1.0
-        code = EMBEDDING[conditioning] + (0 if conditioning == "siamese" else self.classes)
         stages = list(zip((widths[0], *widths), widths))
         if modulated:
-            self.register_buffer("traits", torch.zeros(len(self.looks), TRAITS))
             self.first = nn.ConvTranspose2d(noise, widths[0], 4, padding=3)
-            self.mapping = nn.Sequential(
-                nn.Conv2d(code + TRAITS, secondary, 1), nn.LeakyReLU(SLOPE), nn.Conv2d(secondary, secondary, 1)
-            )
+            self.mapping = _mapping(code, secondary)
             self.primary = nn.ModuleList(
                 ModulatedStage(before + detail, after, secondary, 2 ** (stage + 1))
                 for stage, (before, after) in enumerate(stages)
@@ -147,12 +167,27 @@ class Multiclass(Generator):
         """(B, classes): the shares of pictures that are each of one class."""
         return torch.eye(self.classes, device=self.device)[send(torch.tensor(labels), self.device)]
 
+    def one_look(self, looks: Sequence[int]) -> Tensor:
+        """(B, 1, looks): the shares of pictures that are each of one look."""
+        return send(F.one_hot(torch.tensor(looks), len(self.looks)).float(), self.device)[:, None]
+
     def look_codes(self) -> Tensor:
         """(looks, code)."""
         return self.code(self.one_hot(self.looks.owners), self.embeddings, self.traits if self.modulated else None)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
-        inputs = super().inputs(plane, window)
+        shares = self.looks.blend(
+            torch.eye(len(self.looks), device=self.device), plane.seeds(self.device), plane.blends
+        )
+        return self.look_inputs(plane, window, shares)
+
+    def look_inputs(self, plane: Plane, window: Window, shares: Tensor) -> list[Tensor]:
+        """Noise, code and any waves, for (B, stops, looks) `shares`."""
+        if self.pyramid:
+            inputs = self.coded_inputs(plane, window, shares, self.look_codes())
+        else:
+            code = blend_map(replace(plane, blends=shares @ self.look_codes()), window, self.fields[0], self.device)
+            inputs = [*super().inputs(plane, window), code]
         if self.lines:
             # Each line is read from a plane of its own, along one of that plane's axes.
             fields, stream = [replace(field, channels=1) for field in self.fields[1:]], LINE_STREAM
@@ -160,8 +195,10 @@ class Multiclass(Generator):
             down = noises(plane, replace(window, x=0, width=0), fields, self.device, stream + len(fields))
             for detail, row, column in zip(inputs[1:], across, down):
                 detail[:, :1], detail[:, 1:2] = row[:, :, :1], column[..., :1]
-        stops = self.looks.blend(self.look_codes(), plane.seeds(self.device), plane.blends)
-        return [*inputs, blend_map(replace(plane, blends=stops), window, self.fields[0], self.device)]
+        return inputs
+
+    def further_inputs(self) -> dict[str, Field]:
+        return {"code": self.fields[0]} | super().further_inputs()
 
     def grow(self, noises: Sequence[Tensor], code: Tensor) -> Tensor:
         """The picture at the stage's own resolution, with a margin of 2 px. `code` may be a single cell."""
@@ -190,28 +227,42 @@ class Multiclass(Generator):
             detail = noises[index + 1 : index + 2]
             if self.lines:
                 detail = [_gated(detail[0], traits, 2 ** (index + 1))]
-            x = self.primary[index](_pixel_norm(x), detail, side)
+            x = self.primary[index](pixel_norm(x), detail, side)
             added = self.to_rgb[index](x).float() * (PICTURE_GAIN / (9 * x.shape[1]) ** 0.5)
             share = self.fade if index == self.stage else 1
             white = trim(double(white), 1) + share * added if index else added
-        traits = _spread(traits, 2 ** (self.stage + 1), white)
-        mixed = [row * channel for row, channel in zip(traits[:, ROOT].split(3, 1), white.split(1, 1))]
-        return sum(mixed, traits[:, MEAN])
+        return _coloured(white, _spread(traits, 2 ** (self.stage + 1), white))
+
+    def _through_pyramid(self, pyramid: Pyramid, inputs: Sequence[Tensor]) -> Tensor:
+        count = len(self.fields)
+        (coarse, *details), code, waves = inputs[:count], inputs[count], inputs[count + 1 :]
+
+        def traits(part: slice, at: Field) -> Tensor:
+            cells = code[:, -TRAITS:][:, part]
+            return cells if is_one_cell(cells) else refined(cells, self.fields[0], at)
+
+        if self.lines:
+            gates = (traits(LINES, field) for field in self.fields[1:])
+            details = [torch.cat([each[:, :2] * gate, each[:, 2:]], 1) for each, gate in zip(details, gates)]
+        blocks = pyramid([coarse, *details], waves, _activate(self.mapping(code)))
+        return _coloured(F.pixel_shuffle(blocks.float(), 2), traits(slice(ROOT.stop), Field(0, 1, 0)))
 
     def get_extra_state(self) -> Tensor:
         return torch.tensor([self.stage, self.fade])
 
     def set_extra_state(self, state: Tensor) -> None:
-        self.stage, self.fade = min(max(int(state[0]), 0), len(self.primary) - 1), float(state[1])
+        self.stage, self.fade = min(max(int(state[0]), 0), self.stages - 1), float(state[1])
 
     def forward(self, *inputs: Tensor) -> Tensor:
+        if self.pyramid:
+            return self._through_pyramid(self.pyramid, inputs)
         image = self.grow(inputs[:-1], inputs[-1])
-        for _ in range(self.stage + 1, len(self.primary)):
+        for _ in range(self.stage + 1, self.stages):
             image = trim(double(image), 1)
         return trim(image, 2)
 
     def export_facts(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {
+        facts = super().export_facts() | {
             "codes": dict(
                 zip(self.textures, self.look_codes()[self.looks.meant(Plane(0).seeds(self.device))[0]].tolist())
             )

@@ -25,7 +25,9 @@ class Generator(nn.Module):
     earlier_arguments: ClassVar[dict[str, Any]] = {}
     # Whether a subclass's own `inputs` takes a plane that stands for a batch. If not, it gets one at a time.
     batched: ClassVar[bool] = False
+    defaults: ClassVar[dict[str, Any]] = {}  # the settings that train a generator from outside best
     chunk = 512  # side of the pieces that sampling draws
+    one_piece: ClassVar[bool] = False  # whether a picture grows from its middle, so that it has no other windows
 
     @property
     def device(self) -> torch.device:
@@ -34,6 +36,10 @@ class Generator(nn.Module):
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         """The arguments of `forward` for an aligned window, with a batch of as many as `plane` stands for."""
         return noises(plane, window, self.fields, self.device)
+
+    def further_inputs(self) -> dict[str, Field]:
+        """The names and grids of the `inputs` that follow the noise, for an exported graph."""
+        return {}
 
     def batch(self, planes: Sequence[Plane], window: Window) -> list[Tensor]:
         """The planes' `inputs` together, for the smallest aligned window that covers `window`."""
@@ -51,6 +57,11 @@ class Generator(nn.Module):
         left, top = int(window.x % self.stride), int(window.y % self.stride)
         image = self(*self.batch(planes, window))
         return image[..., top : top + window.height, left : left + window.width]
+
+    def native_period(self, size: tuple[int, int]) -> tuple[int, int]:
+        """The period nearest to `size` with which the network can repeat."""
+        width, height = (max(round(side / self.stride), 1) * self.stride for side in size)
+        return width, height
 
     def tile_distortion(self, period: tuple[int, int]) -> Tensor:
         """The 2x2 map that the pattern undergoes to repeat with this period."""

@@ -114,6 +114,12 @@ def hash_grid(seed: Integer, stream: int, count: int, columns: Tensor, rows: Ten
     return mix(across[..., None, :] ^ down[..., None])
 
 
+def seed_words(seeds: Tensor, stream: int, count: int) -> Tensor:
+    """(B, count) words that depend on the (B,) seeds alone."""
+    origin = seeds.new_zeros(1)
+    return hash_grid(seeds, stream, count, origin, origin).flatten(1)
+
+
 def _words_for(field: Field) -> int:
     return (field.channels + 3) // 4
 

@@ -8,14 +8,15 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from texnets.generators.network import Generator
-from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, hash_grid
-from texnets.generators.sgan import DoublingStack, Kernel
-from texnets.generators.waves import Harmonics
+from texnets.generators.layers import Palette
+from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, seed_words
+from texnets.generators.pyramid import PaperOrPyramid, Pyramid
+from texnets.generators.sgan import ONLY_NOISE, DoublingStack, Kernel
+from texnets.generators.waves import SHIFT_STREAM, Harmonics, Lattices
 from texnets.runtime import send
 from texnets.settings.schema import Width, Widths
 
-PHASE_STREAM, CODE_STREAM, SHIFT_STREAM = 32, 33, 34
+PHASE_STREAM, CODE_STREAM = 32, 33
 LONGEST_SHIFT = 4096  # cells by which a seed moves a lattice
 
 
@@ -37,22 +38,18 @@ def _multiples(harmonics: Sequence[Harmonics], textures: int, waves: int) -> Ten
     return table
 
 
-def _words(seeds: Tensor, stream: int, count: int) -> Tensor:
-    """(B, count) words that depend on the seeds alone."""
-    origin = seeds.new_zeros(1)
-    return hash_grid(seeds, stream, count, origin, origin).flatten(1)
-
-
-class PSGAN(Generator):
+class PSGAN(PaperOrPyramid):
     """Local noise, a global code and `waves` plane waves whose wave numbers follow from the code.
 
     Each of `textures` has a code. With `labelled` off, as in the paper, training draws codes at
     random and never sees a label; a seed then picks its own code unless a texture is named.
     `harmonics[t]` gives texture t's waves as whole multiples of its lattice's, if it has one.
     Other waves `start` at `random` or along the `axes`, and are learned.
+
+    With `residual`, a `Pyramid` of those widths draws, and the code scales and shifts its channels. It hears
+    the waves of a texture's lattice, and none where there is no lattice: learned waves would impose one.
     """
 
-    batched = True
     codes: Tensor
     mobility: Tensor  # (textures,): 0 pins waves that come from a lattice fit
     start: Tensor  # (textures, waves, 2): where the wave numbers begin, in radians a cell
@@ -61,7 +58,9 @@ class PSGAN(Generator):
         self,
         textures: Sequence[str] = ("texture",),
         harmonics: tuple[Harmonics, ...] = (),
+        lattices: Lattices = (),
         *,
+        residual: Widths | None = None,
         noise: Width = 12,
         code: Width = 8,
         waves: Width = 6,
@@ -75,6 +74,12 @@ class PSGAN(Generator):
         super().__init__()
         self.textures, self.labelled, self.count = list(textures), labelled, waves
         self.harmonics = harmonics
+        if residual:
+            # One texture needs no code to tell it from others.
+            self.use_pyramid(Pyramid(residual, [ONLY_NOISE], 3, lattices, code * (len(textures) > 1)), [ONLY_NOISE])
+            self.palette = Palette(3)
+            self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
+            return
         self.multiples = _multiples(harmonics, len(textures), waves)  # No buffer, since MPS has no fp64.
         self.inverses = torch.linalg.pinv(self.multiples)
         self.stack = DoublingStack(noise + code + 2 * waves, widths, kernel, transposed)
@@ -93,8 +98,10 @@ class PSGAN(Generator):
             stops = (seeds[:, None, None] % count == torch.arange(count, device=self.device)).float()
         else:
             stops = send(plane.blends, self.device).expand(len(seeds), -1, -1)
+        if self.pyramid:
+            return self.coded_inputs(plane, window, stops, self.codes)
         if plane.blends is None and not self.labelled:
-            codes = _words(seeds, CODE_STREAM, self.codes.shape[1])[:, None] / WORD * 2 - 1
+            codes = seed_words(seeds, CODE_STREAM, self.codes.shape[1])[:, None] / WORD * 2 - 1
         else:
             codes = (stops[..., None] * self.codes).sum(2)
         code = blend_map(replace(plane, blends=codes), window, self.fields[0], self.device)
@@ -129,10 +136,10 @@ class PSGAN(Generator):
         """(B, 2·waves, rows, columns) of sines and cosines, from (B, stops, textures) and (B, stops, code)."""
         field, seeds = self.fields[0], plane.seeds(self.device)
         numbers = self._wave_numbers(stops, codes, plane.period)  # (B, stops, waves, 2)
-        own_phases = self._exact(_words(seeds, PHASE_STREAM, self.count))[:, None] * (2 * math.pi / WORD)
+        own_phases = self._exact(seed_words(seeds, PHASE_STREAM, self.count))[:, None] * (2 * math.pi / WORD)
         # Harmonics of a lattice must keep step, so their phases all come from one shift of the plane.
         # That is only a way to choose phases: a gradient through it would be as large as the shift.
-        shift = self._exact(_words(seeds, SHIFT_STREAM, 2))[:, None, None] * (LONGEST_SHIFT / WORD)
+        shift = self._exact(seed_words(seeds, SHIFT_STREAM, 2))[:, None, None] * (LONGEST_SHIFT / WORD)
         phases = torch.where(self._exact(self.mobility).all(), own_phases, (numbers.detach() * shift).sum(3))
         columns, rows = map(self._exact, field.cells(window, self.device))
         angles = numbers[..., :1, None] * columns + numbers[..., 1:, None] * rows[:, None] + phases[..., None, None]
@@ -141,13 +148,18 @@ class PSGAN(Generator):
         fades = blend_map(replace(plane, blends=torch.eye(stops.shape[1])), window, field, self.device)
         return (waves * fades[:, :, None]).sum(1)
 
-    def forward(self, noise: Tensor, code: Tensor, waves: Tensor) -> Tensor:
-        return self.stack(torch.cat([noise, code, waves], 1))
+    def forward(self, noise: Tensor, code: Tensor, waves: Tensor | None = None, *finer_waves: Tensor) -> Tensor:
+        heard = [] if waves is None else [waves, *finer_waves]
+        if self.pyramid:
+            return self.palette.paint(self.pyramid([noise], heard, code if self.pyramid.styles else None))
+        return self.stack(torch.cat([noise, code, *heard], 1))
+
+    def further_inputs(self) -> dict[str, Field]:
+        return {"code": self.fields[0]} | (super().further_inputs() if self.pyramid else {"waves": self.fields[0]})
 
     def export_facts(self) -> dict[str, Any]:
+        facts = {"codes": dict(zip(self.textures, self.codes.tolist()))}
+        if self.pyramid:
+            return facts | super().export_facts()
         numbers = self._wave_numbers(torch.eye(len(self.textures)), self.codes, None)
-        names = self.textures
-        return {
-            "codes": dict(zip(names, self.codes.tolist())),
-            "wave_numbers": dict(zip(names, numbers.tolist())),
-        }
+        return facts | {"wave_numbers": dict(zip(self.textures, numbers.tolist()))}

@@ -5,13 +5,15 @@ from typing import Annotated
 import pydantic
 from torch import Tensor, nn
 
-from texnets.generators.layers import Doubling, trim
-from texnets.generators.network import Generator
+from texnets.generators.layers import Doubling, Palette, trim
 from texnets.generators.plane import Field
+from texnets.generators.pyramid import COARSE_NOISE, PaperOrPyramid, Pyramid
+from texnets.generators.waves import Lattices, WaveCount
 from texnets.settings.schema import Whole, Width, Widths
 
 Kernel = Annotated[Whole, pydantic.Field(ge=3, le=7)]
 DCGAN_SPREAD = 0.02
+ONLY_NOISE = 2 * COARSE_NOISE  # channels for a pyramid, which must draw its finest grain from them too
 
 
 def initialise_as_dcgan(network: nn.Module) -> None:
@@ -41,16 +43,31 @@ class DoublingStack(nn.Module):
         return trim(self.layers(x), self.margin).float().tanh() / 2 + 0.5
 
 
-class SGAN(Generator):
-    """A grid of `noise`-channel vectors to a picture, through `len(widths) + 1` doublings."""
+class SGAN(PaperOrPyramid):
+    """A grid of `noise`-channel vectors to a picture, through `len(widths) + 1` doublings.
+
+    With `residual`, a `Pyramid` of those widths does the doubling, and hears `waves` of any lattice.
+    """
 
     def __init__(
-        self, *, noise: Width = 16, widths: Widths = (96, 48, 24), kernel: Kernel = 4, transposed: bool = True
+        self,
+        lattices: Lattices = (),
+        *,
+        residual: Widths | None = None,
+        waves: WaveCount = 0,
+        noise: Width = 16,
+        widths: Widths = (96, 48, 24),
+        kernel: Kernel = 4,
+        transposed: bool = True,
     ) -> None:
         super().__init__()
+        if residual:
+            self.use_pyramid(Pyramid(residual, [ONLY_NOISE], 3, lattices), [ONLY_NOISE])
+            self.palette = Palette(3)
+            return
         self.stack = DoublingStack(noise, widths, kernel, transposed)
         self.stride = self.stack.stride
         self.fields = [Field(noise, self.stride, self.stack.margin)]
 
-    def forward(self, noise: Tensor) -> Tensor:
-        return self.stack(noise)
+    def forward(self, noise: Tensor, *waves: Tensor) -> Tensor:
+        return self.palette.paint(self.pyramid([noise], waves)) if self.pyramid else self.stack(noise)

@@ -9,11 +9,11 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.generators.layers import Palette, trim
-from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window
-from texnets.generators.waves import MOST_HARMONICS, Harmonics, Waves
+from texnets.generators.pyramid import PaperOrPyramid, Pyramid, noise_at_every_level
+from texnets.generators.waves import Harmonics, Lattices, WaveCount, Waves
 from texnets.runtime import send
-from texnets.settings.schema import Whole, Width
+from texnets.settings.schema import Whole, Width, Widths
 
 
 class Block(nn.Sequential):
@@ -51,41 +51,47 @@ class Join(nn.Module):
         return self.block(torch.cat([x, self.fine(noise)], 1))
 
 
-class Ulyanov(Generator):
+class Ulyanov(PaperOrPyramid):
     """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels.
 
     Noise tells a pixel nothing of where it lies in a regular pattern. `waves` asks for that many of
     the strongest waves of the exemplar's lattice as a further input, which the paper lacks.
     `harmonics[s]` then lists those that join scale s's noise, as whole multiples of `rank` wave vectors.
-    """
 
-    batched = True
-    chunk = 256  # Its 40 channels at full resolution overflow the cache at 512.
+    `residual` gives the widths of a `Pyramid` to use instead. Noise enters each of its levels too.
+    """
 
     def __init__(
         self,
         channels: Width = 3,
         rank: Annotated[int, pydantic.Field(ge=0, le=2)] = 0,
         harmonics: tuple[Harmonics, ...] = (),
+        lattices: Lattices = (),
         *,
+        residual: Widths | None = None,
         scales: Annotated[Whole, pydantic.Field(ge=2, le=8)] = 5,
         width: Annotated[Whole, pydantic.Field(ge=1, le=128)] = 8,
         noise: Width = 3,
-        waves: Annotated[Whole, pydantic.Field(ge=0, le=MOST_HARMONICS)] = 0,
+        waves: WaveCount = 0,
     ) -> None:
         super().__init__()
-        self.channels, self.stride = channels, 2 ** (scales - 1)
-        margins = [min(level, 2) for level in reversed(range(scales))]  # of each scale's output
-        self.fields = [Field(noise, self.stride >> n, margin + (4 if n else 2)) for n, margin in enumerate(margins)]
+        self.channels, self.palette = channels, Palette(channels)
         self.lattice = Waves(rank) if rank else None
         self.harmonics = harmonics or ((),) * scales
+        if residual:
+            entering = noise_at_every_level(residual)
+            self.use_pyramid(Pyramid(residual, entering, channels, lattices), entering)
+            return
+        self.stride = 2 ** (scales - 1)
+        self.chunk = 256  # Its 40 channels at full resolution overflow the cache at 512.
+        margins = [min(level, 2) for level in reversed(range(scales))]  # of each scale's output
+        self.fields = [Field(noise, self.stride >> n, margin + (4 if n else 2)) for n, margin in enumerate(margins)]
         inputs = [noise + 2 * len(multiples) for _, multiples in zip(range(scales), self.harmonics, strict=True)]
         self.first = Block(inputs[0], width)
         self.joins = nn.ModuleList(
             Join(n * width, inputs[n], width, 2 * margins[n - 1] - margins[n] - 2) for n in range(1, scales)
         )
         self.last = nn.Conv2d(scales * width, channels, 1)
-        self.palette = Palette(channels)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         inputs = super().inputs(plane, window)
@@ -104,13 +110,15 @@ class Ulyanov(Generator):
     def export_facts(self) -> dict[str, Any]:
         """For each input, the waves whose sines and then cosines follow its noise, in cycles a pixel."""
         if self.lattice is None:
-            return {}
+            return super().export_facts()
         vectors = self.lattice.vectors()
         return {
             "wave_vectors": [(vectors.new_tensor(each) @ vectors).tolist() if each else [] for each in self.harmonics]
         }
 
     def forward(self, *noises: Tensor) -> Tensor:
+        if self.pyramid:
+            return self.palette.paint(self.pyramid(noises[: len(self.fields)], noises[len(self.fields) :]))
         x = self.first(noises[0])
         for join, noise in zip(self.joins, noises[1:]):
             x = join(x, noise)

@@ -5,6 +5,7 @@ from texnets.losses.diversity import DiversityLoss
 from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
 from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
 from texnets.losses.objective import TextureLoss
+from texnets.losses.patches import PatchLoss, WhitenedGramLoss
 from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
 from texnets.losses.spectrum import AmplitudeLoss, SpectrumLoss, WindowedSpectrumLoss
 from texnets.losses.wasserstein import SlicedWassersteinLoss
@@ -21,11 +22,13 @@ __all__ = [
     "GridLoss",
     "MeanColourLoss",
     "PCAGramLoss",
+    "PatchLoss",
     "ReflectedGramLoss",
     "ShiftedGramLoss",
     "SlicedWassersteinLoss",
     "SpectrumLoss",
     "TextureLoss",
     "TotalVariationLoss",
+    "WhitenedGramLoss",
     "WindowedSpectrumLoss",
 ]

@@ -10,10 +10,12 @@ from torch import Tensor, nn
 from texnets.errors import TexnetsError, unknown
 from texnets.features import FeatureNetwork
 from texnets.features.network import Maps
+from texnets.losses.adversarial import AdversarialLoss
 from texnets.losses.content import ContentLoss
 from texnets.losses.diversity import DiversityLoss
 from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
 from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
+from texnets.losses.patches import PatchLoss, WhitenedGramLoss
 from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
 from texnets.losses.spectrum import AmplitudeLoss, SpectrumLoss, WindowedSpectrumLoss
 from texnets.losses.wasserstein import SlicedWassersteinLoss
@@ -28,6 +30,8 @@ LOSSES: dict[str, Any] = {
     "shifted_gram": ShiftedGramLoss,
     "reflected_gram": ReflectedGramLoss,
     "sliced_wasserstein": SlicedWassersteinLoss,
+    "patch": PatchLoss,
+    "whitened_gram": WhitenedGramLoss,
     "spectrum": SpectrumLoss,
     "windowed_spectrum": WindowedSpectrumLoss,
     "amplitude": AmplitudeLoss,
@@ -40,6 +44,7 @@ LOSSES: dict[str, Any] = {
     "covariance": CovarianceLoss,
     "diversity": DiversityLoss,
 }
+ADVERSARIAL = "adversarial"  # the one term that learns, and that only training therefore has
 Terms = dict[str, dict[str, Any]]
 WRAP = 16  # px of a tile's opposite side that the loss network sees past each border
 
@@ -50,13 +55,13 @@ def _weighted(*, weight: Weight = 1) -> None:
 
 def resolve_terms(given: Mapping[str, Any]) -> Terms:
     """{name: weight, or {weight, options}} checked and with every default filled in."""
-    terms = {}
+    terms, kinds = {}, LOSSES | {ADVERSARIAL: AdversarialLoss}
     for name, value in given.items():
-        if name not in LOSSES:
-            raise unknown("loss", name, LOSSES)
+        if name not in kinds:
+            raise unknown("loss", name, kinds)
         options = dict(value) if isinstance(value, Mapping) else {"weight": value}
         weight = options_for(_weighted, {"weight": options.pop("weight", 1)}, f"loss.{name}.")
-        terms[name] = weight | options_for(LOSSES[name], options, f"loss.{name}.")
+        terms[name] = weight | options_for(kinds[name], options, f"loss.{name}.")
     return terms
 
 
@@ -64,8 +69,16 @@ def active(terms: Terms) -> Terms:
     return {name: term for name, term in terms.items() if term["weight"]}
 
 
+def fixed_terms(terms: Terms) -> Terms:
+    """The active terms that learn nothing themselves, and that a `TextureLoss` can therefore hold."""
+    return {name: term for name, term in active(terms).items() if name != ADVERSARIAL}
+
+
 def needs_features(terms: Terms) -> bool:
-    return any(LOSSES[name].reads in ("maps", "content") for name in active(terms))
+    critic = active(terms).get(ADVERSARIAL, {})
+    return critic.get("reads") == "features" or any(
+        LOSSES[name].reads in ("maps", "content") for name in fixed_terms(terms)
+    )
 
 
 def content_tap(terms: Terms) -> str | bool:
@@ -95,6 +108,8 @@ class TextureLoss(nn.Module):
     ) -> None:
         super().__init__()
         resolved = active(resolve_terms(terms or {"gram": 1}))
+        if ADVERSARIAL in resolved:
+            raise TexnetsError("the adversarial term needs a critic that learns, so only `train` has it.")
         if features is None and needs_features(resolved):
             raise TexnetsError("these losses need a loss network; pass one as `features`.")
         self.features, self.view = features if needs_features(resolved) else None, view
@@ -138,8 +153,8 @@ class TextureLoss(nn.Module):
         """Each weighted term for (B, C, H, W) `image`; their sum is the loss."""
         seen, values = self._look(image, tile, maps), {}
         for name, loss in self.losses.items():
-            if isinstance(loss, SlicedWassersteinLoss):
-                loss.seed = seed
+            if hasattr(loss, "seed"):
+                loss.seed = seed  # type: ignore[assignment]
             reads = LOSSES[name].reads
             value = loss(seen[reads], content) if reads == "content" else loss(seen[reads])
             values[name] = self.weights[name] * value

@@ -10,7 +10,6 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.generators import Generator, Plane, Window
-from texnets.generators.endless.network import MatchedEndless
 from texnets.progress import Report
 from texnets.runtime import exact_arithmetic
 from texnets.settings.parsing import MAX_SIDE
@@ -39,21 +38,13 @@ class View:
 
     def period(self, network: Generator, free: int = FREE_PERIOD) -> tuple[int, int] | None:
         width, height = (side if wraps else free for side, wraps in zip(self.area, self.wraps))
-        return native_period(network, (width, height)) if any(self.wraps) else None
+        return network.native_period((width, height)) if any(self.wraps) else None
 
     def ratios(self, network: Generator) -> list[Fraction]:
         """The plane's pixels for each of the picture's, across and down. Exact, since origins reach 10^12."""
         lengths = zip(self.period(network) or self.area, self.size, self.wraps)
         zoom = Fraction(self.scale).limit_denominator(10**6)
         return [Fraction(period, side) if wraps else 1 / zoom for period, side, wraps in lengths]
-
-
-def native_period(network: Generator, size: tuple[int, int]) -> tuple[int, int]:
-    """The period nearest to `size` with which the network can repeat."""
-    if isinstance(network, MatchedEndless):  # Its tiles close in step with the exemplar's courses.
-        return network.native_period(size)
-    width, height = (max(round(side / network.stride), 1) * network.stride for side in size)
-    return width, height
 
 
 def tile_stretch(network: Generator, view: View) -> float:

@@ -56,6 +56,7 @@ Weight = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
 Weights = Annotated[tuple[Weight, ...], BeforeValidator(_listed), Field(min_length=1)]
+Indices = Annotated[tuple[Annotated[Whole, Field(ge=0, le=63)], ...], BeforeValidator(_listed), Field(min_length=1)]
 Widths = Annotated[tuple[Width, ...], BeforeValidator(_listed), Field(min_length=1, max_length=8)]
 
 
@@ -94,12 +95,15 @@ class TrainConfig(SharedConfig):
     optimizer: Literal["muon", "adam", "rmsprop"] = "muon"
     lr: Positive = 0.02
     beta1: Annotated[float, Field(ge=0, lt=1)] = 0.9
+    weight_decay: Weight = 0
     clip: Positive | None = 1.0
+    average: Fraction = 0
     warmup: Fraction = 0.03
     decay: Fraction = 0.5
     devices: Width = 1
     num_nodes: Width = 1
     save_seconds: Positive = 30
+    validate_every: Count | None = None
 
 
 class OptimizeConfig(SharedConfig):

@@ -16,6 +16,7 @@ from texnets.training.module import GeneratorModule
 from texnets.training.run_folder import RunFolder
 
 log = logging.getLogger(__name__)
+FLAT = 0.01  # spread under which an exemplar is of one colour
 
 
 def _ours(module: pl.LightningModule) -> GeneratorModule:
@@ -57,13 +58,14 @@ class Watchdog(pl.Callback):
     """Stops a run whose output has gone blank, and remembers the last healthy weights."""
 
     EVERY, PATIENCE = 20, 5
+    KEPT = ("generator.", "average.")
 
     def __init__(self) -> None:
         self.healthy: dict[str, torch.Tensor] = {}
         self.healthy_step, self.strikes, self.exemplar_spread = 0, 0, 0.0
 
     def _remember(self, module: GeneratorModule) -> None:
-        self.healthy = {key: value.clone() for key, value in module.generator.state_dict().items()}
+        self.healthy = {key: value.clone() for key, value in module.state_dict().items() if key.startswith(self.KEPT)}
         self.healthy_step, self.strikes = module.step, 0
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
@@ -81,7 +83,7 @@ class Watchdog(pl.Callback):
             raise DivergedError(f"the generator's weights are not finite at step {module.step}.")
         assert module.latest is not None
         spread = float(module.latest.clamp(0, 1).std((0, 2, 3)).mean())
-        blank = self.exemplar_spread > 0.01 and spread < 0.01 * self.exemplar_spread
+        blank = self.exemplar_spread > FLAT and spread < 0.01 * self.exemplar_spread
         if not trainer.strategy.reduce_boolean_decision(blank):
             self._remember(module)
             return
@@ -89,6 +91,46 @@ class Watchdog(pl.Callback):
         if self.strikes >= self.PATIENCE:
             worst = max(module.terms, key=lambda name: float(module.terms[name]))
             raise DivergedError(f"the output is blank at step {module.step}; the largest term is {worst}.")
+
+
+class Warnings(pl.Callback):
+    """Says once if the seeds have collapsed to one picture, and once if the loss has stalled where it began."""
+
+    EARLIEST = 100  # steps
+    COLLAPSED = 0.02  # of `Validation.variety`
+    STALLED, BY = 0.9, 0.3  # the share of the first validation loss that is left, by that share of the run
+
+    def __init__(self) -> None:
+        self.first: float | None = None
+        self.said: set[str] = set()
+
+    def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        module = _ours(pl_module)
+        if module.step == 0 and module.starts_from_noise:
+            self.first = float(module.validate()["loss"])
+
+    def _say(self, warning: str) -> None:
+        if warning not in self.said:
+            self.said.add(warning)
+            log.warning(warning)
+
+    def on_validation_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        module, measured = _ours(pl_module), trainer.callback_metrics
+        flat = float(module.dataset.first.std((1, 2)).mean()) < FLAT
+        if module.step < self.EARLIEST or flat or not module.starts_from_noise:
+            return
+        if measured["val/variety"] < self.COLLAPSED and not module.generator.takes_content:
+            self._say(
+                "Training has collapsed: every seed draws one picture. Try --loss.diversity 0.1, or a lower --lr."
+            )
+        if self.first and module.progress >= self.BY and measured["val/loss"] > self.STALLED * self.first:
+            self._say("Training has stalled: the samples are no nearer the exemplar than at first. Try another --lr.")
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"first": self.first}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.first = state_dict["first"]
 
 
 class ShareCores(pl.Callback):
@@ -126,5 +168,6 @@ class ShowProgress(pl.Callback):
 
     def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
         module = _ours(pl_module)
-        terms = "  ".join(f"{name} {value:.3g}" for name, value in list(module.logged.items())[:3])
+        asked = [name for name in module.logged if name in module.config.loss] or list(module.logged)
+        terms = "  ".join(f"{name} {module.logged[name]:.3g}" for name in asked)
         self.report(module.progress, f"step {module.step}  {terms}")

@@ -1,10 +1,10 @@
-"""What every generator's Lightning module shares: the budget, the schedule, randomness and updates."""
+"""What every generator's Lightning module shares: one step for any objective, the budget, logging and validation."""
 
+import copy
 import itertools
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, ClassVar
 
 import pytorch_lightning as pl
@@ -14,44 +14,49 @@ from torch import Tensor, nn
 
 from texnets.data.dataset import Dataset
 from texnets.errors import TexnetsError
-from texnets.features import FeatureNetwork
-from texnets.generators import Generator, Plane, Window, network_class
-from texnets.losses.objective import needs_features
-from texnets.progress import Report, silent
-from texnets.runtime import Runtime, pick, random_stream
+from texnets.generators import Generator, Plane, Window
+from texnets.losses import TextureLoss
+from texnets.losses.adversarial import AdversarialLoss, Pictures
+from texnets.losses.objective import active, fixed_terms, needs_features
+from texnets.runtime import pick, random_stream, seeded, send
 from texnets.sampling.generator_file import Artifact, Metadata
-from texnets.settings.schema import WORKING_SIZE, TrainConfig, options_for
+from texnets.settings.schema import WORKING_SIZE, TrainConfig
 from texnets.structure.lighting import flatten
+from texnets.training.average import WeightAverage
 from texnets.training.fingerprint import check_same_exemplar
 from texnets.training.health import Update, check_finite
-from texnets.training.optimizers import clip_gradient, make_optimizer, schedule
+from texnets.training.job import Job
+from texnets.training.migration import migrated_state
+from texnets.training.optimizers import clip_gradient, decay_weights, make_optimizer, schedule
 from texnets.training.preview import preview
+from texnets.training.validation import Row, Validation
 
 LOG_EVERY = 10
+VALIDATE_EVERY = 100  # steps, or a tenth of a shorter run
 FAR = 2**30
 
 
 @dataclass(frozen=True)
-class Job:
-    """A run's ingredients. `create` tells `report` how far its set-up has come."""
+class Batch:
+    """What a step has drawn, and what that is judged by."""
 
-    config: TrainConfig
-    dataset: Dataset
-    load_features: Callable[[], FeatureNetwork | None]
-    runtime: Runtime
-    report: Report = silent
+    image: Tensor  # (B, C, H, W)
+    drawn: Pictures  # the three channels of it that the loss network and the critic see
+    losses: Sequence[tuple[slice, TextureLoss]] = ()  # each with the pictures that it judges
+    real: Sequence[Tensor] = ()  # the critic's evidence of real pictures
+    code: Tensor | None = None  # (B, n): tells the critic which texture each picture is of
+    content: Tensor | None = None  # see `TextureLoss.describe_content`
+    terms: dict[str, Tensor] = field(default_factory=dict)  # the method's own
 
-    @cached_property
-    def features(self) -> FeatureNetwork | None:
-        """The loss network. A run of no steps loads it only if its set-up asks."""
-        return self.load_features()
-
-
-def new_network(config: TrainConfig, facts: Mapping[str, Any]) -> tuple[Generator, dict[str, Any]]:
-    """The configured generator and its arguments. `facts` are those that come from the data."""
-    kind = network_class(config.model, config.generator)
-    arguments = options_for(kind, {**config.generator, **facts}, "generator.", positional=True)
-    return kind(**arguments), arguments
+    def loss_terms(self, random: torch.Generator) -> dict[str, Tensor]:
+        terms: dict[str, Tensor] = {}
+        for part, loss in self.losses:
+            whole = part == slice(None)
+            image, maps = self.image if whole else self.image[part], self.drawn.maps
+            maps = maps if whole or maps is None else {layer: each[part] for layer, each in maps.items()}
+            for name, value in loss(image, self.content, seed=pick(2**62, random), maps=maps).items():
+                terms[name] = value if whole else terms.get(name, 0) + value * len(image) / len(self.image)
+        return terms
 
 
 class Steps:
@@ -64,11 +69,12 @@ class Steps:
 class GeneratorModule(pl.LightningModule):
     """Trains `generator` until the config's steps or minutes are spent. A step is one update of it.
 
-    A subclass gives `create` and `learn`; its keyword-only arguments are the config's `method` section.
+    A subclass gives `create` and `draw_batch`; its keyword-only arguments are the config's `method` section.
     """
 
     many_textures: ClassVar[bool] = False
-    adversarial: ClassVar[bool] = False
+    learns_materials: ClassVar[bool] = False  # and alpha
+    starts_from_noise: ClassVar[bool] = True  # so that a loss that does not fall is a fault
     honours_ignore: ClassVar[bool] = False  # whether it leaves out what a texture's mask covers
     feature_depth: ClassVar[int] = 4  # how many of the loss network's usual five taps to use
     largest_exemplar: ClassVar[int] = WORKING_SIZE
@@ -77,14 +83,21 @@ class GeneratorModule(pl.LightningModule):
         super().__init__()
         self.automatic_optimization = False
         self.config, self.dataset, self.runtime = job.config, job.dataset, job.runtime
-        self.generator, self.metadata = artifact.network, artifact.metadata
+        self.generator, self.metadata, self.features = artifact.network, artifact.metadata, job.features
         self.generator.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
+        self.average = WeightAverage(self.generator, job.config.average)
+        self.adversary: AdversarialLoss | None = None
+        self.adversarial_weight = 0.0
         self.step, self.seconds, self.stop_requested = 0, 0.0, False
         self.terms: dict[str, Tensor] = {}
         self.latest: Tensor | None = None  # the last batch that the generator drew
         self.logged: dict[str, float] = {}  # `terms` when they were last read from the device
         self._unchecked: list[Update] = []
+        self._validation: Validation | None = None
         self._tick = 0.0
+        self.save_hyperparameters(job.config.model_dump(mode="json"))
+
+    # Set-up
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
@@ -94,9 +107,10 @@ class GeneratorModule(pl.LightningModule):
         return config.model_copy(update={"exemplar_size": size, "crop": config.crop or min(128, smallest // 16 * 16)})
 
     @classmethod
-    def largest_crop(cls, dataset: Dataset) -> int:
-        """The exemplars' shortest side, in the pixels that `crop` counts."""
-        return min(min(image.shape[1:]) for image in dataset.images)
+    def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
+        """The most to which a GPU may raise `crop`."""
+        assert config.crop
+        return config.crop
 
     @classmethod
     def prepare(cls, config: TrainConfig, dataset: Dataset) -> Dataset:
@@ -108,21 +122,40 @@ class GeneratorModule(pl.LightningModule):
         """An untrained generator, and the arguments that rebuild it."""
         raise NotImplementedError
 
-    def learn(self, random: torch.Generator) -> None:
-        """One step, with all of its randomness from `random`."""
+    def add_adversary(self, examples: Tensor, code: int = 0, grows: bool = False) -> None:
+        """Build the critic, if the config has one. `examples` are a few real crops."""
+        if options := dict(active(self.config.loss).get("adversarial", {})):
+            self.adversarial_weight = options.pop("weight")
+            self.adversary = AdversarialLoss(self.look(examples.to(self.runtime.device)), code, grows, **options)
+            self.adversary.to(memory_format=self.runtime.layout)  # type: ignore[call-overload]
+
+    # A step
+
+    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
+        """A batch, with all of its randomness from `random`. The critic gets `ahead` more before the generator's."""
         raise NotImplementedError
+
+    def learn(self, random: torch.Generator) -> None:
+        """Update any critic, and then the generator on the last batch that the critic saw."""
+        adversary = self.adversary
+        for ahead in reversed(range(adversary.steps if adversary else 1)):
+            with torch.set_grad_enabled(ahead == 0):
+                batch = self.draw_batch(random, ahead)
+            if adversary:
+                with self.runtime.autocast():
+                    mistakes = adversary.critic_terms(batch.real, adversary.evidence(batch.drawn), batch.code, random)
+                self.update(adversary, mistakes, 1)
+                adversary.clip()
+        self.latest, terms = batch.image.detach(), batch.loss_terms(random) | batch.terms
+        if adversary:
+            with self.runtime.autocast():
+                terms["adversarial"] = self.adversarial_weight * adversary(adversary.evidence(batch.drawn), batch.code)
+        self.update(self.generator, terms)
 
     @property
     def crop(self) -> int:
         assert self.config.crop
         return self.config.crop
-
-    @property
-    def progress(self) -> float:
-        if self.config.steps == 0:
-            return 1
-        shares = [self.step / self.config.steps] if self.config.steps else []
-        return max(shares + ([self.seconds / (60 * self.config.minutes)] if self.config.minutes else []))
 
     def random_planes(self, random: torch.Generator) -> tuple[list[Plane], Window]:
         """A batch of seeds, and a crop somewhere far out on them."""
@@ -132,34 +165,65 @@ class GeneratorModule(pl.LightningModule):
 
     def draw(self, planes: list[Plane], window: Window) -> Tensor:
         with self.runtime.autocast():
-            image = self.generator.draw(planes, window).float()
-        self.latest = image.detach()
-        return image
+            return self.generator.draw(planes, window).float()
+
+    def look(self, pixels: Tensor) -> Pictures:
+        """(B, 3, H, W) with the loss network's maps. One pass serves every term and the critic."""
+        if self.features is None or not needs_features(self.config.loss):
+            return Pictures(pixels)
+        maps = self.features(pixels)
+        return Pictures(pixels, {layer: maps[layer] for layer in self.features.layers} | maps)
+
+    def evidence(self, crops: Tensor) -> list[Tensor]:
+        """What the critic reads of real crops."""
+        assert self.adversary
+        crops = send(crops, self.device)
+        return self.adversary.evidence(self.look(crops)) if self.adversary.layers else [crops]
+
+    def paired(self, image: Tensor, real: Tensor, code: Tensor | None, terms: dict[str, Tensor]) -> Batch:
+        """The batch of `image`, judged against this step's own `real` crops."""
+        seen, fixed = self.look(real), fixed_terms(self.config.loss)
+        losses = [(slice(None), TextureLoss(real, self.features, fixed, maps=seen.maps))] if fixed else []
+        evidence = self.adversary.evidence(seen) if self.adversary else []
+        return Batch(image, self.look(image), losses, evidence, code, terms=terms)
 
     def update(self, network: nn.Module, terms: dict[str, Tensor], index: int = 0) -> None:
         """One step of optimiser `index` on the sum of `terms`. `check` says later whether it was finite."""
         optimizer, values = self.trainer.optimizers[index], torch.stack(list(terms.values()))
+        total = values.sum()
         self.zero_grad()
-        self.manual_backward(values.sum())
+        self.manual_backward(total)
         norm = clip_gradient(network, self.config.clip)
         self._unchecked.append(Update(self.step + 1, list(terms), values.detach(), norm))
-        for group in optimizer.param_groups:
-            group["lr"] = group["peak_lr"] * schedule(self.config, self.progress)
-        wrapped = self.optimizers()  # Lightning's wrapper keeps its own step count.
-        (wrapped[index] if isinstance(wrapped, list) else wrapped).step()
         self.terms |= {name: value.detach() for name, value in terms.items()}
+        if index:  # Past Lightning's wrapper, so that `global_step` counts the generator's updates alone.
+            self.trainer.strategy.optimizer_step(optimizer, lambda: None)
+            return
+        decay_weights(optimizer, self.config.weight_decay)
+        wrapped = self.optimizers()
+        (wrapped[0] if isinstance(wrapped, list) else wrapped).step()
+        self.log("train/loss", total.detach(), batch_size=1)
 
     def check(self) -> None:
         """Raise if an update since the last check was not finite. This waits for the device."""
         updates, self._unchecked = self._unchecked, []
         check_finite(updates)
 
-    def setup(self, stage: str) -> None:
-        """What DDP must know of this module, also under a caller's own trainer."""
-        if isinstance(strategy := self.trainer.strategy, DDPStrategy):
-            strategy._ddp_kwargs.setdefault("find_unused_parameters", self.adversarial)
-            # Buffers are constants or running statistics, and rank 0's are the ones that get saved.
-            strategy._ddp_kwargs.setdefault("broadcast_buffers", False)
+    # The budget, and logging
+
+    @property
+    def progress(self) -> float:
+        if self.config.steps == 0:
+            return 1
+        shares = [self.step / self.config.steps] if self.config.steps else []
+        return max(shares + ([self.seconds / (60 * self.config.minutes)] if self.config.minutes else []))
+
+    def on_train_start(self) -> None:
+        strategy, features = self.trainer.strategy, self.config.features
+        if not strategy.reduce_boolean_decision(strategy.broadcast(features) == features):
+            raise TexnetsError("the ranks found different loss networks. Name one with --features.")
+        self._set_rates()
+        self._tick = time.perf_counter()
 
     def on_train_batch_start(self, batch: int, batch_idx: int) -> int | None:
         """Take no step when the budget is spent before it begins."""
@@ -167,14 +231,24 @@ class GeneratorModule(pl.LightningModule):
         return -1 if self.progress >= 1 else None
 
     def training_step(self, batch: int) -> None:
-        self.learn(random_stream(self.config.seed, self.step, self.global_rank))
+        keys = self.config.seed, self.step, self.global_rank
+        with seeded("step", *keys, device=self.device):  # for a plug-in that draws from torch's global generator
+            self.learn(random_stream(*keys))
         self.step += 1
-        logging = self.step == 1 or self.step % LOG_EVERY == 0
-        # Agreeing with other ranks would make a GPU wait, so there it goes with the logging.
-        if logging or self.trainer.world_size == 1 or self.device.type == "cpu" or self.progress >= 1:
+        self.average.update(self.generator, self.step)
+        reading = self.step == 1 or self.step % LOG_EVERY == 0
+        # Agreeing with other ranks would make a GPU wait, so there it goes with reading the terms.
+        if reading or self.trainer.world_size == 1 or self.device.type == "cpu" or self.progress >= 1:
             self.trainer.should_stop |= self._read_clock()
-        if logging or self.trainer.should_stop:
-            self._log()
+        if reading or self.trainer.should_stop:
+            self.check()
+            self.logged = {name: value.item() for name, value in self.terms.items()}
+        self._log()
+        self._set_rates()
+
+    def _set_rates(self) -> None:
+        for group in (group for optimizer in self.trainer.optimizers for group in optimizer.param_groups):
+            group["lr"] = group["peak_lr"] * schedule(self.config, self.progress)
 
     def _read_clock(self) -> bool:
         """Advance `seconds`, and say whether to stop. All ranks get the same answers."""
@@ -188,66 +262,87 @@ class GeneratorModule(pl.LightningModule):
         return bool(stop) or self.progress >= 1
 
     def _log(self) -> None:
-        self.check()
-        self.logged = {name: value.item() for name, value in self.terms.items()}
-        if self.logger:
-            values = {f"loss/{name}": value for name, value in self.logged.items()}
-            self.logger.log_metrics(values | {"speed/steps_per_second": self.step / self.seconds}, self.step)
+        """Lightning keeps a tensor on its device until a logger is due. A number would be copied there at once."""
+        self.log_dict({f"loss/{name}": value for name, value in self.terms.items()}, batch_size=1)
+        every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]
+        if self.trainer.should_stop or (every and self.step % every == 0):
+            self.log("train/lr", self.trainer.optimizers[0].param_groups[-1]["lr"], batch_size=1)
+            self.log("speed/steps_per_second", self.step / self.seconds, batch_size=1)
 
-    def on_train_start(self) -> None:
-        strategy, features = self.trainer.strategy, self.config.features
-        if not strategy.reduce_boolean_decision(strategy.broadcast(features) == features):
-            raise TexnetsError("the ranks found different loss networks. Name one with --features.")
-        self._tick = time.perf_counter()
+    # Validation
+
+    def new_validation(self) -> Validation:
+        return Validation(self.preview_planes(), self.crop, self.config.loss, self.features, self.runtime)
+
+    @torch.no_grad()
+    def validate(self) -> dict[str, Tensor]:
+        """The `Validation.terms` and `variety` of the generator that would be saved now."""
+        with seeded("validation", device=self.device), self.average.applied(self.generator):
+            self._validation = self._validation or self.new_validation()
+            return self._validation.terms(self.generator) | {"variety": self._validation.variety(self.generator)}
+
+    def validation_step(self, batch: int) -> None:
+        self.log_dict({f"val/{name}": value for name, value in self.validate().items()}, batch_size=1, sync_dist=True)
+
+    # Lightning's other hooks
+
+    def configure_callbacks(self) -> list[pl.Callback]:
+        """A run is one endless epoch, so by default it would validate only at its end. Callbacks read this next."""
+        trainer = self.trainer
+        if isinstance(trainer.val_check_interval, float) and trainer.val_check_interval == 1:
+            budgets = [steps for steps in (self.config.steps, trainer.max_steps) if steps and steps > 0]
+            usual = min([VALIDATE_EVERY, *(max(steps // 10, LOG_EVERY) for steps in budgets)])
+            trainer.val_check_interval = self.config.validate_every or usual
+        return []
+
+    def setup(self, stage: str) -> None:
+        """What DDP must know of this module, also under a caller's own trainer."""
+        if isinstance(strategy := self.trainer.strategy, DDPStrategy):
+            strategy._ddp_kwargs.setdefault("find_unused_parameters", True)  # A critic's and a generator's take turns.
+            # Buffers are constants or running statistics, and rank 0's are the ones that get saved.
+            strategy._ddp_kwargs.setdefault("broadcast_buffers", False)
 
     def train_dataloader(self) -> Iterable[int]:
         return Steps()
 
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
-        return [make_optimizer(self.generator, self.config)]
+    def val_dataloader(self) -> Iterable[int]:
+        return range(1)
 
-    def artifact(self) -> Artifact:
-        provenance = self.metadata.provenance | {"steps": self.step, "seconds": round(self.seconds, 2)}
-        provenance["features"] = self.config.features if needs_features(self.config.loss) else None
-        return Artifact(self.generator, self.metadata.model_copy(update={"provenance": provenance}))
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        optimizers = [make_optimizer(self.generator, self.config)]
+        if self.adversary:
+            config = self.config.model_copy(update=self.adversary.optimizer_settings)
+            optimizers.append(make_optimizer(self.adversary, config))
+        return optimizers
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["texnets"] = {
-            "step": self.step,
-            "seconds": self.seconds,
-            "metadata": self.metadata.model_dump(),
-        }
+        checkpoint["texnets"] = {"step": self.step, "seconds": self.seconds, "metadata": self._record().model_dump()}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # Under SLURM, a caller's own trainer loads any hpc_ckpt_*.ckpt that another run has left about.
         check_same_exemplar(checkpoint["texnets"]["metadata"]["provenance"], self.dataset)
         self.step, self.seconds = checkpoint["texnets"]["step"], checkpoint["texnets"]["seconds"]
         self.metadata = Metadata.model_validate(checkpoint["texnets"]["metadata"])
+        checkpoint["state_dict"] = migrated_state(checkpoint["state_dict"], self.state_dict())
 
-    def preview_planes(self) -> list[tuple[Tensor, list[Plane]]]:
+    # Results
+
+    def _record(self) -> Metadata:
+        provenance = self.metadata.provenance | {"steps": self.step, "seconds": round(self.seconds, 2)}
+        provenance["features"] = self.config.features if needs_features(self.config.loss) else None
+        return self.metadata.model_copy(update={"provenance": provenance})
+
+    def artifact(self) -> Artifact:
+        """The generator as it is saved: with the average of its weights, if the run keeps one."""
+        if not self.config.average:
+            return Artifact(self.generator, self._record())
+        with self.average.applied(self.generator):
+            return Artifact(copy.deepcopy(self.generator), self._record())
+
+    def preview_planes(self) -> list[Row]:
         """Rows of the preview: an exemplar, and the planes to draw beside it."""
         return [(self.dataset.first, [Plane(0), Plane(1)])]
 
-    def class_rows(self) -> list[tuple[Tensor, list[Plane]]]:
-        """`preview_planes` for a generator that can be asked for each texture: a row for each of the first."""
-        eye = torch.eye(len(self.dataset.textures))
-        return [
-            (texture.images[0], [Plane(seed, blends=eye[None, index]) for seed in range(2)])
-            for index, texture in enumerate(self.dataset.textures[:6])
-        ]
-
     def preview(self) -> Tensor:
-        return preview(self.generator, self.preview_planes())
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How a model is trained: its module, and its defaults over `TrainConfig`'s.
-
-    A run's config.yaml holds every setting that its release knew. `earlier` gives those added since
-    the values that such a run had in effect, so that it resumes as it began.
-    """
-
-    module: type[GeneratorModule]
-    defaults: dict[str, Any]
-    earlier: dict[str, Any] = field(default_factory=dict)
+        with self.average.applied(self.generator):
+            return preview(self.generator, self.preview_planes())

@@ -38,6 +38,8 @@ def resolve_iterative(given: Mapping[str, Any]) -> OptimizeConfig:
         raise TexnetsError("the run has no budget. Set --steps or --minutes.")
     if not active(terms):
         raise TexnetsError("every loss has weight 0. Give one a weight, such as --loss.gram 1.")
+    if "adversarial" in active(terms):
+        raise TexnetsError("the adversarial term needs a critic that learns, so only `train` has it.")
     if "content" in active(terms) and not styling:
         raise TexnetsError("the content loss needs --content IMAGE and no --mask. Add it, or set --loss.content 0.")
     return config.model_copy(update={"loss": terms})

@@ -7,8 +7,8 @@ from texnets.settings.schema import TrainConfig
 from texnets.training.muon import Muon
 
 
-def make_optimizer(network: nn.Module, config: TrainConfig, lr: float | None = None) -> torch.optim.Optimizer:
-    lr = lr or config.lr
+def make_optimizer(network: nn.Module, config: TrainConfig) -> torch.optim.Optimizer:
+    lr = config.lr
     optimizer: torch.optim.Optimizer
     if config.optimizer == "muon":
         optimizer = Muon(network, lr, config.beta1)
@@ -37,6 +37,14 @@ def clip_gradient(network: nn.Module, limit: float | None) -> Tensor:
     if limit:
         nn.utils.clip_grads_with_norm_(weights, limit, norm)
     return norm
+
+
+@torch.no_grad()
+def decay_weights(optimizer: torch.optim.Optimizer, rate: float) -> None:
+    """Decoupled weight decay (Loshchilov and Hutter 2019), on the kernels of the optimiser's main group."""
+    group = optimizer.param_groups[-1]
+    if rate and (weights := [weight for weight in group["params"] if weight.ndim > 1]):
+        torch._foreach_mul_(weights, 1 - rate * group["lr"])
 
 
 def schedule(config: TrainConfig, progress: float) -> float:

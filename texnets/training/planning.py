@@ -2,8 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,15 +17,15 @@ from texnets.files.reading import ImageSource
 from texnets.generators import network_class
 from texnets.losses.objective import active, resolve_terms
 from texnets.progress import progress_bar
-from texnets.runtime import Runtime, derive_seed
+from texnets.runtime import Runtime, seeded
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.settings.schema import DEFAULT_MINUTES, TrainConfig, options_for, validate
 from texnets.structure.lattice import parse_lattice
 from texnets.training.fingerprint import fingerprint
+from texnets.training.job import Job
 from texnets.training.loss_network import loss_network
-from texnets.training.methods.feedforward import FeedForwardModule
-from texnets.training.module import GeneratorModule, Job
+from texnets.training.module import GeneratorModule
 from texnets.training.recipes import recipe_for
 from texnets.training.sizes import fit_to_device
 from texnets.training.training_data import read_data, recognise_material
@@ -49,7 +48,9 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
         implied["loss"]["content"] = 0.4
     if stated.material:
         implied["loss"]["covariance"] = 1
-    config = validate(TrainConfig, layer(recipe.defaults, implied, given))
+    if recipe.means_paper(given) and "kernel" in stated.generator:  # The paper's two networks mirror each other.
+        implied["loss"]["adversarial"] = {"kernel": stated.generator["kernel"]}
+    config = validate(TrainConfig, layer(recipe.defaults_for(given), implied, recipe.renamed(given)))
     terms = resolve_terms(config.loss)
     parse_lattice(config.lattice)
     if config.steps is None and config.minutes is None:
@@ -58,14 +59,16 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
         raise TexnetsError("--content trains a restyling network. It needs --model johnson and no --material.")
     if "content" in active(terms) and not config.content:
         raise TexnetsError("the content loss needs pictures. Add --content FOLDER, or set --loss.content 0.")
-    if config.material and not issubclass(kind, FeedForwardModule):
+    if config.material and not kind.learns_materials:
         raise TexnetsError(
             f"{model} cannot learn a material. Use endless, ulyanov or johnson, "
             "or --material false to take the files as photographs."
         )
-    if not active(terms) and issubclass(kind, FeedForwardModule):
+    if not active(terms) and model != "draw":
         raise TexnetsError("every loss has weight 0. Give one a weight, such as --loss.gram 1.")
     generator = options_for(network_class(model, config.generator), config.generator, "generator.")
+    if config.content and generator["residual"]:
+        raise TexnetsError("only the paper's layers can restyle. Leave out --generator.residual.")
     method = options_for(kind, config.method, "method.")
     return config.model_copy(update={"loss": terms, "generator": generator, "method": method})
 
@@ -97,18 +100,10 @@ def new_job(config: TrainConfig, dataset: Dataset, given: Mapping[str, Any] | No
     return Job(config, dataset, load, runtime)
 
 
-@contextmanager
-def _seeded(*keys: object) -> Iterator[None]:
-    """Layers draw their first weights from torch's global generator, which is the caller's again afterwards."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(derive_seed(*keys))
-        yield
-
-
 def set_up(job: Job, name: str, progress: bool = False) -> Artifact:
     """The generator before its first step."""
     config, dataset = job.config, job.dataset
-    with _seeded(config.seed, "weights"), progress_bar(f"Setting up {name}", progress) as report:
+    with seeded(config.seed, "weights"), progress_bar(f"Setting up {name}", progress) as report:
         network, arguments = module_class(config).create(replace(job, report=report))
     provenance = {
         "texnets": texnets.__version__,
@@ -135,7 +130,7 @@ def set_up(job: Job, name: str, progress: bool = False) -> Artifact:
 def assemble(job: Job, artifact: Artifact) -> GeneratorModule:
     """The module that trains `artifact`."""
     # A stream of its own, so that a critic starts the same whether the generator was just made or read back.
-    with _seeded(job.config.seed, "module"):
+    with seeded(job.config.seed, "module"):
         return module_class(job.config)(job, artifact, **job.config.method)
 
 

@@ -9,7 +9,7 @@ from texnets.settings.schema import TrainConfig, validate
 from texnets.training.planning import resolve
 from texnets.training.recipes import recipe_for
 
-BUDGET = {"minutes", "steps", "save_seconds"}
+BUDGET = {"minutes", "steps", "save_seconds", "validate_every"}
 HARDWARE = {"device", "precision", "devices", "num_nodes", "chunk"}
 PATHS = {"exemplars", "content", "ignore"}  # Files may move; the pictures themselves are compared.
 FREE_ON_RESUME = BUDGET | HARDWARE | PATHS
@@ -18,7 +18,10 @@ FREE_ON_RESUME = BUDGET | HARDWARE | PATHS
 def continue_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The settings `stored` in a run's config.yaml, under those `given` now. Most may not change."""
     written = validate(TrainConfig, stored)
-    stored = layer(recipe_for(written.model, written.generator).earlier, stored, {"chunk": None})
+    recipe = recipe_for(written.model, written.generator)
+    earlier = recipe.earlier if "average" not in stored else {}
+    stored = resolve(layer(earlier, stored, {"chunk": None})).model_dump()
+    given = recipe.renamed(given)
     # A setting left to be chosen was chosen when the run began.
     stated = {key: value for key, value in given.items() if value not in (None, "auto") or key in FREE_ON_RESUME}
     before, after = resolve(stored).model_dump(), resolve(layer(stored, stated)).model_dump()

@@ -16,6 +16,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 
 from texnets.hardware.launcher import stop_signals
 from texnets.runtime import Runtime
+from texnets.training.module import LOG_EVERY
 
 
 class StopOnSignal(pl.Callback):
@@ -61,6 +62,8 @@ def session(
                 callbacks=[stopper, *callbacks],
                 default_root_dir=root,
                 max_epochs=-1,
+                num_sanity_val_steps=0,
+                log_every_n_steps=LOG_EVERY,
                 enable_checkpointing=False,
                 enable_progress_bar=False,
                 enable_model_summary=False,

@@ -4,11 +4,10 @@ import logging
 from collections.abc import Collection
 
 from texnets.data.dataset import Dataset
-from texnets.generators import DRAW, Generator
+from texnets.generators import Generator
 from texnets.hardware.memory import sampling_chunk, training_pixels
 from texnets.runtime import choose_device
 from texnets.settings.schema import TrainConfig
-from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.recipes import recipe_for
 
 log = logging.getLogger(__name__)
@@ -21,9 +20,8 @@ def fit_to_device(config: TrainConfig, dataset: Dataset, stated: Collection[str]
     device, recipe = choose_device(config.device), recipe_for(config.model, config.generator)
     pixels, crop, batch = training_pixels(device), config.crop, config.batch
     assert crop
-    # A critic or a fixed number of stages is made for its crop; a loss network takes any.
-    if "crop" not in stated and issubclass(recipe.module, FeedForwardModule) and pixels >= 2 * GPU_CROP**2:
-        crop = max(crop, min(GPU_CROP, recipe.module.largest_crop(dataset) // 16 * 16))
+    if "crop" not in stated and pixels >= 2 * GPU_CROP**2:
+        crop = max(crop, min(GPU_CROP, recipe.module.largest_crop(config, dataset) // 16 * 16))
     if "batch" not in stated:
         batch = max(batch, min(GPU_BATCH, pixels // crop**2))
     if (crop, batch) != (config.crop, config.batch):
@@ -33,5 +31,5 @@ def fit_to_device(config: TrainConfig, dataset: Dataset, stated: Collection[str]
 
 def with_chunk(config: TrainConfig, network: Generator) -> TrainConfig:
     """Record the side of the pieces in which the device will draw `network`'s pictures."""
-    chunk = None if isinstance(network, DRAW) else config.chunk  # That one cannot be drawn in smaller pieces.
+    chunk = None if network.one_piece else config.chunk
     return config.model_copy(update={"chunk": chunk or sampling_chunk(network.chunk, choose_device(config.device))})

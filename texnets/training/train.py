@@ -18,7 +18,7 @@ from texnets.sampling.generator_file import Artifact, read_artifact, write_artif
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.settings.config_files import ConfigSource, config_text, layer, read_config
 from texnets.settings.schema import TrainConfig
-from texnets.training.callbacks import ShareCores, ShowProgress, Snapshots, Watchdog
+from texnets.training.callbacks import ShareCores, ShowProgress, Snapshots, Warnings, Watchdog
 from texnets.training.distributed import (
     check_can_start_ranks,
     check_devices,
@@ -28,7 +28,8 @@ from texnets.training.distributed import (
     strategy,
 )
 from texnets.training.fingerprint import check_same_exemplar
-from texnets.training.module import GeneratorModule, Job
+from texnets.training.job import Job
+from texnets.training.module import GeneratorModule
 from texnets.training.planning import Exemplars, assemble, new_job, resolve, set_up, sources_of
 from texnets.training.preview import preview
 from texnets.training.resuming import continue_settings
@@ -103,6 +104,7 @@ def train(
         if checkpoint:
             module.on_load_checkpoint(checkpoint)
         if checkpoint and module.progress >= 1:
+            module.load_state_dict(checkpoint["state_dict"])
             log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
             if leader:
                 write_artifact(folder.generator, module.artifact())
@@ -153,7 +155,7 @@ def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: boo
         session(
             module.runtime,
             folder.logs,
-            [watchdog, Snapshots(folder), ShowProgress(report), *sharing],
+            [watchdog, Warnings(), Snapshots(folder), ShowProgress(report), *sharing],
             devices=config.devices,
             num_nodes=config.num_nodes,
             strategy=strategy(config, device),
@@ -164,7 +166,7 @@ def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: boo
             trainer.fit(module, ckpt_path=folder.checkpoint if resume else None, weights_only=True)
         except DivergedError as error:
             leave_failure_to_first_rank(config)
-            module.generator.load_state_dict(watchdog.healthy)
+            module.load_state_dict(watchdog.healthy, strict=False)
             module.step = watchdog.healthy_step
             if trainer.is_global_zero:
                 write_artifact(folder.generator, module.artifact())

@@ -17,7 +17,6 @@ from texnets.errors import TexnetsError
 from texnets.files.reading import ImageSource
 from texnets.sampling.generator_file import Metadata
 from texnets.settings.schema import TrainConfig, validate
-from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.recipes import recipe_for
 
 log = logging.getLogger(__name__)
@@ -62,7 +61,7 @@ def read_data(
             content=content,
             corners=config.corners,
             ignore=config.ignore,
-            alpha=issubclass(kind, FeedForwardModule) and not config.content,
+            alpha=kind.learns_materials and not config.content,
         )
 
     limit = config.exemplar_size or kind.largest_exemplar

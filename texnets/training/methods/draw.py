@@ -8,17 +8,19 @@ import torch.nn.functional as F
 from texnets.data.exemplars import random_crops
 from texnets.generators import DRAW, Generator
 from texnets.generators.draw import DIRECTIONS, STARTS
-from texnets.losses import TextureLoss
-from texnets.losses.objective import active
 from texnets.losses.spectrum import VARIANCE_FLOOR
-from texnets.runtime import pick, random_stream, send
+from texnets.runtime import random_stream, send
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Weight
-from texnets.training.module import GeneratorModule, Job, new_network
+from texnets.training.job import Job, new_network
+from texnets.training.module import Batch, GeneratorModule
+from texnets.training.real_crops import AT_ONCE
 
 
 class DRAWModule(GeneratorModule):
     """The loss is a `pixel` term (table 1), any of the config's losses, and `kl` times the latent loss."""
+
+    generator: DRAW
 
     def __init__(
         self,
@@ -29,8 +31,11 @@ class DRAWModule(GeneratorModule):
         kl: Weight = 0.001,
     ) -> None:
         super().__init__(job, artifact)
-        self.features, self.pixel, self.kl = job.features, pixel, kl
+        self.pixel, self.kl = pixel, kl
         self.variance = float(job.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
+        self.add_adversary(
+            random_crops(job.dataset.images, AT_ONCE, self.generator.stride, random_stream("real crops"))
+        )
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
@@ -39,9 +44,8 @@ class DRAWModule(GeneratorModule):
         network.get_buffer("starts").copy_(starts)
         return network, arguments
 
-    def learn(self, random: torch.Generator) -> None:
+    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
         network, side = self.generator, self.generator.stride
-        assert isinstance(network, DRAW)
         blocks = send(random_crops(self.dataset.images, self.config.batch, 3 * side, random), self.device)
         centre, *neighbours = (
             blocks[..., (1 + dy) * side : (2 + dy) * side, (1 + dx) * side : (2 + dx) * side]
@@ -50,12 +54,10 @@ class DRAWModule(GeneratorModule):
         noise = send(torch.randn(len(DIRECTIONS), len(blocks), *network.noise_shape, generator=random), self.device)
         tiles, kl = network(centre, noise)
         tiles, real = tiles.flatten(0, 1), torch.cat(neighbours)
-        self.latest, terms = tiles.detach(), {"kl": self.kl * kl.mean()}
+        terms = {"kl": self.kl * kl.mean()}
         if self.pixel == "l2":
             terms["l2"] = F.mse_loss(tiles, real) / self.variance
         elif self.pixel == "cross_entropy":
             entropy = F.binary_cross_entropy_with_logits(tiles.logit(1e-6), real)
             terms["cross_entropy"] = entropy / (2 * self.variance)
-        if active(self.config.loss):
-            terms |= TextureLoss(real, self.features, self.config.loss)(tiles, seed=pick(2**62, random))
-        self.update(network, terms)
+        return self.paired(tiles, real, None, terms)

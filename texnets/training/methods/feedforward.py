@@ -1,28 +1,37 @@
 """Training a generator against a frozen loss network (Ulyanov et al. 2016; Johnson et al. 2016)."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from texnets.data.dataset import Dataset
 from texnets.data.exemplars import covering_crops, random_crops
 from texnets.data.materials import Map
 from texnets.files.reading import read_image
-from texnets.generators import Generator, Plane, Ulyanov, Window
+from texnets.generators import Generator, Plane, Window
 from texnets.generators.layers import Palette
 from texnets.losses import TextureLoss
+from texnets.losses.objective import active, fixed_terms
 from texnets.pictures import resize
 from texnets.runtime import pick, random_stream, send
 from texnets.sampling.generator_file import Artifact
+from texnets.settings.schema import TrainConfig
 from texnets.structure.lattice import find_lattice, harmonics
-from texnets.training.module import GeneratorModule, Job, new_network
+from texnets.training.job import Job, new_network, takes
+from texnets.training.lattices import lattice_facts
+from texnets.training.module import Batch, GeneratorModule
+from texnets.training.real_crops import Pool, examples
+from texnets.training.validation import Row
 
 log = logging.getLogger(__name__)
 MIXED_VIEWS = 8
 CELLS_A_WAVE = 3  # a scale takes the waves that are at least this many of its cells long
+View = tuple[int, ...] | None  # three of a material's channels
 
 
 def material_views(maps: list[Map]) -> list[tuple[int, ...]]:
@@ -37,42 +46,89 @@ def material_views(maps: list[Map]) -> list[tuple[int, ...]]:
     return [own[0], own[0], *own, *mixed]
 
 
+def _shown(image: Tensor, view: View) -> Tensor:
+    return image if view is None else torch.stack([image[:, channel] for channel in view], 1)
+
+
 class FeedForwardModule(GeneratorModule):
+    """Judges each batch against the exemplar. A step shows one of `views` of its channels: of a photograph, all three.
+
+    A generator that learns several textures has one of `groups` of photographs for each.
+    """
+
+    learns_materials = True
+
     def __init__(self, job: Job, artifact: Artifact) -> None:
         super().__init__(job, artifact)
-        crops = covering_crops(job.dataset.images, self.crop).to(job.runtime.device)
-        views: list[Any] = material_views(job.dataset.maps) if job.dataset.maps else [None]
-        built = {view: TextureLoss(crops, job.features, job.config.loss, view) for view in set(views)}
-        self.losses = nn.ModuleList(built[view] for view in views)
+        self.groups = self.exemplar_groups()
+        self.views: list[View] = [*material_views(job.dataset.maps)] if job.dataset.maps else [None]
+        self.kinds = [(label, view) for label in range(len(self.groups)) for view in dict.fromkeys(self.views)]
+        self.losses = nn.ModuleList()
+        if terms := fixed_terms(job.config.loss):
+            crops = [covering_crops(images, self.crop).to(job.runtime.device) for images in self.groups]
+            self.losses.extend(TextureLoss(crops[label], job.features, terms, view) for label, view in self.kinds)
+        self.add_adversary(examples(self.real_crops), code=len(self.kinds) if len(self.kinds) > 1 else 0)
+        pooled = self.adversary and self.adversary.layers and len(self.kinds) == 1
+        self.pool = Pool(self.real_crops, self.evidence) if pooled else None
+
+    @classmethod
+    def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
+        """A critic of pixels is made for its crop; a loss network takes any."""
+        if active(config.loss).get("adversarial", {}).get("reads") == "pixels":
+            return super().largest_crop(config, dataset)
+        return min(min(image.shape[1:]) for image in dataset.images)
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        return cls.new_generator(job, {})
+        return cls.new_generator(job, lattice_facts(job, [(job.dataset.textures[0].name, job.dataset.first)]))
 
-    @staticmethod
-    def new_generator(job: Job, facts: dict[str, Any]) -> tuple[Generator, dict[str, Any]]:
+    @classmethod
+    def new_generator(cls, job: Job, facts: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """`new_network`, in the exemplar's channels and colours."""
-        facts = facts | {"channels": len(job.dataset.first)} | ({"restyles": True} if job.dataset.content else {})
-        network, arguments = new_network(job.config, facts)
+        if takes(job.config, "channels"):
+            facts = facts | {"channels": len(job.dataset.first)}
+        network, arguments = new_network(job.config, facts | ({"restyles": True} if job.dataset.content else {}))
         for palette in network.modules():
             if isinstance(palette, Palette):
                 palette.fit(torch.cat([image.flatten(1) for image in job.dataset.images], 1))
         return network, arguments
 
-    def choose_loss(self, random: torch.Generator) -> TextureLoss:
-        loss = self.losses[pick(len(self.losses), random)]
-        assert isinstance(loss, TextureLoss)
-        return loss
+    def exemplar_groups(self) -> list[list[Tensor]]:
+        return [self.dataset.images]
 
-    def learn(self, random: torch.Generator) -> None:
+    def real_crops(self, count: int, random: torch.Generator) -> Tensor:
+        return random_crops([image[:3] for images in self.groups for image in images], count, self.crop, random)
+
+    def place(self, random: torch.Generator) -> tuple[list[Plane], Window, list[int]]:
+        """What to draw, and the group that each picture belongs to. Groups must follow each other in turn."""
         planes, window = self.random_planes(random)
-        loss, content = self.choose_loss(random), None
-        if self.dataset.content:
-            pictures = [self._content_crop(random) for _ in planes]
-            planes = [replace(plane, content=picture) for plane, picture in zip(planes, pictures)]
-            window = Window(0, 0, self.crop, self.crop)
-            content = loss.describe_content(send(torch.stack(pictures), self.device))
-        self.update(self.generator, loss(self.draw(planes, window), content, seed=pick(2**62, random)))
+        return planes, window, [0] * len(planes)
+
+    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
+        planes, window, labels = self.place(random)
+        view = self.views[pick(len(self.views), random)] if self.learns_materials else None
+        if not self.dataset.content:
+            return self.judged(self.draw(planes, window), random, labels, view)
+        pictures = [self._content_crop(random) for _ in planes]
+        planes = [replace(plane, content=picture) for plane, picture in zip(planes, pictures)]
+        batch = self.judged(self.draw(planes, Window(0, 0, self.crop, self.crop)), random, labels, view)
+        described = [loss.describe_content(send(torch.stack(pictures), self.device)) for _, loss in batch.losses]
+        return replace(batch, content=next(iter(described), None))
+
+    def judged(self, image: Tensor, random: torch.Generator, labels: Sequence[int] = (), view: View = None) -> Batch:
+        """The batch of `image`, whose pictures are of the groups in `labels`, or else all of the first."""
+        labels, groups = labels or [0] * len(image), len(self.groups)
+        kinds = [self.kinds.index((label, view)) for label in labels]
+        parts = {kind: slice(kinds.index(kind), None, groups) if groups > 1 else slice(None) for kind in sorted(kinds)}
+        losses = [(part, cast(TextureLoss, self.losses[kind])) for kind, part in parts.items() if self.losses]
+        batch = Batch(image, self.look(_shown(image, view)), losses)
+        if not self.adversary:
+            return batch
+        if self.pool:
+            return replace(batch, real=self.pool.take(len(image), self.step, random))
+        crops = torch.cat([random_crops(self.groups[label], 1, self.crop, random) for label in labels])
+        code = send(torch.eye(len(self.kinds))[kinds], self.device) if len(self.kinds) > 1 else None
+        return replace(batch, real=self.evidence(_shown(crops, view)), code=code)
 
     def _content_crop(self, random: torch.Generator) -> Tensor:
         picture = read_image(self.dataset.content[pick(len(self.dataset.content), random)])
@@ -80,17 +136,19 @@ class FeedForwardModule(GeneratorModule):
         picture = resize(picture, round(picture.shape[2] * scale), round(picture.shape[1] * scale))
         return random_crops([picture], 1, self.crop, random)[0]
 
-    def preview_planes(self) -> list[tuple[Tensor, list[Plane]]]:
+    def preview_planes(self) -> list[Row]:
         if not self.dataset.content:
             return super().preview_planes()
         return [(self.dataset.first, [Plane(n, content=self._content_crop(random_stream(n))) for n in range(2)])]
 
 
 class UlyanovModule(FeedForwardModule):
-    """Finds the exemplar's lattice first, if `generator.waves` asks for its waves."""
+    """The paper's layers take a lattice's waves beside their noise, if `generator.waves` asks for them."""
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
+        if job.config.generator["residual"]:
+            return super().create(job)
         count, scales, exemplar = job.config.generator["waves"], job.config.generator["scales"], job.dataset.first[:3]
         lattice = find_lattice(exemplar, job.config.lattice if count else "none")
         if not lattice.rank:
@@ -102,6 +160,5 @@ class UlyanovModule(FeedForwardModule):
         lengths = 1 / np.linalg.norm(multiples @ lattice.waves, axis=1)
         carried = [multiples[lengths >= CELLS_A_WAVE * 2**level].tolist() for level in reversed(range(scales))]
         network, arguments = cls.new_generator(job, {"rank": lattice.rank, "harmonics": carried})
-        assert isinstance(network, Ulyanov) and network.lattice is not None
         network.lattice.set(torch.from_numpy(lattice.waves))
         return network, arguments

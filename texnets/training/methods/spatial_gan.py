@@ -1,124 +1,77 @@
-"""Training SGAN and PSGAN (Schreiber, equation 4.30, with the usual non-saturating generator loss)."""
+"""Training SGAN and PSGAN, which differ from the other networks in their crops, codes and first weights."""
 
 import logging
 import math
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import torch
-import torch.nn.functional as F
-from torch import Tensor, nn
+from torch import Tensor
 
 from texnets.data.dataset import texture_names
-from texnets.data.exemplars import covering_crops, random_crops
+from texnets.errors import TexnetsError
 from texnets.generators import PSGAN, Generator, Plane, Window
-from texnets.generators.critics import SpatialDiscriminator
 from texnets.generators.sgan import initialise_as_dcgan
 from texnets.generators.waves import MOST_HARMONICS
-from texnets.losses import TextureLoss
-from texnets.losses.objective import active
-from texnets.runtime import pick, send
-from texnets.sampling.generator_file import Artifact
-from texnets.settings.schema import Positive, Weight, Widths
+from texnets.runtime import pick
 from texnets.structure.lattice import find_lattice, harmonics
-from texnets.training.methods.freezing import frozen
-from texnets.training.module import GeneratorModule, Job, new_network
-from texnets.training.optimizers import make_optimizer
+from texnets.training.job import Job
+from texnets.training.lattices import lattice_facts
+from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.validation import Row
 
 log = logging.getLogger(__name__)
 UNNAMED_CODES = 8  # the fixed codes, "0" to "7", that a PSGAN trained without labels offers
+PREVIEW_ROWS = 6
 
 
-class SpatialGANModule(GeneratorModule):
-    """One discriminator update and one generator update a step, on the same generated batch."""
-
-    adversarial = True
-
-    def __init__(
-        self,
-        job: Job,
-        artifact: Artifact,
-        *,
-        widths: Widths = (24, 48, 96),
-        norm: Literal["batch", "spectral", "none"] = "spectral",
-        lr: Positive | None = None,
-        weight: Weight = 1,
-        init: Literal["torch", "dcgan"] = "torch",
-    ) -> None:
-        super().__init__(job, artifact)
-        self.labelled = isinstance(self.generator, PSGAN) and self.generator.labelled
-        self.groups = [t.images for t in job.dataset.textures] if self.labelled else [job.dataset.images]
-        self.discriminator = SpatialDiscriminator(widths, job.config.generator["kernel"], len(self.groups), norm, init)
-        self.discriminator.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
-        self.discriminator_lr, self.weight = lr, weight
-        self.losses = nn.ModuleList(
-            TextureLoss(covering_crops(images, self.crop).to(job.runtime.device), job.features, job.config.loss)
-            for images in (self.groups if active(job.config.loss) else [])
-        )
+class SpatialGANModule(FeedForwardModule):
+    learns_materials = False
 
     @classmethod
-    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        return cls.new_generator(job, {})
-
-    @staticmethod
-    def new_generator(job: Job, facts: dict[str, Any]) -> tuple[Generator, dict[str, Any]]:
-        network, arguments = new_network(job.config, facts)
-        if job.config.method["init"] == "dcgan":
+    def new_generator(cls, job: Job, facts: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        network, arguments = super().new_generator(job, facts)
+        if job.config.loss["adversarial"]["init"] == "dcgan":
             initialise_as_dcgan(network)
         return network, arguments
 
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
-        return [
-            *super().configure_optimizers(),
-            make_optimizer(self.discriminator, self.config, self.discriminator_lr),
-        ]
-
-    def _logits(self, images: Tensor, labels: list[int]) -> Tensor:
-        """Each picture's map of logits for its own texture."""
-        with self.runtime.autocast():
-            logits = self.discriminator(images)
-        return logits.take_along_dim(send(torch.tensor(labels), self.device).view(-1, 1, 1, 1), 1)
-
-    def learn(self, random: torch.Generator) -> None:
-        planes, _ = self.random_planes(random)
+    def place(self, random: torch.Generator) -> tuple[list[Plane], Window, list[int]]:
+        planes, window = self.random_planes(random)
         first = pick(len(self.groups), random)
         labels = [(first + index) % len(self.groups) for index in range(len(planes))]
-        if self.labelled:
+        if self.config.generator.get("labelled"):
             blends = torch.eye(len(self.groups))[labels, None]
             planes = [replace(plane, blends=blend) for plane, blend in zip(planes, blends)]
-        # Near the origin, where a wave number's gradient is small; off the grid, so that it cannot be used.
-        x, y = (pick(self.generator.stride, random) for _ in "xy")
-        fake = self.draw(planes, Window(x, y, self.crop, self.crop))
-        real = send(
-            torch.cat([random_crops(self.groups[label], 1, self.crop, random) for label in labels]), self.device
-        )
-
-        mistakes = (
-            F.softplus(-self._logits(real, labels)).mean() + F.softplus(self._logits(fake.detach(), labels)).mean()
-        )
-        self.update(self.discriminator, {"discriminator": mistakes}, 1)
-
-        with frozen(self.discriminator):
-            terms = {"adversarial": self.weight * F.softplus(-self._logits(fake, labels)).mean()}
-        for label in sorted(set(labels)) if self.losses else []:
-            own = fake[labels.index(label) :: len(self.groups)]
-            for name, value in self.losses[label](own, seed=pick(2**62, random)).items():
-                terms[name] = terms.get(name, 0) + value * len(own) / len(fake)
-        self.update(self.generator, terms)
+        if not self.config.generator["residual"]:
+            # Near the origin, where a wave number's gradient is small; off the grid, so that it cannot be used.
+            window = replace(window, x=pick(self.generator.stride, random), y=pick(self.generator.stride, random))
+        return planes, window, labels
 
 
 class PeriodicGANModule(SpatialGANModule):
     many_textures = True
 
+    def exemplar_groups(self) -> list[list[Tensor]]:
+        labelled = self.config.generator["labelled"]
+        return [texture.images for texture in self.dataset.textures] if labelled else [self.dataset.images]
+
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        labelled, count = job.config.generator["labelled"], min(job.config.generator["waves"], MOST_HARMONICS)
-        textures = job.dataset.textures if labelled else []
+        options = job.config.generator
+        if not options["labelled"]:
+            if options["residual"]:
+                raise TexnetsError("only the paper's layers learn without labels. Leave out --generator.residual.")
+            return cls.new_generator(job, {"textures": [str(number) for number in range(UNNAMED_CODES)]})
+        names, textures = texture_names(job.dataset), job.dataset.textures
+        if options["residual"]:
+            # A texture of several photographs has no one lattice.
+            shown = [each.images[0] if len(each.images) == 1 else None for each in textures]
+            return cls.new_generator(job, {"textures": names} | lattice_facts(job, list(zip(names, shown))))
         lattices = [find_lattice(t.images[0], job.config.lattice if len(t.images) == 1 else "none") for t in textures]
+        count = min(options["waves"], MOST_HARMONICS)
         multiples = [harmonics(texture.images[0], lattice, count) for texture, lattice in zip(textures, lattices)]
-        names = texture_names(job.dataset) if labelled else [str(number) for number in range(UNNAMED_CODES)]
+        network: PSGAN
         network, arguments = cls.new_generator(job, {"textures": names, "harmonics": [m.tolist() for m in multiples]})
-        assert isinstance(network, PSGAN)
         for index, lattice in enumerate(lattices):
             if lattice.rank:
                 log.info("%s has %s; its waves come from that.", names[index], lattice)
@@ -128,5 +81,12 @@ class PeriodicGANModule(SpatialGANModule):
                 network.mobility[index] = 0
         return network, arguments
 
-    def preview_planes(self) -> list[tuple[Tensor, list[Plane]]]:
-        return self.class_rows() if self.labelled else super().preview_planes()
+    def preview_planes(self) -> list[Row]:
+        """A row for each of the first textures."""
+        if not self.config.generator["labelled"]:
+            return super().preview_planes()
+        eye = torch.eye(len(self.dataset.textures))
+        return [
+            (texture.images[0], [Plane(seed, blends=eye[None, index]) for seed in range(2)])
+            for index, texture in enumerate(self.dataset.textures[:PREVIEW_ROWS])
+        ]

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import torch
 import torch.nn.functional as F
@@ -11,21 +11,21 @@ from torch import Tensor
 from texnets.data.dataset import Dataset
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError
-from texnets.features.network import Maps
 from texnets.generators import Generator, Window
 from texnets.generators.endless.fitting.survey import map_size
 from texnets.generators.endless.healer import COLOURS, SPARE
+from texnets.generators.endless.layout import fold
 from texnets.generators.endless.network import MatchedEndless
 from texnets.generators.layers import trim
 from texnets.generators.plane import stack_planes
-from texnets.losses.objective import needs_features
+from texnets.losses.objective import needs_features, resolve_terms
 from texnets.losses.spectrum import VARIANCE_FLOOR
-from texnets.runtime import derive_seed, pick
+from texnets.runtime import derive_seed
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.descriptors import pooled
+from texnets.training.job import Job, new_network
 from texnets.training.methods.chequering import chequering, usual_weight
-from texnets.training.methods.endless.adversary import Adversary, RealCrops
 from texnets.training.methods.endless.cleaning import clean, with_even_weave
 from texnets.training.methods.endless.measuring import (
     find_courses,
@@ -35,8 +35,7 @@ from texnets.training.methods.endless.measuring import (
     working_step,
 )
 from texnets.training.methods.feedforward import FeedForwardModule
-from texnets.training.module import Job, new_network
-from texnets.training.optimizers import make_optimizer
+from texnets.training.module import Batch
 
 log = logging.getLogger(__name__)
 CROP = 128  # working px
@@ -45,7 +44,9 @@ CROP_MULTIPLE = 16
 CRITIC, KEEP = 15, 6
 BESIDE_A_CRITIC = 5  # times as much of `keep` and `chequer` holds its stronger pull
 NEAR_A_SEAM = 0.25  # of the seam map; above it the healer is free to redraw
-CRITIC_ADAM = {"optimizer": "adam", "lr": 0.002, "beta1": 0.0}
+# The deeper taps see outlines, and the first guards the grain. That one has by far the most places.
+SEAM_CRITIC = {"taps": (0, 2, 3), "heads": (32, 64), "strides": (2, 1)}
+TRIES = 4  # places for each real crop, of which the one that shows least of what is unusable is taken
 
 
 def _first_channels(maps: list[Map]) -> dict[str, int]:
@@ -67,7 +68,7 @@ class EndlessModule(FeedForwardModule):
     small first filters see those, so with VGG it is off unless given. `aligned` matters only without a guide.
     """
 
-    adversarial = True
+    starts_from_noise = False
     largest_exemplar = 2048
     honours_ignore = True
     generator: MatchedEndless
@@ -82,27 +83,37 @@ class EndlessModule(FeedForwardModule):
         aligned: Fraction = 0.5,
         chequer: Weight | None = None,
     ) -> None:
-        network = artifact.network
-        assert isinstance(network, MatchedEndless)
+        network = cast(MatchedEndless, artifact.network)
         own = network.photograph.small()[:COLOURS].cpu()
         views = [F.avg_pool2d(view[:COLOURS], network.step, ceil_mode=True) for view in job.dataset.images[1:]]
         targets = Dataset([replace(job.dataset.textures[0], images=[own, *views], ignored=None)])
-        super().__init__(replace(job, dataset=targets), artifact)
-        self.dataset, self.variance = job.dataset, float(own.var((1, 2)).mean()) + VARIANCE_FLOOR
         suits_a_critic = network.channels == COLOURS and job.features is not None
-        self.critic = (CRITIC if suits_a_critic else 0) if critic is None else critic
-        hold = BESIDE_A_CRITIC if self.critic else 1
+        usual = SEAM_CRITIC | {"weight": (CRITIC if suits_a_critic else 0) if critic is None else critic}
+        terms = resolve_terms({"adversarial": usual}) | job.config.loss
+        super().__init__(replace(job, dataset=targets, config=job.config.model_copy(update={"loss": terms})), artifact)
+        self.dataset, self.variance = job.dataset, float(own.var((1, 2)).mean()) + VARIANCE_FLOOR
+        hold = BESIDE_A_CRITIC if self.adversary else 1
         self.keep = hold * KEEP if keep is None else keep
         self.chequer = hold * usual_weight(job.config.features) if chequer is None else chequer
-        self.adversary = None
-        if self.critic and job.features:
-            self.adversary = Adversary(job.features, RealCrops(network, self.crop))
-            self.adversary.critic.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
 
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
-        critics = [self.adversary.critic] if self.adversary else []
-        adam = self.config.model_copy(update=CRITIC_ADAM)
-        return [*super().configure_optimizers(), *(make_optimizer(each, adam) for each in critics)]
+    def real_crops(self, count: int, random: torch.Generator) -> Tensor:
+        """Squares of the exemplar at the working size, mirrored in each way that pieces are."""
+        network, picture = self.generator, self.groups[0][0]
+        unusable = F.interpolate(network.photograph.unusable.cpu().float()[None, None], picture.shape[1:])[0, 0]
+
+        def lines(axis: int) -> Tensor:
+            """(count, TRIES, side) coordinates along one axis."""
+            length, wraps = picture.shape[2 - axis], network.wraps[axis]
+            starts = torch.randint(
+                length if wraps else max(length - self.crop, 0) + 1, (count, TRIES, 1), generator=random
+            )
+            coordinates = fold(starts + torch.arange(self.crop), length, wraps)
+            signs = torch.tensor(network.mirrors)[torch.arange(count) % len(network.mirrors), axis]
+            return torch.where(signs[:, None, None] > 0, coordinates, coordinates.flip(2))
+
+        x, y = lines(0)[..., None, :], lines(1)[..., None]
+        best = torch.arange(count), unusable[y, x].sum((2, 3)).argmin(1)
+        return picture[:, y[best], x[best]].transpose(0, 1)
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
@@ -150,38 +161,23 @@ class EndlessModule(FeedForwardModule):
             "damped": len(source.picture) == COLOURS and config.method["critic"] != 0,
         }
         network, arguments = new_network(config, facts)
-        assert isinstance(network, MatchedEndless)
-        log.info("The generator file will hold a copy of the exemplar; --generator.guide false avoids it.")
+        log.info("The generator file will hold a copy of the exemplar; one of --model ulyanov holds none.")
         network.fit(source.picture, unusable, derive_seed(config.seed, "pieces"), job.report)
         return network, arguments
 
-    def learn(self, random: torch.Generator) -> None:
+    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
         network, healer = self.generator, self.generator.healer
         planes, at = self.random_planes(random)
-        batch, side = stack_planes(planes, self.device), -(-self.crop // healer.stride) * network.stride
-        assert batch
+        stacked, side = stack_planes(planes, self.device), -(-self.crop // healer.stride) * network.stride
+        assert stacked
         window = Window(at.x, at.y, side, side)
-        small = network.small_collage(network.arrangement(batch), batch.seeds(self.device), window)
+        small = network.small_collage(network.arrangement(stacked), stacked.seeds(self.device), window)
         colour, seam_map, *underside = small.healer_inputs()
         with self.runtime.autocast():
             change = trim(healer(colour, seam_map, *underside), SPARE)
         image = (trim(colour, healer.margin) + change)[..., : self.crop, : self.crop]
-        self.latest = image.detach()
         clear = (1 - trim(seam_map, healer.margin) / NEAR_A_SEAM).relu()
         terms = {"keep": self.keep * (clear * change.abs()).mean() / self.variance**0.5}
         if self.chequer:
             terms["chequer"] = self.chequer * chequering(change) / self.variance
-        maps = None
-        if self.adversary:
-            maps = self.adversary.features(image)
-            terms["adversarial"] = self.critic * self._contest(self.adversary, maps, random)
-        self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random), maps=maps) | terms)
-
-    def _contest(self, adversary: Adversary, maps: Maps, random: torch.Generator) -> Tensor:
-        """Update the critic on what the healer drew, and return the updated critic's doubt of it."""
-        real, drawn = adversary.real(self.step), adversary.standardised(maps)
-        with self.runtime.autocast():
-            mistakes = adversary.mistakes(real, drawn, random)
-        self.update(adversary.critic, {"critic": mistakes}, 1)
-        with self.runtime.autocast():
-            return adversary.doubt(drawn)
+        return replace(self.judged(image, random), terms=terms)

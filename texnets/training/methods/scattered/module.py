@@ -1,6 +1,7 @@
 """Training `endless`: the sizes that suit an exemplar, and the step."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,12 @@ from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.structure.lattice import harmonics
 from texnets.structure.lighting import lighting
+from texnets.training.job import Job, new_network
 from texnets.training.methods.chequering import chequering, usual_weight
 from texnets.training.methods.feedforward import FeedForwardModule
 from texnets.training.methods.scattered.guide import choose_freedom, fill_collage, find_structure
 from texnets.training.methods.scattered.motifs import motif_size
-from texnets.training.module import Job, new_network
+from texnets.training.module import Batch
 
 log = logging.getLogger(__name__)
 HARMONICS = 8
@@ -41,6 +43,8 @@ class ScatteredModule(FeedForwardModule):
     Without a guide, a lattice's cell is taught pixel by pixel during the first `aligned` of the run.
     """
 
+    generator: Endless
+    starts_from_noise = False
     feature_depth = 5
     largest_exemplar = 1024
 
@@ -97,19 +101,19 @@ class ScatteredModule(FeedForwardModule):
             "lines": lines,
         }
         network, arguments = new_network(config, facts)
-        assert isinstance(network, Endless)
         network.palette.fit(exemplar)
         network.waves.set(torch.from_numpy(lattice.waves))
+        if not network.collage:
+            log.warning("For a file without the photograph, --model ulyanov draws far better than this.")
         if collage := network.collage:
-            log.info("The generator file will hold a copy of the exemplar; --generator.guide false avoids it.")
+            log.info("The generator file will hold a copy of the exemplar; one of --model ulyanov holds none.")
             if not (lattice.rank or collage.along):
                 collage.freedom.copy_(choose_freedom(exemplar, job.features))
             fill_collage(collage, picture, lattice.rank == 2)
         return network, arguments
 
-    def learn(self, random: torch.Generator) -> None:
+    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
         network = self.generator
-        assert isinstance(network, Endless)
         planes, window = self.random_planes(random)
         if network.collage is None:
             image, extra = self._unguided(planes, window, network.waves.rank > 0, random)
@@ -122,8 +126,7 @@ class ScatteredModule(FeedForwardModule):
             if self.chequer:
                 extra["chequer"] = self.chequer * chequering(change) / self.variance
             image = image[..., : self.crop, : self.crop]
-            self.latest = image.detach()
-        self.update(network, self.choose_loss(random)(image, seed=pick(2**62, random)) | extra)
+        return replace(self.judged(image, random, view=self.views[pick(len(self.views), random)]), terms=extra)
 
     def _change(self, change: Tensor, seams: Tensor, margin: int) -> Tensor:
         """How much the network alters the collage where no seam is near."""

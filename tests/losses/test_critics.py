@@ -1,7 +1,7 @@
 import torch
 from torch import nn
 
-from texnets.generators.critics import constrain_spectra
+from texnets.losses.spectral_norm import constrain_spectra
 
 
 def test_spectral_norm_continues_from_torchs_own_state():

@@ -1,0 +1,177 @@
+"""The residual pyramid that every network draws with by default, in place of its paper's layers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from texnets.generators.layers import pixel_norm, trim
+from texnets.generators.network import Generator
+from texnets.generators.plane import Field, Plane, Window, blend_map
+from texnets.generators.waves import Lattices, LatticeWaves
+
+WIDTHS = (96, 96, 64, 32)  # the usual ones, coarsest first
+SLOPE = 0.2  # of the leaky ReLU
+DEEP_FROM = 8  # px; a level with cells this wide is cheap, and has two blocks for one
+COARSE_NOISE, FINE_NOISE = 32, 8  # channels of noise for the coarsest level, and for each other
+FAINT_ENTRY = 0.3  # gain with which noise starts to enter below the coarsest level
+
+
+def _depth(stride: int) -> int:
+    return 2 if stride >= DEEP_FROM else 1
+
+
+def levels(count: int) -> list[Field]:
+    """The grids of `count` levels, coarsest first, each with the margin that it and the finer ones use up."""
+    fields, margin = [], 1  # for the last convolution
+    for stride in (2 ** (level + 1) for level in range(count)):
+        margin += 2 * _depth(stride)
+        fields.append(Field(0, stride, margin))
+        margin = margin // 2 + 1  # After a doubling, the outermost cell is not to be trusted.
+    return fields[::-1]
+
+
+def refined(cells: Tensor, coarse: Field, fine: Field) -> Tensor:
+    """A map on the grid of `coarse`, on that of `fine`."""
+    factor = coarse.stride // fine.stride
+    needed = min(coarse.margin, fine.margin // factor + 2)
+    enlarged = F.interpolate(trim(cells, coarse.margin - needed), scale_factor=float(factor), mode="bilinear")
+    return trim(enlarged, needed * factor - fine.margin)
+
+
+def is_one_cell(cells: Tensor) -> bool:
+    """Whether a map stands for a constant one. An exported graph always takes whole maps."""
+    return not torch.compiler.is_exporting() and cells.shape[2:] == (1, 1)
+
+
+class Block(nn.Module):
+    """Two convolutions added to their input, which loses two cells of margin. A style scales and shifts the first."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first, self.second = nn.Conv2d(width, width, 3), nn.Conv2d(width, width, 3)
+
+    def forward(self, x: Tensor, style: Tensor | None) -> Tensor:
+        hidden = self.first(F.leaky_relu(pixel_norm(x), SLOPE))
+        if style is not None:
+            gain, shift = style.chunk(2, 1)
+            hidden = torch.addcmul(shift, hidden, 1 + gain)
+        return trim(x, 2) + self.second(F.leaky_relu(hidden, SLOPE))
+
+
+class Pyramid(nn.Module):
+    """Levels of `widths` channels, from coarse to half of the picture's size, then 2x2 px from each cell.
+
+    Each level adds what enters it to the doubled level above, and applies one or two residual blocks. Nothing works
+    at the picture's own size, where a channel costs most. `entering` counts the channels that enter the first levels,
+    and `style` those of a code on the coarsest grid. Every level hears the waves of any `lattices`.
+    """
+
+    def __init__(
+        self, widths: Sequence[int], entering: Sequence[int], channels: int, lattices: Lattices = (), style: int = 0
+    ) -> None:
+        super().__init__()
+        self.levels = levels(len(widths))
+        self.stride, self.waves = self.levels[0].stride, LatticeWaves(lattices)
+        self.wave_fields = [
+            Field(self.waves.channels, at.stride, at.margin) for at in self.levels if self.waves.channels
+        ]
+        self.entries = nn.ModuleList(nn.Conv2d(count, width, 1) for count, width in zip(entering, widths))
+        self.wave_entries = nn.ModuleList(
+            nn.Conv2d(at.channels, width, 1) for at, width in zip(self.wave_fields, widths)
+        )
+        self.styles = nn.ModuleList(nn.Conv2d(style, 2 * width, 1) for width in widths if style)
+        self.narrows = nn.ModuleList(nn.Conv2d(above, width, 1) for above, width in zip(widths, widths[1:]))  # noqa: RUF007
+        self.blocks = nn.ModuleList(
+            nn.ModuleList(Block(width) for _ in range(_depth(at.stride))) for at, width in zip(self.levels, widths)
+        )
+        self.last = nn.Conv2d(widths[-1], 4 * channels, 3)
+        with torch.no_grad():
+            for entry in self.entries[1:]:
+                entry.get_parameter("weight").mul_(FAINT_ENTRY)
+            # The four pixels of a cell start alike, so that there is no chequering to unlearn (Aitken et al. 2017).
+            self.last.weight.copy_(self.last.weight[::4].repeat_interleave(4, 0))
+            self.last.get_parameter("bias").zero_()
+
+    def fields(self, channels: Sequence[int]) -> list[Field]:
+        """Inputs of these many channels, on the grids of the first levels."""
+        return [Field(count, at.stride, at.margin) for count, at in zip(channels, self.levels)]
+
+    def wave_inputs(self, plane: Plane, window: Window, shares: Tensor | None = None) -> list[Tensor]:
+        """What `forward` takes as `waves`. See `LatticeWaves` for `shares`."""
+        return self.waves(plane, window, self.wave_fields, shares) if self.wave_fields else []
+
+    def _styles(self, level: int, code: Tensor | None) -> list[Tensor | None]:
+        """For each block of a level, its style where it applies. A code of one cell stands for a constant one."""
+        count = _depth(self.levels[level].stride)
+        if code is None:
+            return [None] * count
+        style = self.styles[level](code)
+        if is_one_cell(code):
+            return [style] * count
+        style = refined(style, self.levels[0], self.levels[level])
+        return [trim(style, 2 * block + 1) for block in range(count)]
+
+    def forward(self, entering: Sequence[Tensor], waves: Sequence[Tensor] = (), code: Tensor | None = None) -> Tensor:
+        """(B, 4C, h, w): the picture's 2x2 blocks, at about unit variance."""
+        x = self.entries[0](entering[0])
+        for level, blocks in enumerate(self.blocks):
+            if level:
+                x = refined(self.narrows[level - 1](x), self._left_of(level - 1), self.levels[level])
+                x = x + self.entries[level](entering[level]) if level < len(self.entries) else x
+            x = x + self.wave_entries[level](waves[level]) if waves else x
+            for block, style in zip(blocks.children(), self._styles(level, code)):
+                x = block(x, style)
+        return self.last(F.leaky_relu(x, SLOPE))
+
+    def _left_of(self, level: int) -> Field:
+        """A level's grid after its blocks."""
+        at = self.levels[level]
+        return Field(0, at.stride, at.margin - 2 * _depth(at.stride))
+
+
+class PaperOrPyramid(Generator):
+    """A paper's architecture or, if the subclass sets one up, a `Pyramid` in its place."""
+
+    batched = True
+    pyramid: Pyramid | None
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.pyramid = None
+
+    def use_pyramid(self, pyramid: Pyramid, noise: Sequence[int]) -> None:
+        """`noise` counts the channels of noise on its first levels."""
+        self.pyramid, self.stride, self.fields = pyramid, pyramid.stride, pyramid.fields(noise)
+
+    def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
+        return super().inputs(plane, window) + (self.pyramid.wave_inputs(plane, window) if self.pyramid else [])
+
+    def coded_inputs(self, plane: Plane, window: Window, shares: Tensor, codes: Tensor) -> list[Tensor]:
+        """Noise, code and waves for (B, stops, textures) `shares`, given the textures' (textures, n) `codes`."""
+        assert self.pyramid
+        mixed = shares @ codes
+        code = mixed.mT[..., None]
+        if shares.shape[1] > 1:
+            code = blend_map(replace(plane, blends=mixed), window, self.fields[0], self.device)
+        return [*Generator.inputs(self, plane, window), code, *self.pyramid.wave_inputs(plane, window, shares)]
+
+    def further_inputs(self) -> dict[str, Field]:
+        return {f"waves{n}": field for n, field in enumerate(self.pyramid.wave_fields)} if self.pyramid else {}
+
+    def tile_distortion(self, period: tuple[int, int]) -> Tensor:
+        return self.pyramid.waves.distortion(period) if self.pyramid else super().tile_distortion(period)
+
+    def export_facts(self) -> dict[str, Any]:
+        return self.pyramid.waves.export_facts() if self.pyramid else {}
+
+    def describe(self) -> dict[str, str]:
+        layers = "a residual pyramid" if self.pyramid else "as in the paper"
+        return {"layers": layers + (", with a lattice's waves" if self.pyramid and self.pyramid.wave_fields else "")}
+
+
+def noise_at_every_level(widths: Sequence[int]) -> list[int]:
+    return [COARSE_NOISE] + [FINE_NOISE] * (len(widths) - 1)
