@@ -6,7 +6,7 @@ import pytest
 import torch
 from hypothesis import settings as hypothesis_settings
 from safetensors.torch import save_file
-from tiny import blobs, settings
+from tiny import blobs, exemplar_for, settings
 
 import texnets
 from texnets.cli import main
@@ -65,7 +65,7 @@ def trained(tmp_path_factory, photos):
     def run(model):
         if model not in runs:
             folder = tmp_path_factory.mktemp(model)
-            exemplar = photos if model in ("psgan", "multiclass") else photos / "a.png"
+            exemplar = exemplar_for(model, photos)
             texnets.train(exemplar, out=folder, progress=False, **settings(model, steps=6))
             runs[model] = folder
         return runs[model]

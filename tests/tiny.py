@@ -14,14 +14,23 @@ FORMATS = ["format-1", "format-2"]
 SHARED = ROOT.parent / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the real textures in ../shared/data")
 
-_GAN = {"generator.widths": "8,8", "method.widths": "8,8", "batch": 2}
+_PYRAMID = {"generator.residual": "8,8", "loss.adversarial.heads": 8}
 MODELS = {
     "endless": {"generator.widths": "8,8,8", "generator.choices": 2},
-    "ulyanov": {"generator.scales": 3, "generator.width": 4},
-    "johnson": {"generator.width": 4, "generator.blocks": 1},
-    "sgan": _GAN,
-    "psgan": _GAN | {"generator.hidden": 4},
-    "multiclass": {
+    "ulyanov": _PYRAMID,
+    "johnson": _PYRAMID,
+    "sgan": _PYRAMID,
+    "psgan": _PYRAMID,
+    "multiclass": _PYRAMID | {"generator.secondary": 8},
+    "draw": {"generator": {"tile": 8, "glimpse": 3, "hidden": 8, "latent": 2, "looks": 2}, "batch": 2},
+}
+_GAN = {"generator.widths": "8,8", "method.widths": "8,8", "batch": 2}
+PAPERS = {
+    "ulyanov-paper": {"generator.scales": 3, "generator.width": 4},
+    "johnson-paper": {"generator.width": 4, "generator.blocks": 1},
+    "sgan-paper": _GAN,
+    "psgan-paper": _GAN | {"generator.hidden": 4},
+    "multiclass-paper": {
         "generator.widths": "8,8,8",
         "generator.noise": 4,
         "method.widths": "8,8,8",
@@ -29,19 +38,26 @@ MODELS = {
         "method.fade": 1,
         "method.embedding_steps": 2,
     },
-    "draw": {"generator": {"tile": 8, "glimpse": 3, "hidden": 8, "latent": 2, "looks": 2}, "batch": 2},
 }
 SCATTERED = {"model": "endless", "generator.widths": "8,8,8", "generator.pieces": "scattered"}
-ONE_PASS = [model for model in MODELS if model != "draw"]
+EVERY_KIND = [*MODELS, *PAPERS]
+ONE_PASS = [model for model in EVERY_KIND if model != "draw"]
+NETWORKS = ["ulyanov", "johnson", "sgan", "psgan", "multiclass"]
+# The first two taps of the tests' random VGG-19, which are far cheaper than a bank of filters.
+SHALLOW = {"features": "vgg19", "layers": "relu1_1,relu2_1"}
 
 
 def settings(model, **more):
-    """`model` may also be "scattered", the kind of `endless` that format 1 holds."""
+    """`model` may also be one of `PAPERS`, or "scattered", the kind of `endless` that format 1 holds."""
     return layer(
-        {"model": model, "features": "random-363", "crop": 32, "steps": 3, "device": "cpu"},
-        SCATTERED if model == "scattered" else MODELS[model],
+        {"model": model.removesuffix("-paper"), "features": "random-363", "crop": 32, "steps": 3, "device": "cpu"},
+        (MODELS | PAPERS | {"scattered": SCATTERED})[model],
         more,
     )
+
+
+def exemplar_for(model, photos):
+    return photos if model.startswith(("psgan", "multiclass")) else photos / "a.png"
 
 
 def flags(values, prefix=""):

@@ -4,10 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["TexnetsError", "TextureGenerator", "evaluate", "load", "optimize", "train"]
+__all__ = [
+    "TexnetsError",
+    "TextureGenerator",
+    "evaluate",
+    "load",
+    "optimize",
+    "register_generator",
+    "register_loss",
+    "train",
+]
 
 if TYPE_CHECKING:
     from texnets.errors import TexnetsError
+    from texnets.generators.registry import register_generator
+    from texnets.losses.registry import register_loss
     from texnets.metrics.evaluation import evaluate
     from texnets.sampling.texture_generator import TextureGenerator, load
     from texnets.training.optimize import optimize
@@ -20,11 +31,16 @@ _HOMES = {
     "evaluate": "metrics.evaluation",
     "load": "sampling.texture_generator",
     "optimize": "training.optimize",
+    "register_generator": "generators.registry",
+    "register_loss": "losses.registry",
     "train": "training.train",
 }
+_PARTS = ("features", "generators", "losses", "metrics", "training")
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PARTS:
+        return import_module(f"texnets.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'texnets' has no attribute {name!r}")
     return getattr(import_module(f"texnets.{_HOMES[name]}"), name)

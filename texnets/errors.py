@@ -29,11 +29,11 @@ class Interrupted(KeyboardInterrupt):
         self.exit_code = 128 + signal_number
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> TexnetsError:
+def unknown(kind: str, name: object, valid: Iterable[str], cure: str = "") -> TexnetsError:
     """The error for a name that is not among `valid`, with the nearest one."""
     names = list(valid)
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
-    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    hint = (f" Did you mean '{nearest[0]}'?" if nearest else "") + (f" {cure}" if cure else "")
     return TexnetsError(f"unknown {kind} '{name}'.{hint}\nChoose from: {', '.join(names) or '(none)'}")
 
 

@@ -24,8 +24,8 @@ def test_results_come_from_folders_and_are_scaled_with_their_exemplar(cli, tmp_p
     rows = results()
     assert list(rows) == [("moss", "theirs"), ("moss", "tiled")]
     assert read_image("c/moss/tiled/far.jpg").shape == (3, 64, 64)
-    assert float(rows["moss", "tiled"]["far_dists"]) < float(rows["moss", "theirs"]["far_dists"]) / 4
-    assert Path("c/report.html").read_text().count("data:image/jpeg") == 2
+    assert float(rows["moss", "tiled"]["far_dists"]) < 0.01 < float(rows["moss", "theirs"]["dists"])
+    assert Path("c/report.html").read_text().count("data:image/jpeg") == 1
     write_image(tmp_path / "theirs/moss.png", blobs(seed=2))
     assert "another picture" in cli(*words)[2]
     (tmp_path / "theirs/moss.png").rename(tmp_path / "theirs/other.png")

@@ -6,7 +6,7 @@ import onnxruntime
 import pytest
 import torch
 from consumers import matched
-from tiny import FIXTURES, ONE_PASS, ROOT, blobs
+from tiny import FIXTURES, NETWORKS, ROOT, blobs
 
 import texnets
 from texnets.export import FORMATS, Format, export
@@ -65,7 +65,7 @@ def test_recording_names_an_operation_that_it_cannot_translate():
         record(torch.nn.Tanh(), {"x": torch.zeros(1)}, "y")
 
 
-@pytest.mark.parametrize("model", [model for model in ONE_PASS if model != "endless"])
+@pytest.mark.parametrize("model", NETWORKS)
 def test_other_graphs_describe_the_noise_that_they_take(tmp_path, model):
     artifact = read_artifact(RUNS / model)
     if model in SHALLOW:

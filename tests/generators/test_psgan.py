@@ -11,7 +11,7 @@ from texnets.pictures import to_picture
 
 @pytest.mark.parametrize(("x", "period"), [(10**9, None), (-(10**12), None), (0, (200, 136))])
 def test_a_lattices_harmonics_stay_in_step_far_out_and_in_tiles(x, period):
-    texnets.train(to_picture(dots([[23.3, 1.2], [9.1, 19.6]])), out="run", **settings("psgan", steps=1))
+    texnets.train(to_picture(dots([[23.3, 1.2], [9.1, 19.6]])), out="run", **settings("psgan-paper", steps=1))
     network = texnets.load("run").network
     sines, cosines = network.inputs(Plane(3, period), Window(x, x, 200, 136))[-1][0].chunk(2)
     waves = dict(zip(map(tuple, network.harmonics[0]), torch.complex(cosines, sines)))

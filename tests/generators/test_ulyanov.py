@@ -13,7 +13,7 @@ def correlation(image, dx):
 def test_waves_hold_a_lattice_far_beyond_the_receptive_field_and_tile():
     exemplar = to_picture(dots([[8, 0], [0, 8]], side=64))
     options = settings(
-        "ulyanov", steps=40, lattice="8,0,0,8", loss={"gram": 0, "diversity": 0, "spectrum": 1, "grid": 0}
+        "ulyanov-paper", steps=40, lattice="8,0,0,8", loss={"gram": 0, "diversity": 0, "spectrum": 1, "grid": 0}
     )
     generator = texnets.train(exemplar, out="run", **options | {"generator.waves": 4})
     far = generator.sample_tensor((400, 16), origin=(10**9, 0))
@@ -23,5 +23,7 @@ def test_waves_hold_a_lattice_far_beyond_the_receptive_field_and_tile():
 
 
 def test_asking_for_waves_without_a_lattice_says_so(caplog):
-    generator = texnets.train(to_picture(blobs()), out="run", **settings("ulyanov", steps=0) | {"generator.waves": 4})
+    generator = texnets.train(
+        to_picture(blobs()), out="run", **settings("ulyanov-paper", steps=0) | {"generator.waves": 4}
+    )
     assert generator.network.lattice is None and "no repeating pattern" in caplog.text

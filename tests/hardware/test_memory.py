@@ -61,7 +61,7 @@ def test_running_out_of_memory_names_the_flags_and_does_not_block_the_retry(cli,
 
     monkeypatch.setattr(FeedForwardModule, "learn", fail)
     code, _, err = cli("train", photo, "--out", "run", *flags(settings("ulyanov")))
-    assert code == 2 and "--batch (now 1) or --crop (now 32)" in err and set(os.listdir("run")) <= {"logs"}
+    assert code == 2 and "--batch (now 2) or --crop (now 32)" in err and set(os.listdir("run")) <= {"logs"}
     monkeypatch.setattr(texnets.TextureGenerator, "write", fail)
     code, _, err = cli("sample", "pretrained:pebbles")
     assert code == 2 and "out of memory" in err and "--device cpu" in err

@@ -8,7 +8,7 @@ import torch
 from pretend_gpu import DEVICE, pretend_gpu
 from pytorch_lightning.accelerators import CPUAccelerator
 from pytorch_lightning.strategies import SingleDeviceStrategy
-from tiny import MODELS, settings
+from tiny import EVERY_KIND, exemplar_for, settings
 
 import texnets
 from texnets import runtime
@@ -43,9 +43,9 @@ def test_the_pretended_device_refuses_what_a_gpu_would(gpu):
             mistake()
 
 
-@pytest.mark.parametrize("model", [*MODELS, "scattered"])
+@pytest.mark.parametrize("model", [*EVERY_KIND, "scattered"])
 def test_a_model_trains_resumes_and_samples_there(gpu, photos, model):
-    exemplar = photos if model in ("psgan", "multiclass") else photos / "a.png"
+    exemplar = exemplar_for(model, photos)
     for steps in (1, 2):
         generator = texnets.train(exemplar, out="run", resume=True, **settings(model, steps=steps, device="auto"))
     assert generator.network.device == DEVICE

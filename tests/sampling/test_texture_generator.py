@@ -53,7 +53,7 @@ def test_borders_have_the_statistics_of_the_middle(trained, model):
     assert outer.std() / inner.std() == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("model", ["psgan", "multiclass"])
+@pytest.mark.parametrize("model", ["psgan", "multiclass", "psgan-paper", "multiclass-paper"])
 def test_a_transition_runs_from_one_texture_to_the_other(trained, model):
     generator = texnets.load(trained(model))
     a, b, between = (generator.sample_tensor((1024, 16), texture=name) for name in ("a", "b", "a..b"))
@@ -63,7 +63,7 @@ def test_a_transition_runs_from_one_texture_to_the_other(trained, model):
 
 
 def test_johnson_restyles_at_the_contents_size(photo, photos):
-    generator = texnets.train(photo, out="run", **settings("johnson", content=photos))
+    generator = texnets.train(photo, out="run", **settings("johnson-paper", content=photos))
     dark, light = (np.array(generator.sample(content=Image.new("RGB", (21, 9), name))) for name in ("black", "white"))
     assert dark.shape == (9, 21, 3) and not np.array_equal(dark, light)
     with pytest.raises(texnets.TexnetsError, match="--content"):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import torchgen
 from operations import CountOperations, watch_step
-from tiny import MODELS, settings
+from tiny import EVERY_KIND, exemplar_for, settings
 
 import texnets
 
@@ -17,11 +17,11 @@ ON_THE_HOST = {"draw": {"special_ndtri"}}  # what a model moves to the CPU on pu
 
 @cache
 def step_of(model, batch, photos):
-    exemplar = photos if model in ("psgan", "multiclass") else photos / "a.png"
+    exemplar = exemplar_for(model, photos)
     return watch_step(exemplar, **settings(model, batch=batch))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", EVERY_KIND)
 def test_a_step_does_not_grow_with_its_batch_or_wait_for_the_device(photos, model):
     one, eight = step_of(model, 1, photos), step_of(model, 8, photos)
     assert eight.operations.total() <= 1.25 * one.operations.total(), eight.operations - one.operations
@@ -47,7 +47,7 @@ def runs_on_mps(name):
     return "dispatch:" not in entry or bool(re.search(r"\b(MPS|Composite\w+)\b", entry))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", EVERY_KIND)
 def test_apples_gpu_has_every_operation_of_training_and_sampling(photos, trained, model):
     generator, used = texnets.load(trained(model), "cpu"), Counter(step_of(model, 8, photos).operations)
     with CountOperations(used):

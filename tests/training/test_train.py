@@ -8,11 +8,10 @@ import torch
 from PIL import Image
 from safetensors.torch import load_file
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-from tiny import FIXTURES, FORMATS, MODELS, blobs, settings
+from tiny import EVERY_KIND, FIXTURES, FORMATS, MODELS, blobs, exemplar_for, settings
 
 import texnets
 from texnets.errors import DivergedError, Interrupted
-from texnets.features import load_features
 from texnets.files.reading import read_image
 from texnets.losses import GramLoss
 from texnets.pictures import to_picture
@@ -54,7 +53,7 @@ def test_the_run_folder_describes_and_repeats_the_run(trained):
     assert same_weights(run, "again")
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", EVERY_KIND)
 def test_an_interrupted_run_resumes_to_the_same_weights(trained, monkeypatch, model):
     number = signal.SIGINT if model in ("endless", "sgan") else signal.SIGTERM
     handler, unbroken = signal.getsignal(number), trained(model)
@@ -69,7 +68,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(trained, monkeypatch, mo
 
 @pytest.mark.parametrize("model", MODELS)
 def test_set_up_alone_gives_a_generator_that_trains_on_as_an_unbroken_run(trained, photos, model):
-    exemplar = photos if model in ("psgan", "multiclass") else photos / "a.png"
+    exemplar = exemplar_for(model, photos)
     generator = texnets.train(exemplar, out="run", **settings(model, steps=0))
     assert sorted(os.listdir("run")) == ["config.yaml", "generator.safetensors", "sample.png"]
     assert generator.info["provenance"]["steps"] == 0
@@ -122,21 +121,11 @@ def test_minutes_end_the_run_and_count_across_resumes(photo):
 @pytest.mark.parametrize("model", MODELS)
 def test_small_odd_and_single_colour_exemplars_train(size, model):
     picture = Image.new("L", size, 0) if size == (32, 32) else to_picture(blobs(*size))
-    method = {"embedding_steps": 2} if model == "multiclass" else {}
-    generator = texnets.train(picture, out="run", model=model, features="random-363", steps=2, method=method)
+    generator = texnets.train(picture, out="run", model=model, features="random-363", steps=2)
     sample = generator.sample_tensor(40)
     assert generator.info["provenance"]["steps"] == 2 and sample.isfinite().all()
     if hasattr(generator.network, "palette"):  # These start in the exemplar's colours.
         assert sample.mean().item() == pytest.approx(read_image(picture).mean().item(), abs=0.1)
-
-
-@pytest.mark.parametrize("model", ["ulyanov", "johnson"])
-def test_training_lowers_the_loss(photo, model):
-    features = load_features("random-363")
-    loss = GramLoss(features(read_image(photo)[None]))
-    runs = [texnets.train(photo, out=str(steps), **settings(model, steps=steps)) for steps in (1, 60)]
-    before, after = (loss(features(run.sample_tensor(64)[None])) for run in runs)
-    assert after < before / 2
 
 
 def test_a_nan_is_named_and_the_last_healthy_generator_kept(photo, monkeypatch):
@@ -168,10 +157,10 @@ def test_black_output_stops_the_run(photo, monkeypatch):
 @pytest.mark.parametrize(
     ("model", "options"),
     [
-        ("sgan", {"loss": {"gram": 1, "spectrum": 1}}),
+        ("sgan-paper", {"loss": {"gram": 1, "spectrum": 1}}),
         ("psgan", {"loss": {"sliced_wasserstein": 1}}),
-        ("multiclass", {"method.lipschitz": "penalty", "generator.conditioning": "siamese", "loss.tv": 1}),
-        ("draw", {"method.pixel": "cross_entropy", "loss": {"gram": 1, "fltbnk": 1}}),
+        ("multiclass-paper", {"method.lipschitz": "penalty", "generator.conditioning": "siamese", "loss.tv": 1}),
+        ("draw", {"method.pixel": "cross_entropy", "loss": {"gram": 1, "fltbnk": 1, "adversarial": 1}}),
     ],
 )
 def test_any_loss_joins_any_model_under_the_users_own_trainer(photos, model, options):

@@ -12,6 +12,7 @@ from texnets.cli.arguments import Parser
 from texnets.cli.process import prepare_process
 from texnets.errors import Interrupted, TexnetsError, explaining_memory, unknown
 from texnets.hardware.launcher import launch_rank
+from texnets.plugins import load_file, load_installed
 
 COMMANDS = {
     "train": "train a generator on a photograph",
@@ -44,6 +45,9 @@ def _run(words: list[str]) -> int:
     command.configure(parser)
     arguments = parser.read(words[1:])
     keep_freed_memory()
+    load_installed()
+    for plugin in arguments.plugin:
+        load_file(plugin)
     with explaining_memory("Lower --size or --exemplar-size, close other programs that use it, or use --device cpu."):
         return command.run(arguments) or 0
 

@@ -16,6 +16,9 @@ SETTING = "setting:"  # marks the config keys among argparse's results
 class Parser(argparse.ArgumentParser):
     def __init__(self, command: str, description: str | None) -> None:
         super().__init__(f"texnets {command}", description=description, allow_abbrev=False, formatter_class=_formatter)
+        self.add_argument(
+            "--plugin", action="append", default=[], metavar="FILE.py", help="load its losses and generators"
+        )
         self.takes_settings = False
         self.switches: set[str] = set()
 

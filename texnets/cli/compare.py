@@ -4,6 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from texnets.cli.arguments import Parser
+from texnets.settings.parsing import parse_seeds
+
+DEFAULT_METHODS = ("endless", "ulyanov", "optimize")
 
 
 def configure(parser: Parser) -> None:
@@ -13,10 +16,13 @@ def configure(parser: Parser) -> None:
     parser.add_argument("exemplars", nargs="+", metavar="EXEMPLAR", help="pictures, or folders of them")
     parser.add_argument(
         "--methods",
-        default="endless,ulyanov,optimize",
         metavar="LIST",
-        help="models, optimize, gmic, config files, or folders of results",
+        help="models, optimize, gmic, configs, finished runs or folders of results",
     )
+    parser.add_argument(
+        "--variant", action="append", default=[], metavar="TEXT", help='a further method: "NAME=METHOD KEY=VALUE ..."'
+    )
+    parser.add_argument("--seeds", metavar="LIST", help="train once with each, such as 0-2, for a mean and spread")
     parser.setting("--minutes", "M", "time for each method on each exemplar (default 2)")
     parser.setting("--steps", "N", "a number of steps instead")
     parser.setting("--features", "NAME", "loss network for every method")
@@ -29,4 +35,8 @@ def run(arguments: Namespace) -> None:
 
     out = Path(arguments.out).expanduser()
     across = DEFAULT_ACROSS if arguments.across is None else arguments.across
-    print(*compare(arguments.exemplars, arguments.methods.split(","), out, arguments.settings, across), sep="\n")
+    methods = (
+        arguments.methods.split(",") if arguments.methods is not None else [] if arguments.variant else DEFAULT_METHODS
+    )
+    seeds = parse_seeds(arguments.seeds) if arguments.seeds else []
+    print(*compare(arguments.exemplars, methods, out, arguments.settings, across, arguments.variant, seeds), sep="\n")

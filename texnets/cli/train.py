@@ -136,6 +136,7 @@ def _train_side_by_side(folders: dict[str, Path], arguments: Namespace, config: 
     settings |= {"devices": 1, "num_nodes": 1}
     flags = [f"--{key}={'null' if value is None else value}" for key, value in settings.items()]
     flags += [f"--config={arguments.config}"] if arguments.config else []
+    flags += [f"--plugin={plugin}" for plugin in arguments.plugin]
     flags += [f"--{switch}" for switch in ("resume", "overwrite") if getattr(arguments, switch)]
     commands = {exemplar: ["train", *flags, f"--out={folders[exemplar]}", "--", exemplar] for exemplar in share}
     kind = choose_device(config.device).type

@@ -10,14 +10,14 @@ from typing import Any
 from torch import Tensor
 
 from texnets.comparison.cases import check_distinct, find_cases
-from texnets.comparison.methods import Method, Task, read_methods
+from texnets.comparison.methods import MILESTONES, Method, Task, read_methods
 from texnets.comparison.report import write_reports
 from texnets.data.exemplars import read_exemplar
 from texnets.errors import DivergedError, TexnetsError
 from texnets.files.atomic import ensure_writable, write_bytes
 from texnets.files.writing import write_image
 from texnets.metrics.evaluation import METRICS, Evaluator, diversity
-from texnets.metrics.far_view import MOST_ACROSS
+from texnets.metrics.far_view import FAR_METRICS, MOST_ACROSS
 from texnets.pictures import quantise
 from texnets.runtime import derive_seed
 from texnets.settings.config_files import layer
@@ -26,6 +26,8 @@ from texnets.structure.lighting import flatten
 
 log = logging.getLogger(__name__)
 DEFAULT_ACROSS = 2
+LEAST_ACROSS = 1.5  # exemplars; a smaller picture has no layout of its own to judge
+CURVE_MEASURES = ("dists", "spectrum_error")  # the first whose weights are at hand
 
 
 def _trial(method: Method, task: Task, evaluator: Evaluator) -> dict[str, Any]:
@@ -34,16 +36,27 @@ def _trial(method: Method, task: Task, evaluator: Evaluator) -> dict[str, Any]:
     except DivergedError as error:
         return {"note": f"failed: {str(error).splitlines()[0]}"}
     write_image(task.folder / "sample.png", outcome.samples[0])
-    write_image(task.folder / "far.jpg", evaluator.far.shrink(outcome.wide))
     scores = [evaluator.scores(sample) for sample in outcome.samples]
     means = {name: fmean(s[name] or 0 for s in scores) if name in evaluator.metrics else None for name in METRICS}
-    return means | evaluator.far.scores(outcome.wide) | {"diversity": diversity(outcome.samples)} | outcome.facts
+    is_wide = min(outcome.wide.shape[1:]) >= LEAST_ACROSS * min(task.exemplar.shape[1:])
+    far = evaluator.far.scores(outcome.wide) if is_wide else dict.fromkeys(FAR_METRICS)
+    if is_wide:
+        write_image(task.folder / "far.jpg", evaluator.far.shrink(outcome.wide))
+    result = means | far | {"diversity": diversity(outcome.samples)} | outcome.facts
+    if result.get("training_seconds"):
+        measure = next(name for name in CURVE_MEASURES if name in evaluator.metrics)
+        curve = [(number, seconds, evaluator.score(measure, sample)) for number, seconds, sample in outcome.earlier]
+        result |= {
+            "curve": [*curve, (len(MILESTONES) + 1, result["training_seconds"], scores[0][measure])],
+            "curve_of": measure,
+        }
+    return result
 
 
 def _claim(method: Method, task: Task, across: int) -> None:
     """Tie a trial's folder to its settings and pixels, so that stale results are never reported."""
     record = task.folder / "settings.json"
-    facts = [method.identity(task.case), derive_seed(quantise(task.exemplar).tobytes())]
+    facts = [method.identity(task), derive_seed(quantise(task.exemplar).tobytes())]
     if across != DEFAULT_ACROSS:  # A record without it stands for the default.
         facts.append(across)
     text = json.dumps(facts, sort_keys=True, default=str)
@@ -64,19 +77,25 @@ def compare(
     out: Path,
     settings: Mapping[str, Any],
     across: int = DEFAULT_ACROSS,
+    variants: Sequence[str] = (),
+    seeds: Sequence[int] = (),
 ) -> list[Path]:
-    """Run what is not yet done, and return the CSV and the HTML report. The far view is `across` exemplars wide."""
+    """Run what is not yet done, and return the CSV and the HTML report. The far view is `across` exemplars wide.
+
+    Each method that trains does so once with each of `seeds`, or else once.
+    """
     if not 1 <= across <= MOST_ACROSS:
         raise TexnetsError(f"--across is {across}. Give a number of exemplars from 1 to {MOST_ACROSS}.")
     shared = layer({"minutes": DEFAULT_MINUTES, "exemplar_size": WORKING_SIZE}, settings)
     shared["exemplar_size"] = shared["exemplar_size"] or WORKING_SIZE  # Left to themselves, the methods differ.
     common, cases = validate(TrainConfig, shared), find_cases(exemplars)
-    chosen = read_methods(methods, shared, cases)
+    chosen = read_methods(methods, variants, shared, cases)
     check_distinct("methods", [method.name for method in chosen])
     trials = []
     for case, exemplar in [(case, _working_exemplar(case.path, common)) for case in cases]:
-        for method in (method for method in chosen if method.covers(case)):
-            task = Task(case, exemplar, across * min(exemplar.shape[1:]), out / case.name / method.name)
+        for method, seed in [(each, seed) for each in chosen for seed in each.seeds(case, seeds or [None])]:
+            folder = out / case.name / method.name / ("" if seed is None else f"seed-{seed}")
+            task = Task(case, exemplar, across * min(exemplar.shape[1:]), folder, seed)
             _claim(method, task, across)
             trials.append((method, task))
         if trials and trials[-1][1].case is case:
@@ -90,6 +109,7 @@ def compare(
             if evaluator is None or evaluated is not task.case:
                 evaluator, evaluated = Evaluator(task.exemplar, common.device), task.case
             write_bytes(result, json.dumps(_trial(method, task, evaluator)).encode())
-        rows.append({"exemplar": task.case.name, "method": method.name, **json.loads(result.read_text())})
+        rows.append({"exemplar": task.case.name, "method": method.name, "seed": task.seed, "folder": task.folder})
+        rows[-1] |= json.loads(result.read_text())
         written = write_reports(out, rows, shared)
     return written

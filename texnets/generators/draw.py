@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from texnets.errors import TexnetsError
 from texnets.generators.network import Generator
 from texnets.generators.plane import WORD, Plane, Window, hash_grid
+from texnets.generators.registry import register_generator
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width
 
@@ -73,6 +74,7 @@ class NeighbourVAE(nn.Module):
         return canvas.sigmoid(), kl
 
 
+@register_generator("draw")
 class DRAW(Generator):
     """Grows a picture outward from one of the exemplar's tiles, which lies in its middle.
 

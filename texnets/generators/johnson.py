@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from texnets.generators.layers import Doubling, Palette, trim
 from texnets.generators.plane import Field, Plane, Window
 from texnets.generators.pyramid import FINE_NOISE, SLOPE, PaperOrPyramid, Pyramid
+from texnets.generators.registry import register_generator
 from texnets.generators.waves import Lattices, WaveCount
 from texnets.pictures import mirrored_window
 from texnets.runtime import send
@@ -31,6 +32,7 @@ def _norm(kind: str, channels: int) -> nn.Module:
     return nn.BatchNorm2d(channels)
 
 
+@register_generator("johnson")
 class Johnson(PaperOrPyramid):
     """Two halvings, residual blocks and two doublings. With `restyles`, a picture joins the noise.
 

@@ -14,6 +14,7 @@ from texnets.generators.layers import double, pixel_norm, trim
 from texnets.generators.looks import LINES, MEAN, ROOT, TRAITS, Looks
 from texnets.generators.plane import Field, Plane, Window, blend_map, noises
 from texnets.generators.pyramid import PaperOrPyramid, Pyramid, is_one_cell, noise_at_every_level, refined
+from texnets.generators.registry import register_generator
 from texnets.generators.waves import Lattices, WaveCount
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width, Widths
@@ -80,6 +81,7 @@ class ModulatedStage(nn.Module):
         return trim(x, 1) + self._modulate(self.second(x), second)
 
 
+@register_generator("multiclass")
 class Multiclass(PaperOrPyramid):
     """A primary stream draws, and a secondary one restates the texture at every resolution.
 

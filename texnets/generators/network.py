@@ -1,6 +1,6 @@
 """What every generator offers to sampling and training."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import torch
@@ -16,7 +16,7 @@ class Generator(nn.Module):
     the noise near it. That one rule gives any size, no frame, chunks that agree, and tiles.
     """
 
-    stride: int  # `forward` draws windows whose corners and sides are multiples of this
+    stride: int = 1  # `forward` draws windows whose corners and sides are multiples of this
     fields: Sequence[Field]
     channels = 3
     textures: Sequence[str] = ()
@@ -28,6 +28,11 @@ class Generator(nn.Module):
     defaults: ClassVar[dict[str, Any]] = {}  # the settings that train a generator from outside best
     chunk = 512  # side of the pieces that sampling draws
     one_piece: ClassVar[bool] = False  # whether a picture grows from its middle, so that it has no other windows
+
+    @classmethod
+    def class_for(cls, options: Mapping[str, Any]) -> type["Generator"]:
+        """The class that draws with these options, if the model has several."""
+        return cls
 
     @property
     def device(self) -> torch.device:

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from texnets.generators.layers import Palette
 from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, seed_words
 from texnets.generators.pyramid import PaperOrPyramid, Pyramid
+from texnets.generators.registry import register_generator
 from texnets.generators.sgan import ONLY_NOISE, DoublingStack, Kernel
 from texnets.generators.waves import SHIFT_STREAM, Harmonics, Lattices
 from texnets.runtime import send
@@ -38,6 +39,7 @@ def _multiples(harmonics: Sequence[Harmonics], textures: int, waves: int) -> Ten
     return table
 
 
+@register_generator("psgan")
 class PSGAN(PaperOrPyramid):
     """Local noise, a global code and `waves` plane waves whose wave numbers follow from the code.
 

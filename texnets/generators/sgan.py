@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from texnets.generators.layers import Doubling, Palette, trim
 from texnets.generators.plane import Field
 from texnets.generators.pyramid import COARSE_NOISE, PaperOrPyramid, Pyramid
+from texnets.generators.registry import register_generator
 from texnets.generators.waves import Lattices, WaveCount
 from texnets.settings.schema import Whole, Width, Widths
 
@@ -43,6 +44,7 @@ class DoublingStack(nn.Module):
         return trim(self.layers(x), self.margin).float().tanh() / 2 + 0.5
 
 
+@register_generator("sgan")
 class SGAN(PaperOrPyramid):
     """A grid of `noise`-channel vectors to a picture, through `len(widths) + 1` doublings.
 

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from texnets.generators.layers import Palette, trim
 from texnets.generators.plane import Field, Plane, Window
 from texnets.generators.pyramid import PaperOrPyramid, Pyramid, noise_at_every_level
+from texnets.generators.registry import register_generator
 from texnets.generators.waves import Harmonics, Lattices, WaveCount, Waves
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width, Widths
@@ -51,6 +52,7 @@ class Join(nn.Module):
         return self.block(torch.cat([x, self.fine(noise)], 1))
 
 
+@register_generator("ulyanov")
 class Ulyanov(PaperOrPyramid):
     """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels.
 

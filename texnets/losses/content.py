@@ -3,8 +3,10 @@
 from torch import Tensor, nn
 
 from texnets.losses.gram import TINY, Normalisation
+from texnets.losses.registry import register_loss
 
 
+@register_loss("content")
 class ContentLoss(nn.Module):
     """‖F − P‖² between one layer's maps of the sample and of the content: over ‖P‖², or halved.
 

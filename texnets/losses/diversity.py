@@ -5,8 +5,10 @@ from torch import Tensor, nn
 
 from texnets.features.network import Maps
 from texnets.losses.gram import TINY
+from texnets.losses.registry import register_loss
 
 
+@register_loss("diversity")
 class DiversityLoss(nn.Module):
     """max(0, −ln(d / d*)) in the deepest layer, where d is a sample's mean squared distance to the
     nearest other sample, and d* is the exemplar's variance: half the distance of unrelated crops.

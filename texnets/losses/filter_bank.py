@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.losses.pixels import MeanColourLoss, TotalVariationLoss
+from texnets.losses.registry import register_loss
 from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.pictures import mirrored_window
 from texnets.settings.schema import Weight
@@ -64,6 +65,7 @@ def _response_energy(image: Tensor) -> Tensor:
     return (power * gain).sum() / image.numel()
 
 
+@register_loss("filter_bank")
 class FilterBankLoss(nn.Module):
     """(LM(y) − LM(ŷ))² over the exemplar's own response energy.
 
@@ -103,6 +105,7 @@ class NormalisedFilterBankLoss(nn.Module):
         return (ours - theirs).square().mean() / (theirs.square().mean() + VARIANCE_FLOOR)
 
 
+@register_loss("fltbnk")
 class FLTBNKLoss(nn.Module):
     """The normalised filter-bank loss, with total variation against noise and mean colour against tints."""
 

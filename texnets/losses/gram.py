@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from texnets.errors import TexnetsError
 from texnets.features.network import Maps
+from texnets.losses.registry import register_loss
 from texnets.runtime import full_precision
 from texnets.settings.schema import Weights, Width, Widths
 
@@ -54,6 +55,7 @@ def relative_error(statistic: Tensor, target: Tensor) -> Tensor:
     return squares.sum(each) / (target.square().sum(each) + TINY)
 
 
+@register_loss("gram")
 class GramLoss(nn.Module):
     """The mean over layers of ‖G − G*‖² / ‖G*‖², with G* averaged over the exemplar's batch.
 
@@ -117,6 +119,7 @@ class GramLoss(nn.Module):
         return (((errors + ROOT_FLOOR).sqrt() if self.root else errors).mean(0) * self.shares).sum()
 
 
+@register_loss("diagonal_gram")
 class DiagonalGramLoss(GramLoss):
     """Only each feature's own energy (Schreiber, figure 4.1)."""
 
@@ -124,6 +127,7 @@ class DiagonalGramLoss(GramLoss):
         return {"diagonal": _rows(maps).square().mean(1)}
 
 
+@register_loss("pca_gram")
 class PCAGramLoss(GramLoss):
     """The Gram matrix of the features' projection on the exemplar's first principal components."""
 
@@ -145,6 +149,7 @@ class PCAGramLoss(GramLoss):
         return {"pca": axes.T @ gram(maps) @ axes}
 
 
+@register_loss("shifted_gram")
 class ShiftedGramLoss(GramLoss):
     """Co-occurrence of features `offsets` cells apart in x and in y (equations 4.12 to 4.14).
 
@@ -181,6 +186,7 @@ class ShiftedGramLoss(GramLoss):
         ]
 
 
+@register_loss("reflected_gram")
 class ReflectedGramLoss(GramLoss):
     """Co-occurrence of features with those at the mirrored place, about each axis."""
 

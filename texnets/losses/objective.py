@@ -1,4 +1,4 @@
-"""The table of losses, and their weighted sum (Schreiber's joint distance, equation 4.28)."""
+"""The losses' weighted sum (Schreiber's joint distance, equation 4.28)."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,40 +11,11 @@ from texnets.errors import TexnetsError, unknown
 from texnets.features import FeatureNetwork
 from texnets.features.network import Maps
 from texnets.losses.adversarial import AdversarialLoss
-from texnets.losses.content import ContentLoss
-from texnets.losses.diversity import DiversityLoss
-from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
-from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
-from texnets.losses.patches import PatchLoss, WhitenedGramLoss
-from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
-from texnets.losses.spectrum import AmplitudeLoss, SpectrumLoss, WindowedSpectrumLoss
-from texnets.losses.wasserstein import SlicedWassersteinLoss
+from texnets.losses.registry import ADVERSARIAL as ADVERSARIAL
+from texnets.losses.registry import LOSSES as LOSSES
+from texnets.plugins import CURE
 from texnets.settings.schema import Weight, options_for
 
-# A loss's `reads` says what it is built from and called with: feature "maps", RGB "pixels", all of a
-# material's "channels", or the sample's and the "content" picture's maps.
-LOSSES: dict[str, Any] = {
-    "gram": GramLoss,
-    "diagonal_gram": DiagonalGramLoss,
-    "pca_gram": PCAGramLoss,
-    "shifted_gram": ShiftedGramLoss,
-    "reflected_gram": ReflectedGramLoss,
-    "sliced_wasserstein": SlicedWassersteinLoss,
-    "patch": PatchLoss,
-    "whitened_gram": WhitenedGramLoss,
-    "spectrum": SpectrumLoss,
-    "windowed_spectrum": WindowedSpectrumLoss,
-    "amplitude": AmplitudeLoss,
-    "filter_bank": FilterBankLoss,
-    "fltbnk": FLTBNKLoss,
-    "content": ContentLoss,
-    "tv": TotalVariationLoss,
-    "grid": GridLoss,
-    "mean_colour": MeanColourLoss,
-    "covariance": CovarianceLoss,
-    "diversity": DiversityLoss,
-}
-ADVERSARIAL = "adversarial"  # the one term that learns, and that only training therefore has
 Terms = dict[str, dict[str, Any]]
 WRAP = 16  # px of a tile's opposite side that the loss network sees past each border
 
@@ -58,7 +29,7 @@ def resolve_terms(given: Mapping[str, Any]) -> Terms:
     terms, kinds = {}, LOSSES | {ADVERSARIAL: AdversarialLoss}
     for name, value in given.items():
         if name not in kinds:
-            raise unknown("loss", name, kinds)
+            raise unknown("loss", name, kinds, CURE)
         options = dict(value) if isinstance(value, Mapping) else {"weight": value}
         weight = options_for(_weighted, {"weight": options.pop("weight", 1)}, f"loss.{name}.")
         terms[name] = weight | options_for(kinds[name], options, f"loss.{name}.")
@@ -157,5 +128,7 @@ class TextureLoss(nn.Module):
                 loss.seed = seed  # type: ignore[assignment]
             reads = LOSSES[name].reads
             value = loss(seen[reads], content) if reads == "content" else loss(seen[reads])
+            if value.ndim:
+                raise TexnetsError(f"the {name} loss gave a tensor of shape {tuple(value.shape)}. Return its mean.")
             values[name] = self.weights[name] * value
         return values

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from texnets.features.network import Maps
 from texnets.losses.gram import ROOT_FLOOR, gram
+from texnets.losses.registry import register_loss
 from texnets.runtime import full_precision, random_stream
 from texnets.settings.schema import Indices, Weight, Whole
 
@@ -26,6 +27,7 @@ def _patches(maps: Tensor, side: int, stride: int) -> Tensor:
     return F.normalize(windows.permute(0, 1, 2, 4, 5, 3).flatten(3).flatten(1, 2), dim=2)
 
 
+@register_loss("patch")
 class PatchLoss(nn.Module):
     """The mean cosine distance from patches of the sample's features to the exemplar's nearest (Li and Wand 2016).
 
@@ -66,6 +68,7 @@ class PatchLoss(nn.Module):
         return torch.stack(distances).mean()
 
 
+@register_loss("whitened_gram")
 class WhitenedGramLoss(nn.Module):
     """ln(1 + e), where e is how far the Gram matrix of pixel patches is from the exemplar's, once that is whitened.
 

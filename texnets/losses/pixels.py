@@ -5,6 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.losses.gram import Normalisation, gram
+from texnets.losses.registry import register_loss
 from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.settings.schema import Positive
 
@@ -12,6 +13,7 @@ BLOCK = 8  # px; the longest period of the patterns that upsampling leaves
 FAINT_GRID = 0.002  # a pattern with this share of the exemplar's variance costs 1, if the exemplar has none
 
 
+@register_loss("tv")
 class TotalVariationLoss(nn.Module):
     """Schreiber's equation 4.29 with κ = `exponent`: per pixel over the exemplar's own, or the plain sum."""
 
@@ -33,6 +35,7 @@ class TotalVariationLoss(nn.Module):
         return variation.sum() / divisor
 
 
+@register_loss("grid")
 class GridLoss(nn.Module):
     """The variance of the mean 8x8 block, over the exemplar's own.
 
@@ -56,6 +59,7 @@ class GridLoss(nn.Module):
         return self._pattern(image) / self.scale
 
 
+@register_loss("mean_colour")
 class MeanColourLoss(nn.Module):
     """Squared difference of the mean colours, over the exemplar's variance (Chandra et al., 3.2)."""
 
@@ -72,6 +76,7 @@ class MeanColourLoss(nn.Module):
         return (image.float().mean((2, 3)) - self.mean).square().mean() / self.scale
 
 
+@register_loss("covariance")
 class CovarianceLoss(nn.Module):
     """Second moments of the channels, standardised by the exemplar's. It ties a material's maps together."""
 

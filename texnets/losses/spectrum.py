@@ -9,6 +9,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from texnets.losses.gram import Normalisation
+from texnets.losses.registry import register_loss
 from texnets.pictures import mirrored_window
 from texnets.settings.parsing import parse_size
 from texnets.settings.schema import Pixels
@@ -68,6 +69,7 @@ def minimum_cut(error: np.ndarray) -> np.ndarray:
     return np.array(path[::-1]) - 1
 
 
+@register_loss("spectrum")
 class SpectrumLoss(nn.Module):
     """Distance to the projection: mean square over the exemplar's variance, or equation 4.18."""
 
@@ -92,6 +94,7 @@ class SpectrumLoss(nn.Module):
         return squares.mean() / (self.exemplar.var((2, 3)).mean() + VARIANCE_FLOOR)
 
 
+@register_loss("amplitude")
 class AmplitudeLoss(nn.Module):
     """The amplitude spectra of brightness and of two colour differences, each over its own variance.
 
@@ -116,6 +119,7 @@ class AmplitudeLoss(nn.Module):
         return ((ours - theirs).square().mean(2) / (variances + AMPLITUDE_FLOOR)).mean()
 
 
+@register_loss("windowed_spectrum")
 class WindowedSpectrumLoss(SpectrumLoss):
     """Each window takes the spectrum of the exemplar's window at the same place.
 

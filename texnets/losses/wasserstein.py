@@ -6,12 +6,14 @@ from torch import Tensor, nn
 
 from texnets.features.network import Maps
 from texnets.losses.gram import TINY
+from texnets.losses.registry import register_loss
 from texnets.runtime import random_stream, send
 from texnets.settings.schema import Width
 
 MAX_VECTORS = 65536
 
 
+@register_loss("sliced_wasserstein")
 class SlicedWassersteinLoss(nn.Module):
     """Sort the features' projections on random directions, and compare them with the exemplar's.
 

@@ -44,13 +44,13 @@ class Evaluator:
         self.metrics, self.far = build_metrics(METRICS, exemplar, self.device), FarView(exemplar, device)
 
     @torch.no_grad()
+    def score(self, name: str, sample: Tensor) -> float:
+        seen = sample if name == "seam" else centre(sample, LARGEST, LARGEST).to(self.device)
+        return float(self.metrics[name].score(seen))
+
     def scores(self, sample: Tensor) -> dict[str, float | None]:
-        middle = centre(sample, LARGEST, LARGEST).to(self.device)
         with exact_arithmetic(self.device):
-            found = {
-                name: float(metric.score(sample if name == "seam" else middle)) for name, metric in self.metrics.items()
-            }
-        return {name: found.get(name) for name in METRICS}
+            return {name: self.score(name, sample) if name in self.metrics else None for name in METRICS}
 
 
 def diversity(samples: Sequence[Tensor]) -> float | None:

@@ -15,6 +15,8 @@ from texnets.errors import TexnetsError, first_line, unknown
 from texnets.files.atomic import write_bytes
 from texnets.files.encoding import Encoding
 from texnets.generators import GENERATORS, Generator, network_class
+from texnets.plugins import CURE
+from texnets.sampling.checkpoints import generator_state, is_checkpoint, read_checkpoint
 from texnets.settings.schema import options_for
 
 FORMAT_VERSION = 2
@@ -62,7 +64,10 @@ def locate_generator(source: str | os.PathLike[str]) -> Path:
 
 
 def write_artifact(path: Path, artifact: Artifact) -> None:
-    tensors = {key: value.detach().cpu().contiguous() for key, value in artifact.network.state_dict().items()}
+    tensors = {
+        key: value.detach().cpu().clone(memory_format=torch.contiguous_format)
+        for key, value in artifact.network.state_dict().items()
+    }
     write_bytes(path, save(tensors, {"texnets": json.dumps(artifact.metadata.model_dump())}))
 
 
@@ -76,7 +81,9 @@ def parse_metadata(text: str, path: Path) -> Metadata:
     except (ValueError, TypeError, KeyError, RecursionError, ValidationError) as error:
         raise TexnetsError(f"{path} is not a texnets generator: its metadata is missing or damaged.") from error
     if metadata.architecture not in GENERATORS:
-        raise TexnetsError(f"{path} holds a '{metadata.architecture}' generator. Upgrade texnets to open it.")
+        raise TexnetsError(
+            f"{path} holds a generator of the model {metadata.architecture[:60]!r}, which is not known.\n{CURE}"
+        )
     return metadata
 
 
@@ -101,14 +108,32 @@ def _check_channels(metadata: Metadata, channels: int) -> None:
         raise ValueError("its palette does not match its channels")
 
 
-def read_artifact(source: str | os.PathLike[str]) -> Artifact:
-    path = locate_generator(source)
+def checkpoint_metadata(checkpoint: dict[str, Any], path: Path) -> Metadata:
+    ours = checkpoint["texnets"]
+    metadata = parse_metadata(json.dumps(ours["metadata"], default=str), path)
+    return metadata.model_copy(
+        update={"provenance": metadata.provenance | {"steps": ours["step"], "seconds": round(ours["seconds"], 2)}}
+    )
+
+
+def _read_tensors(path: Path) -> tuple[Metadata, dict[str, torch.Tensor]]:
     try:
+        if is_checkpoint(path):
+            checkpoint = read_checkpoint(path)
+            return checkpoint_metadata(checkpoint, path), generator_state(checkpoint, averaged=True)
         with safe_open(path, "pt") as file:
             metadata = parse_metadata((file.metadata() or {}).get("texnets", ""), path)
-            tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+            return metadata, {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+    except PermissionError as error:
+        raise TexnetsError(f"cannot read {path}: {error.strerror}.") from error
     except (SafetensorError, OSError) as error:
         raise TexnetsError(f"{path} is not a texnets generator, or is cut short ({first_line(error)}).") from error
+
+
+def read_artifact(source: str | os.PathLike[str]) -> Artifact:
+    """From a generator file, a run folder, `pretrained:NAME` or a Lightning checkpoint."""
+    path = locate_generator(source)
+    metadata, tensors = _read_tensors(path)
     try:
         network = rebuild(metadata, tensors)
         _check_channels(metadata, network.channels)

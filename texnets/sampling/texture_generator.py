@@ -13,6 +13,7 @@ from torch import Tensor
 
 from texnets.data.materials import encodings_of
 from texnets.errors import TexnetsError, unknown
+from texnets.files.atomic import ensure_writable
 from texnets.files.reading import ImageSource, read_image
 from texnets.files.writing import MAX_SIDE_IN_MEMORY, strips
 from texnets.generators import Generator, Plane
@@ -20,7 +21,7 @@ from texnets.hardware.memory import sampling_chunk
 from texnets.pictures import quantise, resize
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime
-from texnets.sampling.generator_file import Artifact, read_artifact
+from texnets.sampling.generator_file import FILE_NAME, Artifact, read_artifact, write_artifact
 from texnets.sampling.map_files import finished_maps, plan_files, write_files
 from texnets.sampling.rendering import View, bands, better_view, tile_stretch
 from texnets.settings.parsing import (
@@ -100,6 +101,14 @@ class TextureGenerator:
         files = plan_files(Path(path).expanduser(), self._metadata, size, bits)
         write_files(files, self._metadata, size, drawn)
         return [file.path for file in files]
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the generator's file, which `load` opens, and return it. A folder gets generator.safetensors."""
+        target = Path(path).expanduser()
+        target = target / FILE_NAME if target.is_dir() or not target.suffix else target
+        ensure_writable(target.parent)
+        write_artifact(target, Artifact(self.network, self._metadata))
+        return target
 
     def _finished(self, drawn: Iterator[Tensor]) -> Iterator[list[Tensor]]:
         return (finished_maps(strip, self._metadata) for band in drawn for strip in strips(band))
@@ -183,5 +192,5 @@ def _check_fits_memory(size: tuple[int, int]) -> None:
 
 
 def load(source: str | os.PathLike[str], device: str = "auto") -> TextureGenerator:
-    """Open a generator file, a run folder or `pretrained:NAME`."""
+    """Open a generator file, a run folder, a Lightning checkpoint or `pretrained:NAME`."""
     return TextureGenerator(read_artifact(source), device)

@@ -149,12 +149,23 @@ def options_for(
     return validate(_schema(function, positional), given, section).model_dump(mode="json")
 
 
+def _type_of(default: Any) -> Any:
+    """For an option that has no annotation."""
+    if isinstance(default, list | tuple):
+        return Annotated[tuple[_type_of(default[0] if default else None), ...], BeforeValidator(_listed)]  # type: ignore[misc]
+    return type(default) if isinstance(default, bool | int | float | str) else Any
+
+
 @cache
 def _schema(function: Callable[..., Any], positional: bool) -> type[BaseModel]:
     hints = get_type_hints(function.__init__ if inspect.isclass(function) else function, include_extras=True)
     fields: dict[str, Any] = {
-        name: (hints[name], ... if parameter.default is parameter.empty else parameter.default)
+        name: (
+            hints.get(name) or _type_of(parameter.default),
+            ... if parameter.default is parameter.empty else parameter.default,
+        )
         for name, parameter in inspect.signature(function).parameters.items()
-        if positional or parameter.kind is parameter.KEYWORD_ONLY
+        if parameter.kind is parameter.KEYWORD_ONLY
+        or (positional and parameter.kind is parameter.POSITIONAL_OR_KEYWORD)
     }
     return create_model("Options", __config__=STRICT, **fields)

@@ -6,18 +6,13 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor, nn
 
-SEPARATOR = "/"  # A buffer's name may hold no dot.
+from texnets.sampling.checkpoints import AVERAGE_SEPARATOR
 
 
 def _learned(network: nn.Module) -> dict[str, Tensor]:
     """The weights, and the running statistics of any norms."""
     running = {name: value for name, value in network.named_buffers() if name.endswith(("running_mean", "running_var"))}
     return dict(network.named_parameters()) | running
-
-
-def averaged_state(state: dict[str, Tensor], prefix: str) -> dict[str, Tensor]:
-    """The averages in a checkpoint's `state`, by their names in the generator."""
-    return {key.removeprefix(prefix).replace(SEPARATOR, "."): state[key] for key in state if key.startswith(prefix)}
 
 
 class WeightAverage(nn.Module):
@@ -27,7 +22,7 @@ class WeightAverage(nn.Module):
         super().__init__()
         self.share = share
         for name, value in _learned(network).items() if share else ():
-            self.register_buffer(name.replace(".", SEPARATOR), value.detach().clone())
+            self.register_buffer(name.replace(".", AVERAGE_SEPARATOR), value.detach().clone())
 
     @torch.no_grad()
     def update(self, network: nn.Module, step: int) -> None:

@@ -1,6 +1,8 @@
 """What happens around the steps: saving, watching for collapse, sharing the cores, and the progress bar."""
 
 import logging
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
@@ -8,6 +10,7 @@ import torch
 from pytorch_lightning.loggers import TensorBoardLogger
 
 from texnets.errors import DivergedError, TexnetsError
+from texnets.files.atomic import ensure_writable
 from texnets.files.writing import write_image
 from texnets.hardware.cores import CoreMeter, ShortSpins
 from texnets.progress import Report
@@ -28,11 +31,11 @@ class Snapshots(pl.Callback):
     """Writes the checkpoint, the generator and the picture at the start, at intervals and at the end."""
 
     def __init__(self, folder: RunFolder) -> None:
-        self.folder, self.saved_at = folder, 0.0
+        self.folder, self.saved_at, self.saved_step = folder, 0.0, -1
 
     def save(self, trainer: pl.Trainer, module: GeneratorModule) -> None:
         module.check()
-        self.saved_at = module.seconds
+        self.saved_at, self.saved_step = module.seconds, module.step
         trainer.save_checkpoint(self.folder.checkpoint)  # Every rank calls this, and one writes.
         if trainer.is_global_zero:
             write_artifact(self.folder.generator, module.artifact())
@@ -52,6 +55,25 @@ class Snapshots(pl.Callback):
         module = _ours(pl_module)
         if trainer.should_stop or module.seconds - self.saved_at >= module.config.save_seconds:
             self.save(trainer, module)
+
+    def on_train_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        if _ours(pl_module).step != self.saved_step:  # Another callback has stopped the run.
+            self.save(trainer, _ours(pl_module))
+
+
+class Milestones(pl.Callback):
+    """Keeps the generator as it is at some `shares` of the run's budget, in a folder."""
+
+    def __init__(self, folder: Path, shares: Sequence[float]) -> None:
+        self.folder, self.shares = folder, shares
+
+    def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
+        module = _ours(pl_module)
+        passed = sum(share <= module.progress for share in self.shares)
+        path = self.folder / f"{passed}.safetensors"
+        if passed and module.progress < 1 and trainer.is_global_zero and not path.exists():
+            ensure_writable(self.folder)
+            write_artifact(path, module.artifact())
 
 
 class Watchdog(pl.Callback):
@@ -106,8 +128,10 @@ class Warnings(pl.Callback):
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         module = _ours(pl_module)
-        if module.step == 0 and module.starts_from_noise:
+        if module.step == 0:
             self.first = float(module.validate()["loss"])
+            if isinstance(trainer.logger, TensorBoardLogger):  # Its table of runs lists only those with a metric.
+                trainer.logger.log_hyperparams(dict(module.hparams), {"val/loss": self.first}, step=0)
 
     def _say(self, warning: str) -> None:
         if warning not in self.said:

@@ -89,6 +89,7 @@ class GeneratorModule(pl.LightningModule):
         self.adversary: AdversarialLoss | None = None
         self.adversarial_weight = 0.0
         self.step, self.seconds, self.stop_requested = 0, 0.0, False
+        self.interrupted = False  # whether any rank has met a `stop_requested`
         self.terms: dict[str, Tensor] = {}
         self.latest: Tensor | None = None  # the last batch that the generator drew
         self.logged: dict[str, float] = {}  # `terms` when they were last read from the device
@@ -258,14 +259,15 @@ class GeneratorModule(pl.LightningModule):
             shared = torch.tensor([elapsed, stop], device=self.device)
             torch.distributed.all_reduce(shared, torch.distributed.ReduceOp.MAX)
             elapsed, stop = shared.tolist()
-        self.seconds += elapsed
+        self.seconds, self.interrupted = self.seconds + elapsed, bool(stop)
         return bool(stop) or self.progress >= 1
 
     def _log(self) -> None:
         """Lightning keeps a tensor on its device until a logger is due. A number would be copied there at once."""
         self.log_dict({f"loss/{name}": value for name, value in self.terms.items()}, batch_size=1)
         every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]
-        if self.trainer.should_stop or (every and self.step % every == 0):
+        last = self.trainer.should_stop or self.global_step == self.trainer.max_steps
+        if last or (every and self.step % every == 0):
             self.log("train/lr", self.trainer.optimizers[0].param_groups[-1]["lr"], batch_size=1)
             self.log("speed/steps_per_second", self.step / self.seconds, batch_size=1)
 

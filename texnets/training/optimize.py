@@ -75,7 +75,7 @@ def optimize(
         ensure_writable(logs)
     with (
         progress_bar("Optimising", progress) as module.report,
-        session(module.runtime, logs, []) as (trainer, stopper),
+        session(module.runtime, logs, [], limit_val_batches=0) as (trainer, stopper),
     ):
         trainer.fit(module)
     if target:

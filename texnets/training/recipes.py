@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from texnets.generators import has_matched_pieces, network_class
+from texnets.generators import network_class
+from texnets.generators.endless.scattered.network import has_matched_pieces
 from texnets.generators.pyramid import WIDTHS
 from texnets.settings.config_files import layer
 from texnets.training.methods.draw import DRAWModule

@@ -9,9 +9,10 @@ from typing import Any
 import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
-from texnets.errors import TexnetsError, first_line
+from texnets.errors import TexnetsError
 from texnets.files.atomic import PARTIAL, ensure_writable, write_bytes
-from texnets.sampling.generator_file import FILE_NAME, FORMAT_VERSION, Artifact, Metadata, read_artifact, rebuild
+from texnets.sampling.checkpoints import generator_state, read_checkpoint
+from texnets.sampling.generator_file import FILE_NAME, Artifact, checkpoint_metadata, read_artifact, rebuild
 
 
 @dataclass(frozen=True)
@@ -55,23 +56,13 @@ class RunFolder:
 
     def read_checkpoint(self) -> dict[str, Any] | None:
         """None if the run has not begun to train."""
-        if not self.checkpoint.exists():
-            return None
-        try:
-            checkpoint = torch.load(self.checkpoint, map_location="cpu", weights_only=True)
-            version = checkpoint["texnets"]["metadata"]["format_version"]
-        except Exception as error:  # A damaged archive or pickle can raise nearly anything.
-            raise TexnetsError(f"cannot resume from {self.checkpoint}: it is damaged ({first_line(error)}).") from error
-        if version > FORMAT_VERSION:
-            raise TexnetsError(f"{self.checkpoint} is from a newer texnets. Upgrade texnets to resume it.")
-        return checkpoint
+        return read_checkpoint(self.checkpoint) if self.checkpoint.exists() else None
 
     def read_generator(self, checkpoint: dict[str, Any] | None) -> Artifact | None:
         """The generator to go on from: the checkpoint's, or else the one that set-up alone left."""
         if checkpoint:
-            metadata, prefix = Metadata.model_validate(checkpoint["texnets"]["metadata"]), "generator."
-            state = {k.removeprefix(prefix): v for k, v in checkpoint["state_dict"].items() if k.startswith(prefix)}
-            return Artifact(rebuild(metadata, state), metadata)
+            metadata = checkpoint_metadata(checkpoint, self.checkpoint)
+            return Artifact(rebuild(metadata, generator_state(checkpoint, averaged=False)), metadata)
         if not self.generator.exists():
             return None
         stored = read_artifact(self.generator)
@@ -87,4 +78,5 @@ class AtomicCheckpointIO(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         buffer = io.BytesIO()
         torch.save(checkpoint, buffer)
+        ensure_writable(Path(path).parent)
         write_bytes(Path(path), buffer.getvalue())

@@ -5,15 +5,18 @@ import signal
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
-from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning.callbacks import Checkpoint, ModelCheckpoint, ProgressBar
+from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
+from texnets.errors import TexnetsError
 from texnets.hardware.launcher import stop_signals
 from texnets.runtime import Runtime
 from texnets.training.module import LOG_EVERY
@@ -43,9 +46,39 @@ class StopOnSignal(pl.Callback):
             signal.signal(number, self.previous[number])
 
 
+@dataclass(frozen=True)
+class Extras:
+    """The callbacks and loggers that a caller adds to a run."""
+
+    callbacks: list[pl.Callback]
+    loggers: list[Logger]
+    tensorboard: bool
+
+    @classmethod
+    def of(cls, callbacks: Any, logger: Any) -> "Extras":
+        def listed(given: Any, kind: type, name: str) -> list[Any]:
+            items = list(given) if isinstance(given, list | tuple) else [] if given in (None, True, False) else [given]
+            if not all(isinstance(item, kind) for item in items):
+                raise TexnetsError(f"`{name}` takes {kind.__name__} objects from the package pytorch_lightning.")
+            return items
+
+        return cls(listed(callbacks, pl.Callback, "callbacks"), listed(logger, Logger, "logger"), logger is not False)
+
+    def callbacks_in(self, folder: Path) -> list[pl.Callback]:
+        """The callbacks, with the checkpoints of any that names no folder going into the run's."""
+        for callback in self.callbacks:
+            if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
+                callback.dirpath = str(folder.resolve() / "checkpoints")
+        return self.callbacks
+
+
 @contextmanager
 def session(
-    runtime: Runtime, logs: Path | None, callbacks: list[pl.Callback], **options: Any
+    runtime: Runtime,
+    logs: Path | None,
+    callbacks: list[pl.Callback],
+    further_loggers: Sequence[Logger] = (),
+    **options: Any,
 ) -> Iterator[tuple[pl.Trainer, StopOnSignal]]:
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
     levels, stopper = [logger.level for logger in loggers], StopOnSignal()
@@ -56,16 +89,17 @@ def session(
         with warnings.catch_warnings(), tempfile.TemporaryDirectory() as root:
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             warnings.filterwarnings("ignore", message="Grad strides do not match")
+            own = [TensorBoardLogger(logs, name="", version="", default_hp_metric=False)] if logs else []
             trainer = pl.Trainer(
                 accelerator=runtime.device.type,
-                logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False) if logs else False,
+                logger=[*own, *further_loggers] or False,
                 callbacks=[stopper, *callbacks],
                 default_root_dir=root,
                 max_epochs=-1,
                 num_sanity_val_steps=0,
                 log_every_n_steps=LOG_EVERY,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
+                enable_checkpointing=any(isinstance(each, Checkpoint) for each in callbacks),
+                enable_progress_bar=any(isinstance(each, ProgressBar) for each in callbacks),
                 enable_model_summary=False,
                 benchmark=runtime.device.type == "cuda",
                 **{"devices": 1, "plugins": [LightningEnvironment()], **options},

@@ -2,9 +2,13 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import pytorch_lightning as pl
+from pytorch_lightning.loggers import Logger
 
 from texnets.data.exemplars import name_of
 from texnets.errors import DivergedError, Interrupted, TexnetsError, explaining_memory
@@ -34,7 +38,7 @@ from texnets.training.planning import Exemplars, assemble, new_job, resolve, set
 from texnets.training.preview import preview
 from texnets.training.resuming import continue_settings
 from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
-from texnets.training.session import session
+from texnets.training.session import Extras, session
 from texnets.training.sizes import with_chunk
 from texnets.training.training_data import read_data, recognise_material
 
@@ -58,6 +62,8 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
+    callbacks: pl.Callback | Sequence[pl.Callback] = (),
+    logger: Logger | Sequence[Logger] | bool = True,
     **settings: Any,
 ) -> TextureGenerator:
     """Train a generator on `exemplar`, write its run folder, and return it.
@@ -65,9 +71,11 @@ def train(
     `settings` are config keys, such as `model`, `minutes`, `steps`, `features` and `seed`. They
     override `config`, a YAML file or a mapping. `out` is `checkpoints/<exemplar>-<model>` by default.
     `resume` continues the run in `out`, or starts it if there is none.
+    Lightning's `callbacks` and `logger` join the run's own; `logger=False` writes no TensorBoard logs.
     """
     if resume and overwrite:
         raise TexnetsError("--resume and --overwrite contradict each other. Give one.")
+    extras = Extras.of(callbacks, logger)
     given = layer(read_config(config), settings)
     folder = RunFolder(
         Path(out).expanduser() if out else default_folder(sources_of(exemplar, given), resolve(given).model)
@@ -113,7 +121,7 @@ def train(
             folder.tidy(overwrite)
             write_bytes(folder.config, config_text(job.config).encode())
         try:
-            _fit(module, folder, checkpoint is not None, progress and leader)
+            _fit(module, folder, checkpoint is not None, progress and leader, extras)
         except Exception as error:
             # A run that failed before its first step holds nothing, and would only block the next try.
             if leader and not stored and module.step == 0 and not isinstance(error, DivergedError):
@@ -146,7 +154,7 @@ def _save_set_up(job: Job, artifact: Artifact, folder: RunFolder) -> None:
     log.info("Set up, and not trained. To train it, repeat the command with --resume and --minutes or --steps.")
 
 
-def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: bool) -> None:
+def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: bool, extras: Extras) -> None:
     config, device, watchdog = module.config, module.runtime.device, Watchdog()
     # A run that ends by the clock never repeats exactly. Several ranks would take each other for other programs.
     sharing = [ShareCores(exactly=config.steps is not None)] if device.type == "cpu" and not several(config) else []
@@ -154,8 +162,16 @@ def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: boo
         progress_bar(f"Training {module.metadata.name}", progress) as report,
         session(
             module.runtime,
-            folder.logs,
-            [watchdog, Warnings(), Snapshots(folder), ShowProgress(report), *sharing],
+            folder.logs if extras.tensorboard else None,
+            [
+                watchdog,
+                Warnings(),
+                Snapshots(folder),
+                ShowProgress(report),
+                *sharing,
+                *extras.callbacks_in(folder.path),
+            ],
+            extras.loggers,
             devices=config.devices,
             num_nodes=config.num_nodes,
             strategy=strategy(config, device),
@@ -174,7 +190,7 @@ def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: boo
                 f"training stopped: {error} Try a lower --lr or loss weight.\n"
                 f"The last healthy generator, of step {module.step}, is {folder.generator}"
             ) from None
-    if module.progress < 1:
+    if module.interrupted and module.progress < 1:
         leave_failure_to_first_rank(config)
         message = f"stopped at step {module.step}; continue with --resume. Saved {folder.generator}"
         raise Interrupted(message, stopper.received or 15)

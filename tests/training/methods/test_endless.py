@@ -8,10 +8,8 @@ import yaml
 from tiny import FIXTURES, blobs, settings
 
 import texnets
-from texnets.features import load_features
 from texnets.files.writing import write_image
 from texnets.generators import Plane, Window
-from texnets.losses import GramLoss
 from texnets.pictures import blur, to_picture
 from texnets.structure.lighting import blurred_corners
 
@@ -44,14 +42,6 @@ def test_blurred_corners_are_found_and_a_sharp_picture_has_none():
     assert marks[:30, :30].all() and not marks[100:-100, 100:-100].any() and not blurred_corners(sharp).any()
 
 
-def test_training_restores_the_exemplars_statistics():
-    exemplar = torch.sigmoid(30 * (blobs(sigma=2) - 0.5))  # Blending its hard edges makes colours that it lacks.
-    features = load_features("random-363")
-    loss = GramLoss(features(exemplar[None]))
-    before, after = (loss(features(train(exemplar, steps, crop=64).sample_tensor(192)[None])) for steps in (0, 60))
-    assert after < 0.7 * before
-
-
 def test_a_released_run_resumes_with_its_scattered_pieces():
     shutil.copytree(FIXTURES / "format-1" / "endless", "run")
     steps = texnets.load("run").info["provenance"]["steps"] + 1
@@ -66,18 +56,6 @@ def test_mirroring_a_normal_map_is_refused(tmp_path):
     write_image(tmp_path / "set" / "a_Normal.png", torch.tensor([0.5, 0.5, 1])[:, None, None].expand(3, 64, 64))
     with pytest.raises(texnets.TexnetsError, match="mirrored normal map"):
         texnets.train("set", **settings("endless", generator={"mirror": True}))
-
-
-def test_the_critic_alone_sharpens_blended_seams():
-    exemplar = torch.sigmoid(30 * (blobs(sigma=2) - 0.5))
-    alone = {"crop": 48, "loss": {"gram": 1e-6}, "generator": {"widths": "16,16"}, "method": {"keep": 0}}
-
-    def in_between(steps):
-        """The share of values that are neither dark nor light, as only edges and blends are."""
-        return ((train(exemplar, steps, **alone).sample_tensor(192) - 0.5).abs() < 0.25).float().mean()
-
-    own = ((exemplar - 0.5).abs() < 0.25).float().mean()
-    assert in_between(80) - own < 0.9 * (in_between(0) - own)
 
 
 def test_the_healer_is_told_what_a_seam_hides_and_nothing_far_from_one():

@@ -1,38 +1,50 @@
-"""The models learn. test_train.py holds the same for `ulyanov` and `johnson`, and test_endless.py for the default."""
+"""The models learn. Each case also runs with its teacher broken, and must then fail by a wide margin too.
+
+TEXNETS_TEST_SEEDS=5 tries that many training seeds in each precision, in place of one run.
+"""
+
+import os
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import pytest
+import pytorch_lightning as pl
 import torch
-from tiny import settings
+from tiny import NETWORKS, SHALLOW, blobs, settings
 
 import texnets
-from texnets.features import load_features
+from texnets.errors import DivergedError
 from texnets.files.writing import write_image
-from texnets.losses import GramLoss
+from texnets.losses import TextureLoss
 from texnets.pictures import blur, to_picture
+from texnets.settings.config_files import layer
+from texnets.training import build_module
 
-SPATIAL = {
-    "steps": 150,
-    "crop": 24,
-    "batch": 4,
-    "lr": 0.05,
-    "beta1": 0,
-    "lattice": "none",
-    "generator": {"widths": "16"},
-    "method": {"widths": "16", "lr": 0.05},
+SEEDS = int(os.environ.get("TEXNETS_TEST_SEEDS", 0))
+RUNS = [{"seed": seed, "precision": each} for seed in range(SEEDS) for each in ("fp32", "bf16")] or [{}]
+pytestmark = pytest.mark.parametrize("run", RUNS, ids=lambda run: "-".join(map(str, run.values())))
+
+GREEN = torch.tensor([0.3, 0.6, 0.2])
+TINT = torch.tensor([0.15, 0, -0.15])
+SMALL = {"steps": 60, "crop": 16, "batch": 4, **SHALLOW, "lattice": "none"}
+NO_CRITIC = {"loss": {"adversarial": 0}}
+CRITIC_ALONE = {
+    "loss": {
+        "gram": 0,
+        "whitened_gram": 0,
+        "amplitude": 0,
+        "adversarial": {"weight": 1, "taps": 0, "heads": 16, "strides": 1},
+    }
 }
-MULTICLASS = {
-    "crop": 16,
+CRITIC_ALONE |= {"steps": 80, "layers": "relu1_2", "loss.adversarial.lr": 0.01}
+INERT = {"loss.adversarial.lr": 1e-12}
+GROWN = {
     "generator.widths": "16,16",
     "method.widths": "16,16",
     "method.stages": "1,9",
+    "loss.adversarial.constraint": "none",
 }
-CRITIC_ALONE = {"steps": 80, "loss": {"gram": 0, "amplitude": 0}}
-AS_IN_THE_PAPER = {
-    "steps": 40,
-    "generator": {"modulated": False, "conditioning": "classifier", "secondary": 8},
-    "method": {"critic": "pixels", "lipschitz": "clipping"},
-}
-GREEN = torch.tensor([0.3, 0.6, 0.2])
+PIXEL_GAN = {"lr": 0.05, "beta1": 0, "generator.widths": "16", "method.widths": "16", "steps": 80}
 
 
 def streaks(side=64):
@@ -42,56 +54,147 @@ def streaks(side=64):
     return (GREEN[:, None, None] + 0.15 * grey / grey.std()).clamp(0, 1)
 
 
-def direction(image):
-    """How much steeper the picture is down than across: about 5 for `streaks`, and 1 for noise."""
-    return image.diff(dim=1).abs().mean() / image.diff(dim=2).abs().mean()
+def direction(generator):
+    """How much steeper a sample is down than across: about 5 for `streaks`, and 1 for noise."""
+    image = generator.sample_tensor(96)
+    return float(image.diff(dim=1).abs().mean() / image.diff(dim=2).abs().mean())
+
+
+def train(exemplar, model, *layers):
+    source = exemplar if isinstance(exemplar, list) else to_picture(exemplar)
+    given = layer(*layers)
+    return texnets.train(source, out="run", overwrite=True, logger=False, **settings(model, **given))
+
+
+def blind(broken):
+    """A loss that sees each sample turned on its side, and so teaches the wrong thing."""
+    forward = TextureLoss.forward
+    turned = lambda self, image, *arguments, maps=None, **options: forward(self, image.mT, *arguments, **options)  # noqa: E731
+    return patch.object(TextureLoss, "forward", turned) if broken else nullcontext()
+
+
+def show(*values):
+    if SEEDS:
+        print("MARGIN", os.environ["PYTEST_CURRENT_TEST"].partition("::")[2], *(f"{each:.3f}" for each in values))
+
+
+@pytest.mark.parametrize("model", [*NETWORKS, "ulyanov-paper", "johnson-paper"])
+def test_the_statistics_alone_teach_a_direction(model, run):
+    def learned(broken):
+        with blind(broken):
+            return direction(train(streaks(), model, SMALL, NO_CRITIC, {"loss.whitened_gram": 0.2}, run))
+
+    right, wrong = learned(False), learned(True)
+    show(right, wrong)
+    assert right > 1.6 > wrong
 
 
 @pytest.mark.parametrize(
     ("model", "options"),
     [
-        pytest.param("sgan", SPATIAL, id="sgan"),
-        pytest.param("psgan", SPATIAL, id="psgan"),
-        pytest.param("multiclass", MULTICLASS | CRITIC_ALONE, id="multiclass"),
+        pytest.param("ulyanov", {}, id="features"),
+        pytest.param("multiclass", {}, id="features-and-code"),
+        pytest.param("multiclass-paper", GROWN, id="grown"),
     ],
 )
-def test_the_adversary_alone_teaches_colour_and_direction(model, options):
-    sample = texnets.train(to_picture(streaks()), out="run", **settings(model, **options)).sample_tensor(64)
-    assert direction(sample) > 1.3 and (sample.mean((1, 2)) - GREEN).abs().max() < 0.2
+def test_the_critic_alone_teaches_stripes(model, options, run):
+    rows = 0.5 + 0.3 * torch.cos(torch.arange(64) * torch.pi / 2 + torch.pi / 4)
+    exemplar = rows[:, None] + (blobs() - 0.5) / 4
+
+    def stripes(image):
+        """Signed, so that neither noise nor a flat picture has any."""
+        return float((image.diff(dim=1).abs().mean() - image.diff(dim=2).abs().mean()) / image.std().clamp(min=0.2))
+
+    def learned(*more):
+        try:
+            return stripes(train(exemplar, model, SMALL, CRITIC_ALONE, options, run, *more).sample_tensor(64))
+        except DivergedError:  # An inert critic may drive the picture blank.
+            return 0
+
+    right, inert = (learned(each) / stripes(exemplar) for each in ({}, INERT))
+    show(right, inert)
+    assert right > 0.3 > inert
 
 
-def test_multiclass_as_in_the_paper_learns_each_classs_colour(tmp_path):
-    for name, image in (("green", streaks()), ("red", streaks()[[1, 0, 2]])):
-        write_image(tmp_path / f"{name}.png", image)
-    generator = texnets.train(
-        ["green.png", "red.png"], out="run", **settings("multiclass", **MULTICLASS | AS_IN_THE_PAPER)
-    )
-    for name, colour in (("green", GREEN), ("red", GREEN[[1, 0, 2]])):
-        assert (generator.sample_tensor(32, texture=name).mean((1, 2)) - colour).abs().max() < 0.12
+@pytest.mark.parametrize("model", ["sgan-paper", "psgan-paper"])
+def test_a_critic_of_pixels_alone_teaches_a_colour(model, run):
+    def error(*more):
+        sample = train(streaks(), model, SMALL, PIXEL_GAN, run, *more).sample_tensor(64)
+        return float((sample.mean((1, 2)) - GREEN).norm() / (0.5 - GREEN).norm())
+
+    right, inert = error(), error(INERT)
+    show(right, inert)
+    assert right < 0.6 < inert
 
 
-def test_endless_without_a_guide_learns_the_statistics():
-    unguided = {"guide": False, "lines": "none", "widths": "16,16"}
-    features = load_features("random-363")
-    gram_error = GramLoss(features(streaks()[None]))
+def test_multiclass_as_in_the_paper_learns_each_classs_colour(tmp_path, run):
+    colours = {"green": GREEN, "red": GREEN[[1, 0, 2]]}
+    write_image(tmp_path / "green.png", streaks())
+    write_image(tmp_path / "red.png", streaks()[[1, 0, 2]])
+    paper = {"generator": {"modulated": False, "conditioning": "classifier", "secondary": 8}}
+    paper |= {"method": {"critic": "pixels", "lipschitz": "clipping"}}
 
-    def error_after(steps):
-        options = settings("scattered", steps=steps, lr=0.05, lattice="none", generator=unguided)
-        generator = texnets.train(to_picture(streaks()), out=str(steps), **options)
-        return gram_error(features(generator.sample_tensor(64)[None]))
+    def error(*more):
+        generator = train(["green.png", "red.png"], "multiclass-paper", SMALL, GROWN, paper, run, *more)
+        means = {name: generator.sample_tensor(32, texture=name).mean((1, 2)) for name in colours}
+        return max(float((means[name] - colour).abs().max()) for name, colour in colours.items())
 
-    assert error_after(80) < error_after(0) / 4
+    right, wrong = error(), error(INERT, {"loss": {"gram": 0, "amplitude": 0}})
+    show(right, wrong)
+    assert right < 0.1 < wrong
 
 
-def test_draw_learns_to_continue_a_tile():
+def test_endless_without_a_guide_learns_a_direction(run):
+    def learned(broken):
+        unguided = {"generator": {"guide": False, "lines": "none", "widths": "16,16"}, "loss.whitened_gram": 1}
+        with blind(broken):
+            return direction(train(streaks(), "scattered", SMALL, unguided, run))
+
+    right, wrong = learned(False), learned(True)
+    show(right, wrong)
+    assert right > 1.6 > wrong
+
+
+@pytest.mark.parametrize(
+    ("teacher", "broken"),
+    [
+        pytest.param({"method.critic": 0}, {"loss": {"gram": 0, "tv": 1}}, id="gram"),
+        pytest.param(
+            {"loss": {"gram": 0, "adversarial": {"weight": 1, "taps": 0, "heads": 16, "strides": 1, "constraint": "spectral"}}},
+            INERT,
+            id="critic",
+        ),
+    ],
+)
+def test_the_default_model_learns_to_undo_a_fault_of_its_collage(teacher, broken, run):
+    exemplar = blobs(sigma=1)
+    options = {**SHALLOW, "layers": "relu1_2", "generator.widths": "16,16", "method.keep": 0, "steps": 60, "crop": 16}
+
+    def tint_left(*more):
+        module = build_module(to_picture(exemplar), **settings("endless", **layer(options, teacher, run, *more)))
+        held = module.generator.photograph
+        held.fill(exemplar + TINT[:, None, None], held.unusable)  # The objective was made from the true one.
+        quiet = {"enable_checkpointing": False, "enable_progress_bar": False, "enable_model_summary": False}
+        pl.Trainer(max_epochs=-1, accelerator="cpu", logger=False, **quiet).fit(module)
+        sample = texnets.TextureGenerator(module.artifact()).sample_tensor(128)
+        return float((sample.mean((1, 2)) - exemplar.mean((1, 2))).norm() / TINT.norm())
+
+    right, wrong = tint_left(), tint_left(broken)
+    show(right, wrong)
+    assert right < 0.6 < wrong
+
+
+def test_draw_learns_to_continue_a_tile(run):
     rows = 0.5 + 0.3 * torch.sin(torch.arange(64) * 2 * torch.pi / 8)
-    exemplar, tile = rows[:, None].expand(3, 64, 64), 8
-    options = {"batch": 8, "lr": 0.01, "generator": {"glimpse": 6, "hidden": 16}}
+    options = {"steps": 60, "batch": 8, "lr": 0.01, "generator": {"glimpse": 6, "hidden": 16}}
 
-    def error_of_neighbours(steps):
-        generator = texnets.train(to_picture(exemplar), out=str(steps), **settings("draw", steps=steps, **options))
-        image = generator.sample_tensor((3 * tile, tile))
-        west, start, east = image.split(tile, 2)  # The start is the exemplar's own, so it proves nothing.
-        return ((west - start).square().mean() + (east - start).square().mean()) / 2
+    def error(pixel):
+        image = train(rows[:, None].expand(3, 64, 64), "draw", options, {"method.pixel": pixel}, run).sample_tensor(
+            (24, 8)
+        )
+        west, start, east = image.split(8, 2)  # The start is the exemplar's own, so it proves nothing.
+        return float(((west - start).square().mean() + (east - start).square().mean()) / 2 / rows.var())
 
-    assert error_of_neighbours(60) < error_of_neighbours(0) / 3
+    right, wrong = error("l2"), error("none")
+    show(right, wrong)
+    assert right < 0.5 < wrong

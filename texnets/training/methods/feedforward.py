@@ -12,9 +12,11 @@ from torch import Tensor, nn
 from texnets.data.dataset import Dataset
 from texnets.data.exemplars import covering_crops, random_crops
 from texnets.data.materials import Map
+from texnets.errors import TexnetsError
 from texnets.files.reading import read_image
 from texnets.generators import Generator, Plane, Window
 from texnets.generators.layers import Palette
+from texnets.generators.registry import check_draws_a_plane
 from texnets.losses import TextureLoss
 from texnets.losses.objective import active, fixed_terms
 from texnets.pictures import resize
@@ -80,7 +82,16 @@ class FeedForwardModule(GeneratorModule):
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        return cls.new_generator(job, lattice_facts(job, [(job.dataset.textures[0].name, job.dataset.first)]))
+        model, first = job.config.model, job.dataset.first
+        network, arguments = cls.new_generator(job, lattice_facts(job, [(job.dataset.textures[0].name, first)]))
+        if network.channels != len(first):
+            raise TexnetsError(
+                f"the exemplar has {len(first)} channels with alpha or maps, and '{model}' draws {network.channels}. "
+                "Give its constructor an argument `channels`, and keep that as an attribute."
+            )
+        if not network.takes_content:
+            check_draws_a_plane(network, model)
+        return network, arguments
 
     @classmethod
     def new_generator(cls, job: Job, facts: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -15,6 +15,7 @@ from texnets.iterative.minimisers import minimise
 from texnets.iterative.problem import Problem, enlarge
 from texnets.iterative.stopping import has_flattened
 from texnets.losses import TextureLoss
+from texnets.losses.objective import fixed_terms
 from texnets.progress import Report
 from texnets.runtime import Runtime
 from texnets.settings.schema import OptimizeConfig
@@ -43,6 +44,17 @@ class IterativeModule(pl.LightningModule):
 
     def train_dataloader(self) -> Iterable[int]:
         return range(self.scales - 1, -1, -1)
+
+    def val_dataloader(self) -> Iterable[int]:
+        return range(1)
+
+    def validation_step(self, batch: int) -> None:
+        """The terms that need only the exemplar, of the picture so far."""
+        terms = {name: term for name, term in fixed_terms(self.config.loss).items() if name != "content"}
+        if terms and not self.diverged:
+            loss = TextureLoss(self.problem.exemplar[None].to(self.device), self.features, terms)
+            values = loss(self.image[None].to(self.device), tile=self.config.tile, seed=self.config.seed)
+            self.log("val/loss", torch.stack(list(values.values())).sum(), batch_size=1)
 
     def configure_optimizers(self) -> None:
         return None
@@ -76,8 +88,8 @@ class IterativeModule(pl.LightningModule):
             if not lowest or value < lowest[-1]:
                 self.image = image.detach().cpu()
             lowest.append(min([value, *lowest[-1:]]))
-            if self.logger:
-                self.logger.log_metrics({f"loss/{name}": term.item() for name, term in terms.items()}, self.step)
+            for logger in self.loggers:  # `self.log` keeps one value a batch, and here that is a whole scale.
+                logger.log_metrics({f"loss/{name}": term.item() for name, term in terms.items()}, self.step)
             by_steps = before + (after - before) * len(lowest) / (config.steps or math.inf)
             self.report(
                 max(by_steps, self.seconds / 60 / (config.minutes or math.inf)),
@@ -96,6 +108,8 @@ class IterativeModule(pl.LightningModule):
             self.reason = minimise(config.optimizer, evaluate, start.to(self.device), config.lr, iterated)
         except _Stop as stop:
             self.reason = str(stop)
+        if lowest:
+            self.log("train/loss", lowest[-1], batch_size=1)
         if level == 0 or self.diverged or self.stop_requested:
             self.trainer.should_stop = True
             if level:

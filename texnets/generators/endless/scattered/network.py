@@ -2,6 +2,7 @@
 
 import math
 from abc import ABCMeta
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 import pydantic
@@ -9,10 +10,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from texnets.generators.endless.network import MatchedEndless
 from texnets.generators.endless.scattered.collage import Collage, Lines
 from texnets.generators.layers import Palette, double, halve, trim
 from texnets.generators.network import Generator
 from texnets.generators.plane import Field, Plane, Window
+from texnets.generators.registry import register_generator
 from texnets.generators.waves import Harmonics, Waves
 from texnets.settings.schema import Whole, Width, Widths
 
@@ -40,6 +43,7 @@ class Scale(nn.Module):
         return self.last(x)
 
 
+@register_generator("endless")
 class Endless(Generator, metaclass=ABCMeta):
     """Scales run coarse to fine, `widths` channels each; the finest has stride 2 and draws 2x2 pixels.
 
@@ -49,6 +53,10 @@ class Endless(Generator, metaclass=ABCMeta):
     """
 
     earlier_arguments: ClassVar[dict[str, Any]] = {"pieces": "scattered"}
+
+    @classmethod
+    def class_for(cls, options: Mapping[str, Any]) -> type[Generator]:
+        return MatchedEndless if has_matched_pieces(options) else cls
 
     def __init__(
         self,
@@ -134,3 +142,9 @@ class Endless(Generator, metaclass=ABCMeta):
 def _join(parts: list[Tensor]) -> Tensor:
     """Concatenate channels straight into the channels-last layout."""
     return torch.cat([part.permute(0, 2, 3, 1).to(parts[0].dtype) for part in parts], 3).permute(0, 3, 1, 2)
+
+
+def has_matched_pieces(options: Mapping[str, Any]) -> bool:
+    """Whether `endless` with these options, checked or not, is the default kind."""
+    without_guide = str(options.get("guide")).lower() in ("false", "0", "no", "off", "n", "f")
+    return options.get("pieces") != "scattered" and not without_guide
