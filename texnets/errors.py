@@ -4,6 +4,10 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+MOST_LISTED = 12
+CPU_SIGNS = ("DefaultCPUAllocator", "bad_alloc", "could not create a primitive", "could not execute a primitive")
+GPU_SIGNS = ("out of memory", "ALLOC_FAILED", "ALLOCATION_FAILED")
+
 
 class TexnetsError(Exception):
     """A mistake in the input. The message names the cause and the cure."""
@@ -29,12 +33,13 @@ class Interrupted(KeyboardInterrupt):
         self.exit_code = 128 + signal_number
 
 
-def unknown(kind: str, name: object, valid: Iterable[str], cure: str = "") -> TexnetsError:
-    """The error for a name that is not among `valid`, with the nearest one."""
+def unknown(kind: str, name: object, valid: Iterable[str], cure: str = "", listing: str = "") -> TexnetsError:
+    """The error for a name that is not among `valid`, with the nearest one. `listing` stands for a long list."""
     names = list(valid)
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = (f" Did you mean '{nearest[0]}'?" if nearest else "") + (f" {cure}" if cure else "")
-    return TexnetsError(f"unknown {kind} '{name}'.{hint}\nChoose from: {', '.join(names) or '(none)'}")
+    choices = listing if listing and len(names) > MOST_LISTED else f"Choose from: {', '.join(names) or '(none)'}"
+    return TexnetsError(f"unknown {kind} '{name}'.{hint}\n{choices}")
 
 
 def first_line(error: BaseException) -> str:
@@ -44,11 +49,12 @@ def first_line(error: BaseException) -> str:
 
 @contextmanager
 def explaining_memory(cure: str) -> Iterator[None]:
-    """Turn a GPU's running out of memory, which CUDA and MPS each raise in several ways, into advice."""
+    """Turn running out of memory, which each device raises in several ways, into advice."""
     try:
         yield
-    except RuntimeError as error:
-        signs = ("out of memory", "ALLOC_FAILED", "ALLOCATION_FAILED")
-        if type(error).__name__ != "OutOfMemoryError" and not any(sign in str(error) for sign in signs):
+    except (RuntimeError, MemoryError) as error:
+        on_cpu = isinstance(error, MemoryError) or any(sign in str(error) for sign in CPU_SIGNS)
+        on_gpu = type(error).__name__ == "OutOfMemoryError" or any(sign in str(error) for sign in GPU_SIGNS)
+        if not (on_cpu or on_gpu):
             raise
-        raise TexnetsError(f"the GPU ran out of memory.\n{cure}") from error
+        raise TexnetsError(f"the {'machine' if on_cpu else 'GPU'} ran out of memory.\n{cure}") from error

@@ -30,6 +30,7 @@ def progress_bar(title: str, show: bool = True) -> Iterator[Report]:
 
         def report(fraction: float, note: str) -> None:
             nonlocal printed
+            fraction = min(fraction, 1)  # The last step may end past a budget of minutes.
             bar.update(task, completed=fraction, note=note)
             if not console.is_terminal and time.monotonic() - printed > 15:
                 printed = time.monotonic()

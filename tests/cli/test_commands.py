@@ -135,7 +135,7 @@ def test_compare_reports_resumes_and_keeps_names_as_text(cli, tmp_path, photo):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").rglob("*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_config_runs(cli, monkeypatch, photo, path):
-    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model: None)
+    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
     model = read_config(path)["model"]
     if model == "optimize":
         words = ["optimize", photo, "--size", 32, "--exemplar-size", 32, "--out", "x.png"]

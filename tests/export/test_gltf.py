@@ -12,10 +12,10 @@ from tiny import FIXTURES
 
 import texnets
 from texnets.export.gltf import glb_of
-from texnets.export.surface import Channel, Surface
 from texnets.files.encoding import Encoding
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Metadata
+from texnets.sampling.surface import Channel, Surface
 
 RUNS = FIXTURES / "format-1"
 VALIDATE = """require("gltf-validator").validateBytes(new Uint8Array(require("fs").readFileSync("x.glb")))

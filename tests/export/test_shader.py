@@ -136,6 +136,19 @@ def test_glslang_compiles_glsl_es_and_hlsl(exported):
     assert "WARNING" not in run("glslangValidator", "-D", "-V", "-S", "frag", "-e", "main", "--amb", "x.hlsl")
 
 
+@pytest.mark.parametrize("bottom_up", ["true", "false"])
+def test_slang_compiles_the_hlsl(exported, bottom_up):
+    """Unlike glslang, it knows nothing of GLSL, so a name that was not translated is an error."""
+    slang = pytest.importorskip("slangpy", reason="needs the Slang compiler: pip install slangpy")
+    code = f"#define ENDLESS_BOTTOM_UP {bottom_up}\n" + (exported[1] / "endless.hlsl").read_text()
+    code += '[shader("fragment")] float4 main(float2 uv : TEXCOORD0) : SV_Target'
+    code += "{ float4 a, b, c, d; endless(uv, int2(0, 0), 7u, a, b, c, d); return a * b * c * d; }"
+    device = slang.Device(type=slang.DeviceType.cpu)
+    assert [entry.name for entry in device.load_module_from_source("good", code).entry_points] == ["main"]
+    with pytest.raises(slang.SlangCompileError):
+        device.load_module_from_source("bad", code.replace("lerp(", "mix("))
+
+
 @needs("godot3", "godot3-server", "xvfb-run")
 def test_godot_imports_the_folder_and_draws_the_plane(tmp_path, monkeypatch):
     artifact = matched(blobs(96, 96, sigma=3), trained=False)

@@ -6,10 +6,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 import torch
+from tiny import settings
 from torch import nn
 from torch.hub import download_url_to_file
 from torchvision.models import resnet18
 
+import texnets
 from texnets.errors import WeightsError
 from texnets.features import FeatureNetwork, choose_features, load_features, weights
 from texnets.runtime import Runtime
@@ -95,3 +97,18 @@ def test_a_silent_host_is_given_up(host, monkeypatch):
         with pytest.raises(WeightsError, match="timed out"):
             weights.load_weights("alexnet", nn.Linear(2, 2))
     assert socket.getdefaulttimeout() is None
+
+
+def test_a_run_resumes_with_the_weights_that_it_began_with_or_stops(photo, monkeypatch, tmp_path):
+    timm, torchvision = resnet18().state_dict(), resnet18().state_dict()
+    monkeypatch.setattr(weights, "_from_hugging_face", lambda name: timm)
+    first = texnets.train(photo, out="run", **settings("ulyanov", features="resnet18", steps=1, crop=16))
+    assert first.info["provenance"]["weights"].startswith("timm:")
+    weights._hub_path("resnet18").parent.mkdir(parents=True)
+    torch.save(torchvision, weights._hub_path("resnet18"))  # Another program has filled torch's cache since.
+    assert load_features("resnet18").weights.startswith("torchvision:")
+    resumed = texnets.train(out="run", resume=True, steps=2)
+    assert resumed.info["provenance"]["weights"] == first.info["provenance"]["weights"]
+    monkeypatch.setattr(weights, "_from_hugging_face", lambda name: resnet18().state_dict())
+    with pytest.raises(WeightsError, match="those here are others"):
+        texnets.train(out="run", resume=True, steps=3)

@@ -20,6 +20,7 @@ from texnets.training.planning import resolve
         ({"build": None, "available": False}, "built without CUDA", "whl/cu130"),  # PyPI's wheel on Windows
         ({"build": None, "available": False, "capability": (6, 1)}, "built without CUDA", "whl/cu126"),
         ({"capability": (7, 0)}, "no kernels for the Some Card", "whl/cu126"),
+        ({"driver": "525.60.13", "available": False}, "needs NVIDIA driver 580", "Run: "),
         ({"driver": "550.54", "available": False}, "needs NVIDIA driver 580", "whl/cu126"),
         (
             {"driver": "570.1", "available": False, "capability": (12, 0)},
@@ -54,6 +55,7 @@ def test_a_good_card_a_hidden_one_and_none_are_no_fault(machine, monkeypatch):
 
 def test_ptx_runs_on_later_generations_and_machine_code_does_not():
     assert has_kernels(120, ["sm_80", "compute_90"]) and not has_kernels(120, ["sm_80", "sm_90a"])
+    assert has_kernels(86, ["sm_80"]) and not has_kernels(87, ["sm_80"])  # A Jetson needs its own.
 
 
 @pytest.mark.parametrize(
@@ -78,7 +80,7 @@ def test_bf16_is_for_cards_that_have_the_instructions(machine, card, dtype):
     ],
 )
 def test_padded_average_pools_are_kept_from_channels_last_on_cuda(monkeypatch, name, device, layout):
-    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model: None)
+    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
     features = load_features(name)
     monkeypatch.setattr(features, "to", lambda device: features)
     maps = features.on(Runtime(torch.device(device), layout=torch.channels_last))(blobs()[None])

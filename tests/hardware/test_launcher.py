@@ -54,8 +54,13 @@ def test_torchrun_is_checked_too_and_a_batch_script_needs_srun(slurm, monkeypatc
         check_tasks(2, 1)
     slurm(2, step_id=0)
     check_tasks(2, 1)
-    slurm(8, job_name="bash")
+    slurm(8, job_name="bash", pty_port=1)
     check_tasks(2, 1)
+    slurm(4, job_name="interactive", step_id=4294967290)  # salloc's shell, and then srun from it
+    check_tasks(2, 1)
+    slurm(4, job_name="interactive", step_id=0, step_num_tasks=4)
+    with pytest.raises(texnets.TexnetsError, match="--devices 4"):
+        check_tasks(1, 1)
     for name, value in {"TORCHELASTIC_RUN_ID": "x", "WORLD_SIZE": "4", "LOCAL_WORLD_SIZE": "4"}.items():
         monkeypatch.setenv(name, value)
     with pytest.raises(texnets.TexnetsError, match="--nproc-per-node=2"):

@@ -9,8 +9,9 @@ from importlib import import_module
 import texnets
 from texnets.cli.allocator import keep_freed_memory
 from texnets.cli.arguments import Parser
-from texnets.cli.process import prepare_process
+from texnets.cli.process import prepare_process, stopping_on_sigterm
 from texnets.errors import Interrupted, TexnetsError, explaining_memory, unknown
+from texnets.files.protection import guarding_inputs
 from texnets.hardware.launcher import launch_rank
 from texnets.plugins import load_file, load_installed
 
@@ -48,13 +49,18 @@ def _run(words: list[str]) -> int:
     load_installed()
     for plugin in arguments.plugin:
         load_file(plugin)
-    with explaining_memory("Lower --size or --exemplar-size, close other programs that use it, or use --device cpu."):
+    with (
+        explaining_memory("Lower --size or --exemplar-size, close other programs, or use --device cpu."),
+        guarding_inputs(),
+        stopping_on_sigterm(),
+    ):
         return command.run(arguments) or 0
 
 
 def main(argv: Sequence[str] | None = None, command: str | None = None) -> int:
     """Run a command and return its exit code."""
     logger, handler = logging.getLogger("texnets"), logging.StreamHandler(sys.stderr)
+    level = logger.level
     logger.addHandler(handler)
     prepare_process()
     try:
@@ -75,3 +81,4 @@ def main(argv: Sequence[str] | None = None, command: str | None = None) -> int:
         return 2
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)

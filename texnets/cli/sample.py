@@ -6,6 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from texnets.cli.arguments import Parser
+from texnets.files.protection import check_free
 from texnets.settings.parsing import parse_origin, parse_scale, parse_seeds, parse_size
 
 
@@ -22,6 +23,13 @@ def configure(parser: Parser) -> None:
     add("--texture", metavar="NAME", help="NAME, a blend a:0.3,b:0.7, or a transition a..b")
     add("--content", metavar="IMAGE", help="a picture to restyle")
     add("--bits", type=int, choices=(8, 16, 32), help="bits a channel; 32 is float (default: as the exemplar)")
+    add(
+        "--normals",
+        choices=("opengl", "directx"),
+        metavar="KIND",
+        help="opengl (Godot, Unity, Blender) or directx (Unreal)",
+    )
+    add("--pack", choices=("orm", "unity"), metavar="KIND", help="add a packed map: orm, or unity for its mask map")
     add("--device", default="auto", metavar="NAME", help="auto (default), cpu, cuda or mps")
     add("--out", default=".", metavar="FILE_OR_DIR", help="a folder gets <name>-<seed>.png (default: here)")
 
@@ -36,9 +44,13 @@ def run(arguments: Namespace) -> None:
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
     name = re.sub(r"[^\w+-]", "_", generator.info["name"])[:120]
     into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
-    options = {key: getattr(arguments, key) for key in ("tile", "tile_axis", "texture", "content", "bits")}
-    for seed in seeds:
-        path = out.with_stem(f"{out.stem}-{seed}") if len(seeds) > 1 and not into_folder else out
-        if into_folder:
-            path = out / f"{name}-{seed}"  # Each map gets the suffix that keeps its depth.
+    options = {
+        key: getattr(arguments, key) for key in ("tile", "tile_axis", "texture", "content", "bits", "normals", "pack")
+    }
+    if into_folder:
+        paths = [out / f"{name}-{seed}" for seed in seeds]  # Each map gets the suffix that keeps its depth.
+    else:
+        paths = [out.with_stem(f"{out.stem}-{seed}") for seed in seeds] if len(seeds) > 1 else [out]
+    check_free(path for path in paths if path != out and not into_folder)
+    for seed, path in zip(seeds, paths):
         print(*generator.write(path, size, seed, origin=origin, scale=scale, progress=True, **options), sep="\n")

@@ -102,7 +102,7 @@ class Trained(Method):
     def run(self, task: Task) -> Outcome:
         run, kept = RunFolder(task.folder / "run"), Milestones(task.folder / "milestones", MILESTONES)
         generator = train(
-            task.case.path, config=self.identity(task), out=run.path, resume=run.config.exists(), callbacks=[kept]
+            task.case.path, config=self.identity(task), out=run.path, resume=run.holds_a_run(), callbacks=[kept]
         )
         return _outcome(generator, task, sorted(kept.folder.glob("*.safetensors")))
 

@@ -32,6 +32,7 @@ COLUMNS = {
     "training_seconds": ("Training s", "time spent training", False),
     "sampling_seconds": ("Sampling s", "time to make one picture of the exemplar's size", True),
 }
+REPORTS = ("results.csv", "report.html", "summary.csv", "curves.svg")
 SPREAD = "_spread"  # ends the key of a column's standard deviation between training seeds
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #1c1c1c }
@@ -136,13 +137,9 @@ def _page(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> str:
 def write_reports(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> list[Path]:
     """Write every trial's row, the report, each method's means and the plot. Returns the first two."""
     with_spreads = [key + ending for key in COLUMNS for ending in ("", SPREAD)]
-    contents = {
-        "results.csv": _csv(rows, ["exemplar", "method", *COLUMNS, "note", "seed"]),
-        "report.html": _page(folder, rows, settings),
-        "summary.csv": _csv(_summary(rows, fmean), ["method", "exemplars", "seeds", *with_spreads]),
-        "curves.svg": _curves(rows),
-    }
-    for name, content in contents.items():
+    trials = _csv(rows, ["exemplar", "method", *COLUMNS, "note", "seed"])
+    means = _csv(_summary(rows, fmean), ["method", "exemplars", "seeds", *with_spreads])
+    for name, content in zip(REPORTS, (trials, _page(folder, rows, settings), means, _curves(rows))):
         if content:
             write_bytes(folder / name, content.encode(errors="replace"))
-    return [folder / "results.csv", folder / "report.html"]
+    return [folder / name for name in REPORTS[:2]]

@@ -2,19 +2,20 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from torch import Tensor
 
-from texnets.comparison.cases import check_distinct, find_cases
+from texnets.comparison.cases import Case, check_distinct, find_cases
 from texnets.comparison.methods import MILESTONES, Method, Task, read_methods
-from texnets.comparison.report import write_reports
+from texnets.comparison.report import REPORTS, write_reports
 from texnets.data.exemplars import read_exemplar
 from texnets.errors import DivergedError, TexnetsError
 from texnets.files.atomic import ensure_writable, write_bytes
+from texnets.files.protection import check_free, guarding_inputs, holding
 from texnets.files.writing import write_image
 from texnets.metrics.evaluation import METRICS, Evaluator, diversity
 from texnets.metrics.far_view import FAR_METRICS, MOST_ACROSS
@@ -62,6 +63,8 @@ def _claim(method: Method, task: Task, across: int) -> None:
     text = json.dumps(facts, sort_keys=True, default=str)
     if record.exists() and record.read_text() != text:
         raise TexnetsError(f"{task.folder} was run with other settings or another picture. Change --out, or delete it.")
+    if not record.exists():
+        check_free(task.folder / name for name in ("sample.png", "far.jpg", "result.json"))
     ensure_writable(task.folder)
     write_bytes(record, text.encode())
 
@@ -71,6 +74,7 @@ def _working_exemplar(path: Path, config: TrainConfig) -> Tensor:
     return flatten(exemplar) if config.flatten else exemplar
 
 
+@guarding_inputs()
 def compare(
     exemplars: Sequence[str],
     methods: Sequence[str],
@@ -91,6 +95,20 @@ def compare(
     common, cases = validate(TrainConfig, shared), find_cases(exemplars)
     chosen = read_methods(methods, variants, shared, cases)
     check_distinct("methods", [method.name for method in chosen])
+    ensure_writable(out)
+    reports = [out / name for name in REPORTS]
+    check_free(reports, reports if any(out.glob("*/*/**/settings.json")) else [])
+    with holding(out):
+        rows = []
+        for row in _results(_plan(cases, chosen, common, out, across, seeds), common.device):
+            rows.append(row)
+            written = write_reports(out, rows, shared)
+    return written
+
+
+def _plan(
+    cases: Sequence[Case], chosen: Sequence[Method], common: TrainConfig, out: Path, across: int, seeds: Sequence[int]
+) -> list[tuple[Method, Task]]:
     trials = []
     for case, exemplar in [(case, _working_exemplar(case.path, common)) for case in cases]:
         for method, seed in [(each, seed) for each in chosen for seed in each.seeds(case, seeds or [None])]:
@@ -99,17 +117,19 @@ def compare(
             _claim(method, task, across)
             trials.append((method, task))
         if trials and trials[-1][1].case is case:
+            check_free([out / case.name / "exemplar.png"])
             write_image(out / case.name / "exemplar.png", exemplar)
-    rows: list[dict[str, Any]] = []
+    return trials
+
+
+def _results(trials: Sequence[tuple[Method, Task]], device: str) -> Iterator[dict[str, Any]]:
     evaluator, evaluated = None, None
     for number, (method, task) in enumerate(trials, 1):
         result = task.folder / "result.json"
         if not result.exists():
             log.info("Trial %d of %d: %s on %s.", number, len(trials), method.name, task.case.name)
             if evaluator is None or evaluated is not task.case:
-                evaluator, evaluated = Evaluator(task.exemplar, common.device), task.case
+                evaluator, evaluated = Evaluator(task.exemplar, device), task.case
             write_bytes(result, json.dumps(_trial(method, task, evaluator)).encode())
-        rows.append({"exemplar": task.case.name, "method": method.name, "seed": task.seed, "folder": task.folder})
-        rows[-1] |= json.loads(result.read_text())
-        written = write_reports(out, rows, shared)
-    return written
+        names = {"exemplar": task.case.name, "method": method.name, "seed": task.seed, "folder": task.folder}
+        yield names | json.loads(result.read_text())

@@ -35,6 +35,7 @@ class Dataset:
     encodings: list[Encoding] = field(default_factory=list)  # one for each map, or one for plain pictures
     palette: Tensor | None = None  # of pixel art: (colours, 3), or (colours, 4) with the colour's alpha
     notes: list[str] = field(default_factory=list)  # what the user should be told of the reading
+    dpi: tuple[float, float] | None = None  # of the first photograph, at the working size
 
     @property
     def first(self) -> Tensor:
@@ -68,7 +69,7 @@ class Dataset:
     def description(self) -> dict[str, Any]:
         """What a generator's metadata needs in order to write samples as the exemplar's files were."""
         palette = [] if self.palette is None else (self.palette * 255).round().int().tolist()
-        return {"maps": self.maps, "encodings": self.encodings, "palette": palette}
+        return {"maps": self.maps, "encodings": self.encodings, "palette": palette, "dpi": self.dpi}
 
 
 def texture_groups(sources: Sequence[ImageSource]) -> tuple[list[Group], list[str]]:
@@ -100,8 +101,12 @@ def read_dataset(
     corners: str | None = None,
     ignore: str | None = None,
     alpha: bool = True,
+    earlier: bool = False,
 ) -> Dataset:
-    """Read every picture, with its longer side at most `limit`. Without `alpha`, photographs give only colour."""
+    """Read every picture, with its longer side at most `limit`. Without `alpha`, photographs give only colour.
+
+    See `read_raster` for `earlier`.
+    """
     pictures = list_images(content) if content else []
     for path in pictures:
         read_image(path)  # A broken one is named now, and not an hour into training.
@@ -110,13 +115,13 @@ def read_dataset(
         if isinstance(sources[0], Image.Image):
             raise TexnetsError("a material is a folder of maps, not one image.")
         groups: list[Group] = [(name_of(sources[0]), [sources[0]])]
-        stacks, notes = [read_maps(sources[0], limit, points)], list[str]()
+        stacks, notes = [read_maps(sources[0], limit, points, earlier)], list[str]()
     else:
         groups, notes = texture_groups(sources)
         files = [file for _, files in groups for file in files]
         if len(files) > 1 and (corners or ignore):
             raise TexnetsError(f"--corners and --ignore are for one photograph, and here are {len(files)}. Name one.")
-        stacks = _alike(_read_photographs(files, limit, points), alpha, notes)
+        stacks = _alike(_read_photographs(files, limit, points, earlier), alpha, notes)
 
     textures, remaining = [], iter(stacks)
     for name, group in groups:
@@ -127,13 +132,17 @@ def read_dataset(
     first = stacks[0]
     maps = first.maps if material or len(first.layers) > 1 else []
     notes += [note for stack in stacks for note in stack.notes]
-    return Dataset(textures, maps, pictures, [layer.encoding for layer in first.layers], _palette(stacks), notes)
+    return Dataset(
+        textures, maps, pictures, [layer.encoding for layer in first.layers], _palette(stacks), notes, first.framing.dpi
+    )
 
 
-def _read_photographs(files: Sequence[ImageSource | Member], limit: int, corners: Corners | None) -> list[Stack]:
+def _read_photographs(
+    files: Sequence[ImageSource | Member], limit: int, corners: Corners | None, earlier: bool
+) -> list[Stack]:
     stacks, values = [], 0
     for file in files:
-        stacks.append(read_photograph(file, label_of(file), limit, corners))
+        stacks.append(read_photograph(file, label_of(file), limit, corners, earlier))
         values += sum(layer.values.numel() for layer in stacks[-1].layers)
         if values > MAX_VALUES:
             raise TexnetsError("these images need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
@@ -150,9 +159,12 @@ def _alike(stacks: list[Stack], alpha: bool, notes: list[str]) -> list[Stack]:
     encodings = [stack.layers[0].encoding for stack in stacks]
     if len(set(encodings)) == 1:
         return stacks
+    if any(each.gamut != "srgb" for each in encodings):
+        notes.append("These pictures differ in their colour spaces, so all are clipped to sRGB.")
     shared = replace(
         max(encodings, key=lambda each: each.bits),
         range=UNIT,
+        gamut="srgb",
         grey=all(each.grey for each in encodings),
         one_channel=all(each.one_channel for each in encodings),
     )

@@ -19,6 +19,7 @@ from texnets.data.exemplars import Texture, label_of, list_images, name_of, shri
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError, first_line
 from texnets.files.decoders import apply_profile, rescale_transparent_key
+from texnets.files.protection import note_input
 from texnets.files.reading import ImageSource, locate, over_mean
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".tga", ".avif", ".ppm")
@@ -46,6 +47,8 @@ def _decode(picture: Image.Image, as_data: bool) -> Tensor:
 def _read(source: ImageSource, as_data: bool = False) -> Tensor:
     if isinstance(source, Image.Image):
         return _decode(source, as_data)
+    if not isinstance(source, Image.Image):
+        note_input(locate(source))
     try:
         with Image.open(locate(source)) as picture:
             return _decode(picture, as_data)

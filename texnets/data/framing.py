@@ -14,6 +14,7 @@ from texnets.files.reading import Raster, read_raster
 from texnets.pictures import resize
 
 MIN_SIDE = 32
+MAX_WORKING_SIDE = 16384
 SEAM = 1.5  # An axis wraps if the step across its ends is below this many of the steps beside them.
 CUBIC_REACH = 2
 SAME_SHAPE = 0.01
@@ -50,6 +51,7 @@ class Framing:
     quadrilateral: Quadrilateral | None
     wraps: tuple[bool, bool]  # across, down
     pixel_art: bool
+    inches: tuple[float, float] | None = None  # the picture's printed size, if its file says
 
     @classmethod
     def of(cls, colour: Raster, limit: int, corners: Corners | None, label: str) -> "Framing":
@@ -59,7 +61,13 @@ class Framing:
             return cls(colour.size, limit, shape, (False, False), False)
         is_art = colour.encoding.bits == 8 and pixel_art.is_pixel_art(colour.values)
         check_size(colour.size, label, pixel_art.MIN_SIDE if is_art else MIN_SIDE)
-        return cls(colour.size, limit, None, (_wraps(colour.values, 2), _wraps(colour.values, 1)), is_art)
+        if max(working_size(colour.size, limit)) > MAX_WORKING_SIDE:
+            raise TexnetsError(
+                f"{label} is {colour.size[0]}x{colour.size[1]} px, too long for its width. "
+                f"Crop it to at most {MAX_WORKING_SIDE // MIN_SIDE} times as long as it is wide."
+            )
+        inches = (colour.size[0] / colour.dpi[0], colour.size[1] / colour.dpi[1]) if colour.dpi else None
+        return cls(colour.size, limit, None, (_wraps(colour.values, 2), _wraps(colour.values, 1)), is_art, inches)
 
     @property
     def original_size(self) -> tuple[int, int]:
@@ -68,6 +76,11 @@ class Framing:
     @property
     def size(self) -> tuple[int, int]:
         return working_size(self.original_size, self.limit)
+
+    @property
+    def dpi(self) -> tuple[float, float] | None:
+        """At the working size, so that the texture prints as large as the file does."""
+        return (self.size[0] / self.inches[0], self.size[1] / self.inches[1]) if self.inches else None
 
     def covering(self, size: tuple[int, int]) -> "Framing":
         """The framing that also keeps the pixels of a map of `size`."""

@@ -17,10 +17,12 @@ from texnets.data.map_names import Kind, MapFile, identify, kind_of, kind_of_fil
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member
 from texnets.files.encoding import CUT_OUT, DIRECTX, OPENGL, UNIT, Encoding, is_cut_out
+from texnets.files.protection import note_input
 from texnets.files.reading import ImageSource, Raster, read_raster
 
 Map = tuple[str, str, int]  # (the ending of its file's name, role, channels)
 
+PLAIN: list[Map] = [("", "colour", 3)]  # a photograph's
 MAX_VALUES = 2**30  # 4 GiB of floats
 COLOURS = ("colour", "emission")  # the roles that are read as a viewer shows them
 SCALARS = ("height", "roughness", "gloss", "metalness", "occlusion", "opacity")
@@ -53,25 +55,31 @@ class Stack:
         return [(layer.name, layer.role, len(layer.values)) for layer in self.layers]
 
 
-def read_photograph(source: ImageSource | Member, label: str, limit: int, corners: Corners | None = None) -> Stack:
+def read_photograph(
+    source: ImageSource | Member, label: str, limit: int, corners: Corners | None = None, earlier: bool = False
+) -> Stack:
     path = None if isinstance(source, Image.Image) else source.path if isinstance(source, Member) else PurePath(source)
     kind = kind_of_file(path) if path else None
-    raster = read_raster(source, as_data=kind is not None and kind.role in NEVER_COLOUR)
+    raster = read_raster(source, as_data=kind is not None and kind.role in NEVER_COLOUR, earlier=earlier)
     framing, notes = Framing.of(raster, limit, corners, label), list[str]()
     layers = _layers(raster, "", Kind("colour"), label, notes)
     return Stack([_framed(layer, framing) for layer in layers], framing, notes)
 
 
-def read_maps(source: str | os.PathLike[str], limit: int, corners: Corners | None = None) -> Stack:
+def read_maps(
+    source: str | os.PathLike[str], limit: int, corners: Corners | None = None, earlier: bool = False
+) -> Stack:
     """The material in a folder or a zip. Each map is scaled as it is read, so only one is ever held at full size."""
     if not is_collection(source):
         raise TexnetsError(f"--material needs a folder or a zip of maps, and {source} is a file.")
     listing = list_pictures(source)
+    for picture in listing.pictures.values():  # Those that are skipped are the user's too.
+        note_input(picture.archive if isinstance(picture, Member) else picture)
     found = identify(list(listing.pictures), os.fspath(source))
     layers, notes, sizes, framing = list[Layer](), list[str](), dict[str, tuple[int, int]](), None
     for file in found.maps:
         origin, label = listing.pictures[file.path], file.path.name
-        raster = read_raster(origin, as_data=file.kind.role not in COLOURS)
+        raster = read_raster(origin, as_data=file.kind.role not in COLOURS, earlier=earlier)
         framing = framing or Framing.of(raster, limit, corners, str(origin))
         if same_shape(raster.size, framing.file_size):
             framing = framing.covering(raster.size)
@@ -131,6 +139,7 @@ def _layers(raster: Raster, name: str, kind: Kind, label: str, notes: list[str])
     meaning = kind.layout[3:] or ("",)
     if raster.holes:
         notes.append(f"Filled {raster.holes} missing values of {label} with its mean.")
+    notes += [f"{label} {note}" for note in raster.notes]
     if role in COLOURS:
         if alpha is not None and meaning == ("",) and is_cut_out(alpha):
             values, meaning = _bled(values, alpha), CUT_OUT
@@ -197,7 +206,7 @@ def encodings_of(maps: Sequence[Map], encodings: Sequence[Encoding]) -> list[Enc
     if encodings:
         return list(encodings)
     guessed = []
-    for name, role, _ in maps or [("", "colour", 3)]:
+    for name, role, _ in maps or PLAIN:
         layout = (kind_of(name) or Kind(role)).layout[:3]
         guessed.append(Encoding(light=role in COLOURS, layout=layout or (OPENGL if role == "normal" else ())))
     return guessed

@@ -1,5 +1,6 @@
 """Generators as files that run without texnets."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +10,17 @@ from texnets.export.gltf import to_glb
 from texnets.export.graphs import to_onnx, to_pt2
 from texnets.export.job import TOLERANCE, Exported, Job
 from texnets.export.page import to_html
-from texnets.export.shader.folder import to_shader
-from texnets.export.tiles import to_tiles
-from texnets.files.atomic import ensure_writable, write_bytes
+from texnets.export.shader.folder import shader_files, to_shader
+from texnets.export.tiles import tile_files, to_tiles
+from texnets.files.atomic import ensure_writable, remove, together, write_bytes
+from texnets.files.gamuts import NAMES
+from texnets.files.protection import check_free, check_not_an_input
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact
+from texnets.sampling.map_files import report_clipping
 from texnets.settings.parsing import Size, parse_seed, parse_size
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -22,16 +28,29 @@ class Format:
     make: Callable[[Job], Exported]
     is_folder: bool = False
     options: tuple[str, ...] = ()
+    earlier_files: Callable[[Path], list[Path]] = lambda folder: []  # what such an export has left in a folder
 
 
 FORMATS = {
     "onnx": Format(to_onnx),
     "pt2": Format(to_pt2),
     "html": Format(to_html),
-    "shader": Format(to_shader, is_folder=True),
-    "tiles": Format(to_tiles, is_folder=True, options=("seed", "size")),
+    "shader": Format(to_shader, is_folder=True, earlier_files=shader_files),
+    "tiles": Format(to_tiles, is_folder=True, options=("seed", "size"), earlier_files=tile_files),
     "glb": Format(to_glb, options=("seed", "size")),
 }
+
+
+def _write_folder(folder: Path, content: dict[str, bytes], earlier: list[Path]) -> None:
+    """Afterwards the folder holds all of the earlier export, or all of this one and nothing of that."""
+    check_free((folder / name for name in content), earlier)
+    ensure_writable(folder)
+    with together():
+        for path in earlier:
+            if path.name not in content:
+                remove(path)
+        for name, each in content.items():
+            write_bytes(folder / name, each)
 
 
 def export(
@@ -55,7 +74,12 @@ def export(
     if not chosen.is_folder and path.is_dir():
         raise TexnetsError(f"{path} is a folder. Give --out a file name.")
     options = parse_seed(seed or 0), None if size is None else parse_size(size)
+    check_not_an_input(path)
     ensure_writable(path if path.is_dir() else path.parent)
+    if kind in ("shader", "glb", "html"):
+        report_clipping(artifact.metadata, f"the {kind} export")
+    elif kind in ("onnx", "pt2") and artifact.metadata.gamut != "srgb":
+        log.warning("The graph's colours have the primaries of %s, and sRGB's curve.", NAMES[artifact.metadata.gamut])
     with progress_bar("Exporting", progress) as report:
         made = chosen.make(Job(artifact, report, *options))
     if made.difference is not None and not made.difference <= TOLERANCE:
@@ -65,7 +89,5 @@ def export(
     if isinstance(made.content, bytes):
         write_bytes(path, made.content)
     else:
-        ensure_writable(path)
-        for name, content in made.content.items():
-            write_bytes(path / name, content)
+        _write_folder(path, made.content, chosen.earlier_files(path))
     return made.difference

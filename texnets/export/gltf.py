@@ -12,8 +12,8 @@ from texnets import __version__
 from texnets.errors import TexnetsError
 from texnets.export.job import Exported, Job
 from texnets.export.maps import as_shown, png_of
-from texnets.export.surface import DEFAULTS, Surface
 from texnets.sampling.rendering import better_tile
+from texnets.sampling.surface import DEFAULTS, Surface
 from texnets.sampling.texture_generator import TextureGenerator
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ LARGEST = 8192  # px a side; many graphics cards take no larger texture
 USUAL_SIDES = (1024, 2048)  # a tile is twice the exemplar's size, within these
 # OpenGL's numbers, which glTF keeps
 UNSIGNED_SHORT, FLOAT, VERTICES, INDICES = 5123, 5126, 34962, 34963
-LINEAR, LINEAR_MIPMAP_LINEAR, REPEAT = 9729, 9987, 10497
+NEAREST, LINEAR, NEAREST_MIPMAP_LINEAR, LINEAR_MIPMAP_LINEAR, REPEAT = 9728, 9729, 9986, 9987, 10497
 
 
 class Binary:
@@ -102,8 +102,10 @@ def _material(binary: Binary, surface: Surface, tile: Tensor) -> dict[str, Any]:
     return material
 
 
-def glb_of(name: str, surface: Surface, tile: Tensor) -> bytes:
+def glb_of(name: str, surface: Surface, tile: Tensor, hard: bool = False) -> bytes:
+    """`hard` is for pixel art, which must not be filtered."""
     binary = Binary()
+    near, far = (NEAREST, NEAREST_MIPMAP_LINEAR) if hard else (LINEAR, LINEAR_MIPMAP_LINEAR)
     plane, material = _plane(binary, tile.shape[1] / tile.shape[2]), _material(binary, surface, tile)
     document = {
         "asset": {"version": "2.0", "generator": f"texnets {__version__}"},
@@ -112,7 +114,7 @@ def glb_of(name: str, surface: Surface, tile: Tensor) -> bytes:
         "nodes": [{"name": name, "mesh": 0}],
         "meshes": [{"name": name, "primitives": [plane]}],
         "materials": [{"name": name, **material}],
-        "samplers": [{"magFilter": LINEAR, "minFilter": LINEAR_MIPMAP_LINEAR, "wrapS": REPEAT, "wrapT": REPEAT}],
+        "samplers": [{"magFilter": near, "minFilter": far, "wrapS": REPEAT, "wrapT": REPEAT}],
         "textures": [{"sampler": 0, "source": n} for n in range(len(binary.images))],
         "images": binary.images,
         "accessors": binary.accessors,
@@ -145,4 +147,4 @@ def to_glb(job: Job) -> Exported:
             ", ".join(surface.unused),
         )
     job.report(0.6, "packing")
-    return Exported(glb_of(metadata.name, surface, as_shown(tile, metadata)))
+    return Exported(glb_of(metadata.name, surface, as_shown(tile, metadata), hard=bool(metadata.palette)))

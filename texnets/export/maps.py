@@ -8,13 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from texnets.data.materials import encodings_of
+from texnets.data.materials import COLOURS, PLAIN, encodings_of
 from texnets.files import encoders
 from texnets.files.encoding import Encoding
 from texnets.generators.endless.network import MatchedEndless
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Metadata
-from texnets.sampling.map_files import PLAIN
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,11 @@ class MapPicture:
     identifier: str  # from the role alone, so that it is safe in code and in a path
     channels: range  # among all the generator's
     encoding: Encoding
+
+    @property
+    def is_colour(self) -> bool:
+        """Whether an engine should take it for sRGB."""
+        return self.identifier.rstrip("0123456789") in COLOURS
 
     def of(self, image: Tensor) -> Tensor:
         """This picture's 1, 3 or 4 channels, from the generator's (C, H, W)."""

@@ -33,7 +33,7 @@ def describe_sketch(network: MatchedEndless) -> dict[str, Any]:
         opening = f"void {name}(vec2 uv, ivec2 shift, out float channels[CHANNELS]) {{"
         return [opening, f"  vec4 {', '.join(slabs)};", *fetches, *copies, "}"]
 
-    code = ["uniform highp uvec2 plane_seed;", glsl(table, slabs, seed_high="plane_seed.y")]
+    code = ["uniform highp uvec2 plane_seed;", glsl(table, dict.fromkeys(slabs), seed_high="plane_seed.y")]
     code += reader("endless_channels", [f"  endless(uv, shift, plane_seed.x, {', '.join(slabs)});"])
     code += reader("tiled_channels", plain)
     # Three channels a picture at most: a browser alters the colours under alpha.

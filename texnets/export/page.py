@@ -13,11 +13,13 @@ from texnets.export import matched_page, scattered_page
 from texnets.export.browser import encode, self_test, web_page, web_source
 from texnets.export.job import TOLERANCE, Exported, Job, block_side
 from texnets.export.maps import map_pictures
-from texnets.export.surface import Surface
+from texnets.export.shader.languages import srgb_functions
+from texnets.files.gamuts import GAMUTS, Gamut, matrix
 from texnets.generators import Endless, Generator, Plane, Window, plane
 from texnets.generators.endless.network import MatchedEndless
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Artifact, Metadata
+from texnets.sampling.surface import Surface
 
 PROOF_SEED, PROOF_CORNER, PROOF_SIDE = 2**40 + 7, (-(10**9) - 64, 10**9), 64
 
@@ -31,6 +33,17 @@ def _proof(network: Generator) -> dict[str, Any]:
     return {"seed": PROOF_SEED, "x": x, "y": y, "size": side, "pixels": encode(pixels)}
 
 
+def _in_srgb_glsl(gamut: Gamut) -> str:
+    """A function from the generator's colours to those of a canvas."""
+    if gamut == "srgb":
+        return "vec3 in_srgb(vec3 colour) { return colour; }"
+    rows = ", ".join(f"{value:.6f}" for row in matrix(GAMUTS[gamut], GAMUTS["srgb"]) for value in row)
+    return (
+        srgb_functions("page") + f"\nvec3 in_srgb(vec3 colour) {{ return "
+        f"page_encoded(page_decoded(colour) * mat3({rows})); }}"
+    )
+
+
 def _surface_glsl(metadata: Metadata, channels: int) -> str:
     """The lighting, and functions from the generator's channels to a `Surface` and to each map by its number."""
     surface = Surface.of(metadata)
@@ -40,9 +53,10 @@ def _surface_glsl(metadata: Metadata, channels: int) -> str:
 
     lines = [
         web_source("lighting.glsl"),
+        _in_srgb_glsl(metadata.gamut),
         f"#define CHANNELS {-(-channels // 4) * 4}",
         "Surface surface_of(float channels[CHANNELS]) {",
-        f"  return Surface(vec4({values('colour', 'opacity')}), vec3({values('normal')}),",
+        f"  return Surface(vec4(in_srgb(vec3({values('colour')})), {values('opacity')}), vec3({values('normal')}),",
         f"    vec3({values('occlusion', 'roughness', 'metalness')}), vec3({values('emission')}));",
         "}",
         "vec4 one_map(int number, float channels[CHANNELS], Surface surface) {",

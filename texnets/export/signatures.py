@@ -63,7 +63,11 @@ def _whole_inputs(network: Generator, seed: int, window: Window, fields: Iterabl
 @torch.no_grad()
 def signature(artifact: Artifact) -> Signature:
     network, has_palette = artifact.network, bool(artifact.metadata.palette)
-    description: dict[str, Any] = {"name": artifact.metadata.name, "maps": artifact.metadata.maps}
+    description: dict[str, Any] = {
+        "name": artifact.metadata.name,
+        "maps": artifact.metadata.maps,
+        "gamut": artifact.metadata.gamut,
+    }
     if isinstance(network, Endless):
         block, cases = OneBlock(artifact), []
         for seed, x, y, width, height in (

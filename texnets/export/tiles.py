@@ -18,6 +18,7 @@ from torch import Tensor
 
 from texnets.errors import TexnetsError
 from texnets.export.job import Exported, Job, matched_network
+from texnets.files.protection import is_our_picture
 from texnets.generators import Generator, Plane, Window
 from texnets.generators.endless.collage import Collage
 from texnets.generators.endless.layout import Axis, Pair
@@ -149,6 +150,13 @@ def _tileset(name: str, picture: str, size: Pair) -> bytes:
     return ElementTree.tostring(tileset, "UTF-8", xml_declaration=True) + b"\n"
 
 
+def tile_files(folder: Path) -> list[Path]:
+    tileset = folder / "tiles.tsx"
+    if not (tileset.is_file() and b'name="A" color="#d9480f"' in tileset.read_bytes()):
+        return []
+    return [tileset, *filter(is_our_picture, folder.glob("atlas*.png"))]
+
+
 def to_tiles(job: Job) -> Exported:
     network, metadata = matched_network(job, "tiles"), job.artifact.metadata
     if job.size and not SIDES[0] <= min(job.size) <= max(job.size) <= SIDES[1]:
@@ -166,6 +174,6 @@ def to_tiles(job: Job) -> Exported:
     view = AtlasView((ACROSS * size[0], ACROSS * size[1]), scale=scale, hard_edges=network.hard, drawn=drawn)
     with tempfile.TemporaryDirectory() as folder:
         files = plan_files(Path(folder, "atlas.png"), metadata, view.size, None)
-        write_files(files, metadata, view.size, bands(Atlas(network, spans), Plane(job.seed), view, job.report))
+        write_files(files, metadata, view.size, bands(Atlas(network, spans), Plane(job.seed), view, job.report), scale)
         content = {file.path.name: file.path.read_bytes() for file in files}
     return Exported(content | {"tiles.tsx": _tileset(metadata.name, files[0].path.name, size)})

@@ -48,13 +48,15 @@ def load_features(
     depth: int = 5,
     content: bool | str = False,
     exemplar: Tensor | None = None,
+    weights: str | None = None,
 ) -> FeatureNetwork:
     """The frozen network `name`, tapped at `layers` or else at the first `depth` of its usual five.
 
     `content` adds the content loss's tap: the layer that it names, or the usual one if True.
-    The k-means and PCA banks learn from `exemplar`, (3, H, W).
+    The k-means and PCA banks learn from `exemplar`, (3, H, W). `weights` insists on those that an earlier
+    network gave as its own `weights`.
     """
     name, _ = choose_features(name, torch.device("cpu"))
     with torch.random.fork_rng(devices=[]):
-        backbone = bank(name, exemplar) if is_bank(name) else CLASSIFIERS[name](name, pooling)
+        backbone = bank(name, exemplar) if is_bank(name) else CLASSIFIERS[name](name, pooling, weights)
     return FeatureNetwork(name, backbone, layers or backbone.taps[:depth], content)

@@ -29,6 +29,7 @@ class Backbone:
     std: tuple[float, ...] = IMAGENET_STD
     min_side: int = 16
     pads_average_pools: bool = False
+    weights: str | None = None  # which pretrained ones it has
 
 
 class FeatureNetwork(nn.Module):
@@ -49,7 +50,7 @@ class FeatureNetwork(nn.Module):
             if layer not in names:
                 raise unknown(f"{name} layer", layer, names)
         self.name, self.layers, self.min_side = name, tuple(layers), backbone.min_side
-        self.pads_average_pools = backbone.pads_average_pools
+        self.pads_average_pools, self.weights = backbone.pads_average_pools, backbone.weights
         self.taps = {*layers, self.content_tap} if content else set(layers)
         self.names = names[: max(map(names.index, self.taps)) + 1]
         self.stages = nn.ModuleList(backbone.stages[name] for name in self.names)

@@ -1,5 +1,6 @@
 """Finding pretrained weights: $TEXNETS_WEIGHTS, then the torch hub cache, then a download."""
 
+import hashlib
 import logging
 import os
 import socket
@@ -89,15 +90,42 @@ def _from_torchvision(name: str) -> dict[str, Tensor]:
     return weights
 
 
-def load_weights(name: str, model: nn.Module) -> None:
-    """Fill `model`, which has torchvision's keys, with the ImageNet weights of `name`."""
-    path = weights_on_disk(name)
+def _candidates(name: str, wanted: str | None) -> Iterator[tuple[str, Path | None]]:
+    """Each source of `name`'s weights, with its file or else None for a download; the usual one first."""
+    supplied, hub = weights_on_disk(name), _hub_path(name)
+    if supplied and supplied != hub:
+        yield "file", supplied
+    if hub.is_file():
+        yield "torchvision", hub
+    source = wanted.partition(":")[0] if wanted else "timm" if name in HUGGING_FACE else "torchvision"
+    if (source == "timm" and name in HUGGING_FACE) or (source == "torchvision" and not hub.is_file()):
+        yield source, None
+
+
+def _digest(model: nn.Module) -> str:
+    """Of its first layer, which tells apart any two trainings and is the same in any file format."""
+    return hashlib.sha256(next(model.parameters()).detach().float().numpy().tobytes()).hexdigest()[:12]
+
+
+def load_weights(name: str, model: nn.Module, wanted: str | None = None) -> str:
+    """Fill `model`, which has torchvision's keys, with ImageNet weights, and say which: "source:digest".
+
+    One name can stand for several, such as torchvision's ResNet-18 and timm's. `wanted` insists on one.
+    """
     cure = f"Put {name}.pth or {name}.safetensors (torchvision's keys) in a folder and set TEXNETS_WEIGHTS to it."
-    try:
-        weights = _read(path) if path else (_from_hugging_face if name in HUGGING_FACE else _from_torchvision)(name)
-        missing = model.load_state_dict(weights, strict=False).missing_keys
-        if missing:
-            raise ValueError(f"it lacks {missing[0]}")
-    except Exception as error:  # Network, archive and pickle readers each raise their own kinds.
-        action = f"read the {name} weights in {path}" if path else f"download the {name} weights"
-        raise WeightsError(f"cannot {action} ({first_line(error)}).\n{cure}") from error
+    for source, path in _candidates(name, wanted):
+        try:
+            weights = _read(path) if path else (_from_hugging_face if source == "timm" else _from_torchvision)(name)
+            missing = model.load_state_dict(weights, strict=False).missing_keys
+            if missing:
+                raise ValueError(f"it lacks {missing[0]}")
+        except Exception as error:  # Network, archive and pickle readers each raise their own kinds.
+            action = f"read the {name} weights in {path}" if path else f"download the {name} weights"
+            action += f" that this run began with, {wanted}" if wanted and not path else ""
+            raise WeightsError(f"cannot {action} ({first_line(error)}).\n{cure}") from error
+        if not wanted or wanted.partition(":")[2] == _digest(model):
+            return wanted or f"{source}:{_digest(model)}"
+    raise WeightsError(
+        f"these settings name the {name} weights {wanted}, and those here are others.\n"
+        "Set TEXNETS_WEIGHTS to the folder that holds them, or start a new run with --weights null."
+    )

@@ -5,6 +5,7 @@ Pillow reads what has 8 bits. The other libraries are imported when a file needs
 
 import io
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
@@ -29,6 +30,12 @@ class Decoded:
     premultiplied: bool = False
     format: str | None = None
     focal_length: float | None = None  # in mm, of the lens that sees as much on 35 mm film
+    dpi: tuple[float, float] | None = None
+    cicp: tuple[int, int] | None = None  # the code points of its primaries and of its curve
+    chromaticities: tuple[float, ...] | None = None  # x and y of red, green, blue and white
+    window: tuple[slice, slice] | None = None  # the rows and columns that are meant to be seen
+    has_alpha: bool = True  # false if a channel past the colour is something else
+    grey: bool = False  # whether the colour is one channel, however many follow it
 
 
 def too_large(name: str) -> TexnetsError:
@@ -60,7 +67,21 @@ def decode(file: IO[bytes], name: str) -> Decoded:
         depth = (
             _png_depth(header) if picture.format == "PNG" else _avif_depth(header) if picture.format == "AVIF" else 8
         )
-        return from_pillow(picture, name) if depth <= 8 else _deep(file, picture, depth)
+        decoded = from_pillow(picture, name) if depth <= 8 else _deep(file, picture, depth)
+    if decoded.format == "PNG":
+        return replace(decoded, cicp=_png_cicp(file))
+    nclx = header.partition(b"colrnclx")[2][:4] if decoded.format == "AVIF" and not decoded.profile else b""
+    return replace(decoded, cicp=struct.unpack(">HH", nclx)) if len(nclx) == 4 else decoded
+
+
+def _png_cicp(file: IO[bytes]) -> tuple[int, int] | None:
+    """Pillow does not know this chunk, which overrules all other colour tags."""
+    file.seek(8)
+    while len(start := file.read(8)) == 8 and start[4:] != b"IDAT":
+        content = file.read(struct.unpack(">I", start[:4])[0] + 4)
+        if start[4:] == b"cICP" and len(content) >= 2:
+            return content[0], content[1]
+    return None
 
 
 def _png_depth(header: bytes) -> int:
@@ -95,6 +116,36 @@ def _focal_length(exif: Image.Exif) -> float | None:
     return length if isinstance(length, int) and length > 0 else None
 
 
+def _resolution(across: Any, down: Any, inches: float = 1) -> tuple[float, float] | None:
+    """In dots an inch, from dots in a unit that is `inches` long. Files hold all sorts of nonsense here."""
+    try:
+        dpi = float(across) / inches, float(down) / inches
+    except (TypeError, ValueError, ZeroDivisionError):
+        return None
+    return dpi if all(1 < each < 10**6 for each in dpi) else None
+
+
+def _tagged_resolution(tags: Mapping[int, Any]) -> tuple[float, float] | None:
+    """From TIFF's tags, which EXIF shares."""
+    base = ExifTags.Base
+    inches = {2: 1, 3: 1 / 2.54}.get(tags.get(base.ResolutionUnit, 2), 0)
+    return _resolution(tags.get(base.XResolution), tags.get(base.YResolution), inches)
+
+
+def _png_chromaticities(picture: Image.Image) -> tuple[float, ...] | None:
+    white_first = picture.info.get("chromaticity")
+    if picture.format != "PNG" or "srgb" in picture.info or not white_first or len(white_first) != 8:
+        return None
+    return _usable((*white_first[2:], *white_first[:2]))
+
+
+def _usable(chromaticities: Any) -> tuple[float, ...] | None:
+    """None unless they span a triangle and have a white."""
+    points = np.array(chromaticities or [0] * 8, float).round(5).reshape(4, 2)
+    spans = np.isfinite(points).all() and abs(np.linalg.det(points[1:3] - points[0])) > 0.01 and points[3].min() > 0.1
+    return tuple(points.ravel().tolist()) if spans else None
+
+
 def _facts(picture: Image.Image, exif: Image.Exif) -> dict[str, Any]:
     return {
         "profile": picture.info.get("icc_profile"),
@@ -102,6 +153,8 @@ def _facts(picture: Image.Image, exif: Image.Exif) -> dict[str, Any]:
         "orientation": exif.get(ExifTags.Base.Orientation, 1),
         "format": picture.format,
         "focal_length": _focal_length(exif),
+        "dpi": _resolution(*picture.info["dpi"][:2]) if "dpi" in picture.info else _tagged_resolution(exif),
+        "chromaticities": _png_chromaticities(picture),
     }
 
 
@@ -145,6 +198,10 @@ def apply_profile(picture: Image.Image, profile: bytes | None) -> Image.Image:
     return picture.convert("RGB")
 
 
+def _quotient(value: Any) -> Any:
+    return value[0] / (value[1] or 1) if isinstance(value, tuple) and len(value) == 2 else value
+
+
 def _tiff(file: IO[bytes], name: str) -> Decoded | None:
     """Grey and RGB at any depth. None for palette, CMYK, Lab and JPEG-compressed files, which Pillow converts."""
     import tifffile
@@ -173,6 +230,9 @@ def _tiff(file: IO[bytes], name: str) -> Decoded | None:
             orientation=int(page.tags.valueof("Orientation", 1)),
             premultiplied=page.extrasamples[:1] == (EXTRASAMPLE.ASSOCALPHA,),
             format="TIFF",
+            dpi=_tagged_resolution({tag.code: _quotient(tag.value) for tag in page.tags if "Resolution" in tag.name}),
+            has_alpha=page.extrasamples[:1] != (EXTRASAMPLE.UNSPECIFIED,),
+            grey=page.photometric != PHOTOMETRIC.RGB,
         )
 
 
@@ -205,7 +265,21 @@ def _exr(file: IO[bytes], name: str) -> Decoded:
         planes = [channels.get(letter, np.zeros_like(channels[letters[0]])) for letter in letters]
     else:
         raise ValueError(f"its channels are {', '.join(channels)}, and not RGB or grey")
-    return Decoded(np.stack(planes + alpha, 2), None, gamma=1, premultiplied=True, format="EXR")
+    header = headers[0]
+    (start, _), (first, last) = header["dataWindow"], header["displayWindow"]
+    rows, columns = (
+        slice(max(int(first[n]) - int(start[n]), 0), max(int(last[n]) + 1 - int(start[n]), 0)) for n in (1, 0)
+    )
+    return Decoded(
+        np.stack(planes + alpha, 2),
+        None,
+        gamma=1,
+        premultiplied=True,
+        format="EXR",
+        dpi=_resolution(header.get("xDensity"), header.get("xDensity")),
+        chromaticities=_usable(header.get("chromaticities")),
+        window=(rows, columns) if planes[0][rows, columns].size else None,
+    )
 
 
 def _heic(file: IO[bytes], name: str) -> Decoded:
@@ -215,14 +289,17 @@ def _heic(file: IO[bytes], name: str) -> Decoded:
         raise TexnetsError(f"{name} is HEIC. Run 'pip install pillow-heif', or export it as JPEG.") from error
     picture = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)  # libheif turns it upright.
     _check_size(picture.size[0], picture.size[1], name)
-    pixels = np.atleast_3d(np.array(picture))
+    pixels, exif = np.atleast_3d(np.array(picture)), _parse_exif(picture.info.get("exif"))
+    nclx = None if picture.info.get("icc_profile") else picture.info.get("nclx_profile")
     return Decoded(
         pixels,
         np.iinfo(pixels.dtype).max,
         profile=picture.info.get("icc_profile"),
         premultiplied=picture.premultiplied_alpha,
         format="HEIC",
-        focal_length=_focal_length(_parse_exif(picture.info.get("exif"))),
+        focal_length=_focal_length(exif),
+        dpi=_tagged_resolution(exif),
+        cicp=(nclx["color_primaries"], nclx["transfer_characteristics"]) if nclx else None,
     )
 
 
@@ -237,13 +314,17 @@ def _psd(file: IO[bytes], header: bytes, name: str) -> Decoded:
     if not document.has_preview():
         raise TexnetsError(f"{name} holds no flattened picture. Save it with Maximize Compatibility, or as PNG.")
     colours = {ColorMode.GRAYSCALE: 1, ColorMode.RGB: 3}.get(document.color_mode)
+    stated = document.image_resources.get_data(Resource.RESOLUTION_INFO)
+    dpi = _resolution(stated.horizontal, stated.vertical, 2**16) if stated else None  # in fixed point
     if colours is None:
         picture = document.topil()
         assert picture
-        return replace(from_pillow(picture, name), profile=None)  # psd-tools has applied it.
+        return replace(from_pillow(picture, name), profile=None, dpi=dpi)  # psd-tools has applied it.
     pixels = np.asarray(document.numpy())[..., : colours + 1]
     if document.depth == 32:
-        return Decoded(pixels, None, gamma=1, format="PSD")
+        return Decoded(pixels, None, gamma=1, format="PSD", dpi=dpi)
     white = 2**document.depth - 1
     integers = (pixels.clip(0, 1) * white).round().astype(np.min_scalar_type(white))
-    return Decoded(integers, white, profile=document.image_resources.get_data(Resource.ICC_PROFILE), format="PSD")
+    return Decoded(
+        integers, white, profile=document.image_resources.get_data(Resource.ICC_PROFILE), format="PSD", dpi=dpi
+    )

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import torch
 from pydantic import FiniteFloat
 from torch import Tensor
+
+from texnets.files.gamuts import GAMUTS, Gamut, converted
+from texnets.files.gamuts import to_light as to_light
+from texnets.files.gamuts import to_srgb as to_srgb
 
 UNIT = (0.0, 1.0)
 OVERSHOOT = 0.1  # how far past [0, 1] a float map may stray by filtering, and still mean shares and not metres
@@ -24,6 +27,7 @@ class Encoding:
     one_channel: bool = False  # a grey colour map whose file had one channel
     float_suffix: Literal[".tif", ".exr"] = ".tif"
     layout: tuple[str, ...] = ()  # what each channel of a normal, packed or alpha map means; "" if unknown
+    gamut: Gamut = "srgb"  # of a colour map
 
     @property
     def directx(self) -> bool:
@@ -40,19 +44,16 @@ class Encoding:
         low, high = self.range
         return values if self.range == UNIT else (values.double() * (high - low) + low).float()
 
-    def shown(self, values: Tensor) -> Tensor:
-        """`values` as a viewer shows them: light clips at white, and other ranges span black to white."""
+    def in_unit_range(self, values: Tensor) -> Tensor:
+        """`values` for a file of integers: light clips at white, and other ranges span black to white."""
         return values if self.range == UNIT or self.has_own_units else self.restored(values).clamp(0, 1)
 
-
-def to_srgb(light: Tensor) -> Tensor:
-    """The sRGB curve (IEC 61966-2-1), continued past white."""
-    light = light.clamp(min=0)
-    return torch.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-
-
-def to_light(srgb: Tensor) -> Tensor:
-    return torch.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
+    def shown(self, values: Tensor) -> Tensor:
+        """(C, H, W) `values` for a viewer that knows only sRGB."""
+        values = self.in_unit_range(values)
+        if self.gamut == "srgb" or len(values) != 3:
+            return values
+        return to_srgb(converted(to_light(values), GAMUTS[self.gamut], GAMUTS["srgb"])).clamp(max=1)
 
 
 def is_cut_out(alpha: Tensor) -> bool:

@@ -4,7 +4,6 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -13,8 +12,10 @@ from torch import Tensor
 
 from texnets.errors import TexnetsError, first_line, unknown
 from texnets.files.archives import Member
-from texnets.files.decoders import Decoded, apply_profile, decode, from_pillow, too_large
-from texnets.files.encoding import UNIT, Depth, Encoding, is_cut_out, to_srgb
+from texnets.files.colour import Colours, as_shown, without_tags
+from texnets.files.decoders import Decoded, decode, from_pillow, too_large
+from texnets.files.encoding import UNIT, Depth, Encoding, is_cut_out
+from texnets.files.protection import note_input
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".tga", ".avif", ".ppm"}
 SUFFIXES |= {".pgm", ".exr", ".heic", ".heif", ".hif", ".dds", ".psd", ".psb"}
@@ -35,7 +36,6 @@ UNREADABLE = {
     for suffix in suffixes.split()
 }
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SRGB_GAMMA = 1 / 2.2
 UNUSED_ALPHA = ("TGA", "BMP", "DDS", "PSD")  # Their writers leave it at zero, and their viewers ignore that.
 # EXIF orientation: whether rows and columns swap, and the axes of (C, H, W) that are then reversed.
 ORIENTATIONS = {2: (False, [2]), 3: (False, [1, 2]), 4: (False, [1])}
@@ -53,6 +53,8 @@ class Raster:
     encoding: Encoding
     focal_length: float | None = None
     holes: int = 0  # values that were not numbers, and were filled
+    dpi: tuple[float, float] | None = None
+    notes: tuple[str, ...] = ()  # on its colours; each goes on from the file's name
 
     @property
     def size(self) -> tuple[int, int]:
@@ -91,15 +93,17 @@ def over_mean(image: Tensor, alpha: Tensor) -> Tensor:
     return image * alpha + visible * (1 - alpha)
 
 
-def read_raster(source: ImageSource | Member, *, as_data: bool = False) -> Raster:
+def read_raster(source: ImageSource | Member, *, as_data: bool = False, earlier: bool = False) -> Raster:
+    """`earlier` reads colours as format 2 did: in sRGB, and with no tags but ICC profiles and gamma."""
     if isinstance(source, Image.Image):
-        return _interpret(from_pillow(source, "the image"), "the image", as_data)
+        return _interpret(from_pillow(source, "the image"), "the image", as_data, earlier)
     file = source if isinstance(source, Member) else locate(source)
     suffix = (file.path if isinstance(file, Member) else file).suffix.lower()
     if isinstance(file, Path) and not file.is_file():
         raise TexnetsError(f"{file} is not a file. Give one image here.")
     if suffix in UNREADABLE:
         raise TexnetsError(f"cannot read {file}: it is {UNREADABLE[suffix]}.")
+    note_input(file.archive if isinstance(file, Member) else file)
     try:
         with (
             warnings.catch_warnings(action="ignore"),
@@ -114,13 +118,16 @@ def read_raster(source: ImageSource | Member, *, as_data: bool = False) -> Raste
         cause = "it is damaged or cut short" if isinstance(error, LookupError) else first_line(error)
         cause = "its format is not known" if isinstance(error, Image.UnidentifiedImageError) else cause
         raise TexnetsError(f"cannot read {file} as an image ({cause}). Save it again as PNG or JPEG.") from error
-    return _interpret(decoded, str(file), as_data)
+    return _interpret(decoded, str(file), as_data, earlier)
 
 
-def _interpret(decoded: Decoded, name: str, as_data: bool) -> Raster:
+def _interpret(decoded: Decoded, name: str, as_data: bool, earlier: bool) -> Raster:
+    decoded = without_tags(decoded) if earlier else decoded
+    if decoded.window:
+        decoded = replace(decoded, pixels=decoded.pixels[decoded.window])
     if not decoded.pixels.size:
         raise TexnetsError(f"{name} has no pixels. Save it again as PNG or JPEG.")
-    colours = 1 if decoded.pixels.shape[2] < 3 else 3
+    colours = 1 if decoded.pixels.shape[2] < 3 or (decoded.grey and not earlier) else 3
     values, holes = _finite(_numbers(decoded.pixels[..., :colours], decoded), name, decoded)
     alpha = _alpha(decoded, colours, name, as_data)
     if alpha is not None and decoded.premultiplied and not as_data and (decoded.white or is_cut_out(alpha)):
@@ -130,16 +137,20 @@ def _interpret(decoded: Decoded, name: str, as_data: bool) -> Raster:
     encoding = Encoding(bits, float_suffix=".exr" if decoded.format == "EXR" else ".tif")
     # Grey that leaves [0, 1] is a measurement, such as height in metres, whatever the format says.
     measured = bits == 32 and _range(values) != UNIT and bool((values == values[:1]).all())
+    shown = Colours(values)
     if not as_data and not measured:
-        values = _as_srgb(values.float(), decoded)
-        encoding = replace(encoding, light=bool(decoded.gamma or decoded.profile) if bits == 32 else colours == 3)
+        shown = as_shown(values.float(), decoded, wide=not earlier)
+        light = bool(decoded.gamma or decoded.profile) if bits == 32 else colours == 3
+        values, encoding = shown.values, replace(encoding, light=light, gamut=shown.gamut)
     if bits == 32:
         low, high = _range(values)
         encoding = replace(encoding, range=(low, high))
         if not encoding.has_own_units:
             low, high = min(low, 0), max(high, 1)
         values, encoding = ((values - low) / (high - low)).float(), replace(encoding, range=(low, high))
-    return Raster(values, alpha, encoding, decoded.focal_length, holes)
+    turned = ORIENTATIONS.get(decoded.orientation, (False,))[0]
+    dpi = decoded.dpi[::-1] if decoded.dpi and turned else decoded.dpi
+    return Raster(values, alpha, encoding, decoded.focal_length, holes, dpi, shown.notes)
 
 
 def _numbers(pixels: np.ndarray, decoded: Decoded) -> Tensor:
@@ -174,40 +185,11 @@ def _range(values: Tensor) -> tuple[float, float]:
 
 
 def _alpha(decoded: Decoded, colours: int, name: str, as_data: bool) -> Tensor | None:
-    if decoded.pixels.shape[2] == colours:
+    if decoded.pixels.shape[2] == colours or not decoded.has_alpha:
         return None
-    alpha = _numbers(decoded.pixels[..., colours:], decoded).nan_to_num().clamp(0, 1).float()
+    alpha = _numbers(decoded.pixels[..., colours : colours + 1], decoded).nan_to_num().clamp(0, 1).float()
     if alpha.min() == 1 or (alpha.max() == 0 and decoded.format in UNUSED_ALPHA):
         return None
     if alpha.max() == 0 and not as_data:
         raise TexnetsError(f"{name} is fully transparent. Remove its alpha channel.")
     return alpha
-
-
-def _as_srgb(values: Tensor, decoded: Decoded) -> Tensor:
-    if decoded.profile:
-        return _through_profile(values, decoded.profile, decoded.white)
-    if decoded.gamma and abs(decoded.gamma - SRGB_GAMMA) > 0.01:
-        return to_srgb(values.clamp(min=0) ** (1 / decoded.gamma))
-    return values
-
-
-def _through_profile(values: Tensor, profile: bytes, white: int | None) -> Tensor:
-    """Grey stays grey. A damaged or mismatched profile is ignored, as viewers do."""
-    pixels = values.permute(1, 2, 0).squeeze(2) if len(values) == 1 else values.permute(1, 2, 0)
-    if white == 255:
-        picture = apply_profile(Image.fromarray((pixels * 255).round().byte().numpy()), profile)
-        converted = torch.from_numpy(np.array(picture)) / 255
-    else:
-        import imagecodecs
-
-        spaces: dict[str, Any] = {"colorspace": "gray" if len(values) == 1 else "rgb", "outcolorspace": "rgb"}
-        try:
-            srgb = imagecodecs.cms_profile("srgb")
-            converted = torch.from_numpy(
-                imagecodecs.cms_transform(pixels.contiguous().numpy(), profile, srgb, **spaces)
-            )
-        except (imagecodecs.CmsError, ValueError):
-            return values
-        converted = converted.nan_to_num().clamp(0, 1 if white else None)
-    return converted.permute(2, 0, 1)[1:2].contiguous() if len(values) == 1 else converted.permute(2, 0, 1).contiguous()

@@ -12,7 +12,9 @@ from torch import Tensor
 from texnets.errors import TexnetsError
 from texnets.files import encoders
 from texnets.files.atomic import ensure_writable, replacing
+from texnets.files.encoders import UNTAGGED, Tags
 from texnets.files.encoding import to_light
+from texnets.files.protection import check_not_an_input
 from texnets.pictures import quantise
 
 STREAMED = {".png": encoders.png, ".tif": encoders.tiff, ".tiff": encoders.tiff, ".exr": encoders.exr}
@@ -20,6 +22,7 @@ IN_MEMORY = {".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WEBP", ".bmp": "BMP", ".
 # The depths that each format takes. 32 bits are floats, and so are OpenEXR's 16.
 DEPTHS = {".png": (8, 16), ".tif": (8, 16, 32), ".tiff": (8, 16, 32), ".exr": (16, 32)} | dict.fromkeys(IN_MEMORY, (8,))
 WITHOUT_ALPHA = (".jpg", ".jpeg", ".bmp")
+WITHOUT_PROFILE = (".bmp", ".tga")
 MAX_SIDE_IN_MEMORY = 16383  # also WebP's limit
 QUALITY = 95
 STRIP_VALUES = 2**19  # A strip of this size stays in the processor's cache from step to step.
@@ -46,6 +49,7 @@ def check_target(path: Path, size: tuple[int, int] = (1, 1), bits: int | None = 
         )
     if suffix in IN_MEMORY and max(size) > MAX_SIDE_IN_MEMORY:
         raise TexnetsError(f"{suffix} files are limited to {MAX_SIDE_IN_MEMORY} px a side. Use .png.")
+    check_not_an_input(path)
     ensure_writable(path.parent)
 
 
@@ -55,20 +59,26 @@ def strips(band: Tensor) -> tuple[Tensor, ...]:
 
 
 def _encoder(
-    file: BinaryIO, suffix: str, shape: encoders.Shape, dtype: np.dtype, lossless: bool
+    file: BinaryIO, suffix: str, shape: encoders.Shape, dtype: np.dtype, lossless: bool, tags: Tags
 ) -> AbstractContextManager[encoders.Write]:
     if suffix in STREAMED:
-        return STREAMED[suffix](file, shape, dtype)
+        return STREAMED[suffix](file, shape, dtype, tags)
     kind = IN_MEMORY[suffix]
     options: dict[str, Any] = {"quality": QUALITY} if kind in ("JPEG", "WEBP") else {}
     if kind == "WEBP":
         options |= {"lossless": lossless, "exact": True}  # It would otherwise drop the colours under alpha.
-    return encoders.pillow(file, shape, kind, options)
+    return encoders.pillow(file, shape, kind, options, tags)
 
 
 @contextmanager
 def image_writer(
-    path: Path, size: tuple[int, int], channels: int = 3, bits: int = 8, *, lossless: bool = False
+    path: Path,
+    size: tuple[int, int],
+    channels: int = 3,
+    bits: int = 8,
+    *,
+    lossless: bool = False,
+    tags: Tags = UNTAGGED,
 ) -> Iterator[Callable[[Tensor], None]]:
     """Yields a function that takes the picture's (channels, rows, width) bands from top to bottom.
 
@@ -76,7 +86,7 @@ def image_writer(
     """
     floats = holds_floats(path, bits)
     shape, dtype = (size[1], size[0], channels), np.dtype(f"{'f' if floats else 'u'}{bits // 8}")
-    with replacing(path) as file, _encoder(file, path.suffix.lower(), shape, dtype, lossless) as encode:
+    with replacing(path) as file, _encoder(file, path.suffix.lower(), shape, dtype, lossless, tags) as encode:
 
         def write(band: Tensor) -> None:
             for strip in strips(band):
@@ -85,10 +95,10 @@ def image_writer(
         yield write
 
 
-def write_image(path: Path, image: Tensor) -> None:
+def write_image(path: Path, image: Tensor, tags: Tags = UNTAGGED) -> None:
     """A grey, RGB or RGBA picture in 8 bits, or in OpenEXR as linear light."""
     bits = depth_for(path, 8)
     if holds_floats(path, bits):
         image = torch.cat([to_light(image[:3].clamp(0, 1)), image[3:]])
-    with image_writer(path, (image.shape[2], image.shape[1]), len(image), bits) as write:
+    with image_writer(path, (image.shape[2], image.shape[1]), len(image), bits, tags=tags) as write:
         write(image)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import torch
 
 WHEELS = "https://download.pytorch.org/whl"
+JETSONS = (53, 62, 72, 87, 101)  # their compute capabilities
 # AMD's architectures with bf16 matrix instructions. ROCm claims bf16 for every card.
 ROCM_BF16 = ("gfx908", "gfx90a", "gfx94", "gfx95", "gfx11", "gfx12")
 
@@ -24,7 +25,10 @@ class Build:
     driver: int  # the oldest NVIDIA driver that runs it
 
 
-BUILDS = (Build("cu130", range(75, 1000), 580), Build("cu126", range(50, 100), 528))  # best first
+BUILDS = (
+    Build("cu130", range(75, 1000), 580),
+    Build("cu126", range(50, 100), 528 if sys.platform == "win32" else 525),
+)  # best first
 
 
 @dataclass(frozen=True)
@@ -73,12 +77,20 @@ def card_by_driver() -> Card | None:
     )
 
 
+def _runs_machine_code(capability: int, built: int) -> bool:
+    """torch knows the exceptions, such as Jetsons, which need code of their own."""
+    if (decide := getattr(torch.cuda, "_code_compatible_with_device", None)) is not None:
+        with warnings.catch_warnings(action="ignore"):
+            return bool(decide(capability, built))
+    return built == capability or (built < capability not in JETSONS and built // 10 == capability // 10)
+
+
 def has_kernels(capability: int, architectures: list[str]) -> bool:
     """Machine code (sm_80) runs on later cards of its generation, and PTX (compute_80) on all later cards."""
     for name in architectures:
         if match := re.match(r"(sm|compute)_(\d+)", name):
             built = int(match[2])
-            if built <= capability and (match[1] == "compute" or built // 10 == capability // 10):
+            if built <= capability if match[1] == "compute" else _runs_machine_code(capability, built):
                 return True
     return not architectures
 
@@ -104,6 +116,8 @@ def install_command(tag: str) -> str:
 
 
 def _cure(card: Card) -> str:
+    if card.capability in JETSONS:
+        return "Install NVIDIA's build of torch for your JetPack, or use --device cpu."
     suitable = [build for build in BUILDS if card.capability is None or card.capability in build.capabilities]
     if not suitable:
         return "No current torch supports this card. Use --device cpu."

@@ -8,6 +8,7 @@ from typing import Literal
 
 from texnets.errors import TexnetsError
 
+SPECIAL_STEPS = 2**31  # From here on, a SLURM step's number stands for a shell or a batch script.
 RANK_VARIABLES = ("RANK", "LOCAL_RANK", "NODE_RANK", "GROUP_RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE")
 
 
@@ -28,12 +29,21 @@ def _number(name: str, default: int = 0) -> int:
     return int(text)
 
 
+def _is_slurm_shell() -> bool:
+    """Whether this is the one shell of `salloc` or `srun --pty bash`. Tasks started from there have its name too."""
+    name = os.environ.get("SLURM_JOB_NAME")
+    in_a_step = _number("SLURM_STEP_ID", SPECIAL_STEPS) < SPECIAL_STEPS or "SLURM_STEP_NUM_TASKS" in os.environ
+    is_terminal = name == "bash" and "SLURM_PTY_PORT" in os.environ
+    several = in_a_step and not is_terminal and _number("SLURM_STEP_NUM_TASKS", _number("SLURM_NTASKS")) > 1
+    return name in ("bash", "interactive") and not (several or _number("SLURM_PROCID"))
+
+
 def find_launch() -> Launch | None:
-    """None if no launcher started this process. As in Lightning, an interactive SLURM shell is not one."""
+    """None if no launcher started this process. An interactive SLURM shell is not one."""
     if "TORCHELASTIC_RUN_ID" in os.environ:
         tasks, here = _number("WORLD_SIZE", 1), _number("LOCAL_WORLD_SIZE", 1)
         return Launch("torchrun", tasks, tasks // max(here, 1), here)
-    if "SLURM_NTASKS" not in os.environ or os.environ.get("SLURM_JOB_NAME") in ("bash", "interactive"):
+    if "SLURM_NTASKS" not in os.environ or _is_slurm_shell():
         return None
     tasks, nodes = _number("SLURM_NTASKS"), _number("SLURM_NNODES", 1)
     return Launch("SLURM", tasks, nodes, tasks if nodes == 1 else _number("SLURM_NTASKS_PER_NODE") or None)

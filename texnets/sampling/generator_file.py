@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,16 +15,21 @@ from safetensors.torch import save
 from texnets.errors import TexnetsError, first_line, unknown
 from texnets.files.atomic import write_bytes
 from texnets.files.encoding import Encoding
+from texnets.files.gamuts import Gamut
+from texnets.files.protection import note_input
 from texnets.generators import GENERATORS, Generator, network_class
 from texnets.plugins import CURE
 from texnets.sampling.checkpoints import generator_state, is_checkpoint, read_checkpoint
+from texnets.settings.config_files import is_written_by_a_run, read_config
 from texnets.settings.schema import options_for
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "generator.safetensors"
+CONFIG_NAME = "config.yaml"  # beside it, in a run's folder
 _PACKAGE = Path(__file__).parents[1]
 
 Level = Annotated[int, Field(ge=0, le=255)]
+Dots = Annotated[float, Field(gt=0, lt=10**8)]
 
 
 class Metadata(BaseModel):
@@ -34,7 +40,13 @@ class Metadata(BaseModel):
     maps: list[tuple[str, str, int]] = []  # a material's (file name, role, channels), in channel order
     encodings: list[Encoding] = []  # one for each map, or one for a plain picture; format 1 has none
     palette: Annotated[list[list[Level]], Field(max_length=1024)] = []  # pixel art's colours, RGB or RGBA
+    dpi: tuple[Dots, Dots] | None = None  # at which the plane's pixels print as large as the exemplar
     provenance: dict[str, Any] = {}
+
+    @property
+    def gamut(self) -> Gamut:
+        """Of the colour."""
+        return self.encodings[0].gamut if self.encodings else "srgb"
 
 
 @dataclass(frozen=True)
@@ -130,9 +142,32 @@ def _read_tensors(path: Path) -> tuple[Metadata, dict[str, torch.Tensor]]:
         raise TexnetsError(f"{path} is not a texnets generator, or is cut short ({first_line(error)}).") from error
 
 
-def read_artifact(source: str | os.PathLike[str]) -> Artifact:
+def is_generator(path: Path) -> bool:
+    """Whether texnets wrote this generator file or checkpoint, whichever model and release it is of."""
+    try:
+        if is_checkpoint(path):
+            return bool(read_checkpoint(path))
+        with safe_open(path, "pt") as file:
+            return "texnets" in (file.metadata() or {})
+    except (TexnetsError, SafetensorError, OSError):
+        return False
+
+
+def note_generator(path: Path) -> None:
+    """A generator is an input, and so are the other files of its run and the photographs that it came from."""
+    note_input(path)
+    with suppress(TexnetsError, TypeError, KeyError, OSError):
+        stored = read_config(path.with_name(CONFIG_NAME))
+        if is_written_by_a_run(stored):
+            for each in (path.with_name(CONFIG_NAME), path.with_name("last.ckpt"), *stored["exemplars"]):
+                note_input(each)
+
+
+def read_artifact(source: str | os.PathLike[str], as_input: bool = True) -> Artifact:
     """From a generator file, a run folder, `pretrained:NAME` or a Lightning checkpoint."""
     path = locate_generator(source)
+    if as_input:
+        note_generator(path)
     metadata, tensors = _read_tensors(path)
     try:
         network = rebuild(metadata, tensors)

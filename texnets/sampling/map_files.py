@@ -10,14 +10,32 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from texnets.data.materials import encodings_of, split_maps
+from texnets.data.materials import PLAIN, encodings_of, split_maps
+from texnets.errors import TexnetsError, unknown
+from texnets.files.atomic import together
+from texnets.files.encoders import Tags
 from texnets.files.encoding import CUT_OUT, Encoding, to_light
-from texnets.files.writing import WITHOUT_ALPHA, check_target, depth_for, holds_floats, image_writer, strips
+from texnets.files.gamuts import NAMES, Gamut
+from texnets.files.protection import check_free
+from texnets.files.writing import (
+    WITHOUT_ALPHA,
+    WITHOUT_PROFILE,
+    check_target,
+    depth_for,
+    holds_floats,
+    image_writer,
+    strips,
+)
 from texnets.pictures import snap
 from texnets.sampling.generator_file import Metadata
+from texnets.sampling.surface import Surface
 
 log = logging.getLogger(__name__)
-PLAIN = [("", "colour", 3)]
+NORMALS = {"opengl": "GL", "directx": "DX"}  # and how a file's name ends with each
+PACKS = {  # each one's name, and what its channels hold
+    "orm": ("ORM", ("occlusion", "roughness", "metalness")),
+    "unity": ("MaskMap", ("metalness", "occlusion", "detail", "smoothness")),
+}
 
 
 def finished_maps(strip: Tensor, metadata: Metadata) -> list[Tensor]:
@@ -39,11 +57,24 @@ class OutputFile:
     channels: int  # that it takes from that map
     encoding: Encoding
     alpha: Encoding | None = None  # if the next map is this file's alpha
+    green_flipped: bool = False  # for normals in the other convention
+
+    @property
+    def gamut(self) -> Gamut:
+        return "srgb" if self.path.suffix.lower() in WITHOUT_PROFILE else self.encoding.gamut
 
     def pixels(self, maps: list[Tensor]) -> Tensor:
         values = maps[self.index][: self.channels]
+        if self.green_flipped:
+            values = torch.stack([values[0], 1 - values[1], values[2]])
         floats, exr = holds_floats(self.path, self.bits), self.path.suffix.lower() == ".exr"
-        values = self.encoding.restored(values) if floats else self.encoding.shown(values)
+        values = (
+            self.encoding.restored(values)
+            if floats
+            else self.encoding.in_unit_range(values)
+            if self.gamut == self.encoding.gamut
+            else self.encoding.shown(values)
+        )
         if exr and self.encoding.light:
             values = to_light(values)
         if self.alpha is None:
@@ -53,16 +84,66 @@ class OutputFile:
         return torch.cat([(values * alpha if premultiplied else values).expand(3, -1, -1), alpha])
 
 
-def plan_files(path: Path, metadata: Metadata, size: tuple[int, int], bits: int | None) -> list[OutputFile]:
-    """The files for a sample called `path`, checked. If it has no suffix, each map's depth chooses one."""
+@dataclass(kw_only=True)
+class PackedFile(OutputFile):
+    """Several of a surface's properties, one in each channel."""
+
+    surface: Surface
+    keys: tuple[str, ...]
+
+    def pixels(self, maps: list[Tensor]) -> Tensor:
+        return self.surface.pick(torch.cat(maps), *self.keys)
+
+
+def _packed_file(path: Path, metadata: Metadata, size: tuple[int, int], bits: int | None, pack: str) -> PackedFile:
+    if pack not in PACKS:
+        raise unknown("packing", pack, PACKS)
+    (name, keys), surface = PACKS[pack], Surface.of(metadata)
+    if not surface.has(*PACKS["orm"][1]):
+        raise TexnetsError("this generator has no occlusion, roughness or metalness to pack. Leave out --pack.")
+    if len(keys) == 4 and path.suffix.lower() in WITHOUT_ALPHA:
+        raise TexnetsError(f"Unity's mask map needs alpha, which {path.suffix} lacks. Write a .png or .tga.")
+    target = path.with_name(f"{path.stem}_{name}{path.suffix or ('.tif' if bits == 32 else '.png')}")
+    depth = bits or depth_for(target, 8)
+    check_target(target, size, depth)
+    if lacking := [key for key in PACKS["orm"][1] if not surface.has(key)]:
+        log.info("The material has no %s, so %s holds a constant there.", " or ".join(lacking), target.name)
+    return PackedFile(target, depth, 0, len(keys), Encoding(), surface=surface, keys=keys)
+
+
+def _normals_name(name: str, normals: str) -> str:
+    """A normal map's name, saying the convention that was asked for in place of any that it said."""
+    return re.sub(r"(?i)[_ -]?(opengl|directx|o?gl|dx)[_ -]?", "", name) + NORMALS[normals]
+
+
+def plan_files(
+    path: Path,
+    metadata: Metadata,
+    size: tuple[int, int],
+    bits: int | None,
+    normals: str | None = None,
+    pack: str | None = None,
+) -> list[OutputFile]:
+    """The files for a sample called `path`, checked. If it has no suffix, each map's depth chooses one.
+
+    `normals` is the convention to write them in, and `pack` adds a file of packed maps.
+    """
     maps = metadata.maps or PLAIN
     files: list[OutputFile] = []
+    if normals is not None and normals not in NORMALS:
+        raise unknown("kind of normals", normals, NORMALS)
+    if normals and not any(role == "normal" for _, role, _ in maps):
+        raise TexnetsError("this generator has no normal map. Leave out --normals.")
     if not path.suffix and path.is_dir():
         check_target(path)  # A folder is no name for a picture.
     for index, ((name, role, channels), encoding) in enumerate(zip(maps, encodings_of(maps, metadata.encodings))):
         if role == "alpha" and files and files[-1].alpha is None and path.suffix.lower() not in WITHOUT_ALPHA:
             files[-1].alpha = encoding
             continue
+        turning = normals if role == "normal" else None
+        if turning and any(maps[file.index][1] == "normal" for file in files):
+            continue  # The set came with both conventions.
+        name = _normals_name(name, turning) if turning else name
         # The names come from a file that anyone may have made, so they cannot be allowed to hold a path.
         stem = path.stem + "_" + re.sub(r"[^\w .-]", "_", name) if name else path.stem
         while any(file.path.stem.lower() == stem.lower() for file in files):
@@ -72,23 +153,41 @@ def plan_files(path: Path, metadata: Metadata, size: tuple[int, int], bits: int 
         depth = depth_for(target, encoding.bits) if bits is None else bits
         check_target(target, size, depth)
         files.append(OutputFile(target, depth, index, 1 if encoding.one_channel else channels, encoding))
+        files[-1].green_flipped = bool(turning) and encoding.directx != (turning == "directx")
+    if pack is not None:
+        packed = _packed_file(path, metadata, size, bits, pack)
+        files = [file for file in files if file.path.stem.lower() != packed.path.stem.lower()] + [packed]
+    check_free(file.path for file in files if file.path != path)  # The user named that one, and no other.
     return files
 
 
-def write_files(files: list[OutputFile], metadata: Metadata, size: tuple[int, int], bands: Iterable[Tensor]) -> None:
+def write_files(
+    files: list[OutputFile], metadata: Metadata, size: tuple[int, int], bands: Iterable[Tensor], scale: float = 1
+) -> None:
+    dpi = metadata.dpi and (metadata.dpi[0] * scale, metadata.dpi[1] * scale)
     for file in files:
         _report_losses(file)
-    with ExitStack() as stack:
+        if file.gamut != file.encoding.gamut:
+            report_clipping(metadata, file.path.name)
+    with together(), ExitStack() as stack:
         writers = []
         for file in files:
             channels = 4 if file.alpha else file.channels
-            writer = image_writer(file.path, size, channels, file.bits, lossless=bool(metadata.palette))
+            writer = image_writer(
+                file.path, size, channels, file.bits, lossless=bool(metadata.palette), tags=Tags(file.gamut, dpi)
+            )
             writers.append(stack.enter_context(writer))
         for band in bands:
             for strip in strips(band):
                 maps = finished_maps(strip, metadata)
                 for write, file in zip(writers, files):
                     write(file.pixels(maps))
+
+
+def report_clipping(metadata: Metadata, target: str) -> None:
+    """Say so if `target`, which is in sRGB, cannot hold the generator's colours."""
+    if metadata.gamut != "srgb":
+        log.warning("The texture is in %s, and %s clips its colours to sRGB.", NAMES[metadata.gamut], target)
 
 
 def _report_losses(file: OutputFile) -> None:

@@ -14,6 +14,7 @@ from torch import Tensor
 from texnets.data.materials import encodings_of
 from texnets.errors import TexnetsError, unknown
 from texnets.files.atomic import ensure_writable
+from texnets.files.protection import check_free, guarding_inputs
 from texnets.files.reading import ImageSource, read_image
 from texnets.files.writing import MAX_SIDE_IN_MEMORY, strips
 from texnets.generators import Generator, Plane
@@ -21,8 +22,8 @@ from texnets.hardware.memory import sampling_chunk
 from texnets.pictures import quantise, resize
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime
-from texnets.sampling.generator_file import FILE_NAME, Artifact, read_artifact, write_artifact
-from texnets.sampling.map_files import finished_maps, plan_files, write_files
+from texnets.sampling.generator_file import FILE_NAME, Artifact, is_generator, read_artifact, write_artifact
+from texnets.sampling.map_files import finished_maps, plan_files, report_clipping, write_files
 from texnets.sampling.rendering import View, bands, better_view, tile_stretch
 from texnets.settings.parsing import (
     MAX_SIDE,
@@ -75,6 +76,9 @@ class TextureGenerator:
             pixels = torch.cat([encoding.shown(colour), rest[0]]) if has_alpha else encoding.shown(colour)
             picture.paste(Image.fromarray(quantise(pixels)), (0, top))
             top += colour.shape[1]
+        report_clipping(metadata, "a PIL image, unlike `write`,")
+        if metadata.dpi:
+            picture.info["dpi"] = tuple(each * parse_scale(options.get("scale", 1)) for each in metadata.dpi)
         return picture
 
     def sample_tensor(self, size: Size | None = None, seed: int = 0, **options: Any) -> Tensor:
@@ -83,6 +87,7 @@ class TextureGenerator:
         _check_fits_memory(size)
         return torch.cat([torch.cat(maps) for maps in self._finished(drawn)], 1)
 
+    @guarding_inputs()
     def write(
         self,
         path: str | os.PathLike[str],
@@ -90,22 +95,27 @@ class TextureGenerator:
         seed: int = 0,
         *,
         bits: int | None = None,
+        normals: str | None = None,
+        pack: str | None = None,
         **options: Any,
     ) -> list[Path]:
         """Like `sample`, straight to a file, and returns the files written.
 
         A material's maps go beside `path`, each named by `path`'s stem and the map's own name. Each keeps
         its exemplar's depth, as far as the format allows; if `path` has no suffix, each gets one that does.
+        `normals` is "opengl" or "directx", and `pack` adds a file of packed maps: "orm", or Unity's mask map, "unity".
         """
         size, drawn = self._bands(size, seed, **options)
-        files = plan_files(Path(path).expanduser(), self._metadata, size, bits)
-        write_files(files, self._metadata, size, drawn)
+        files = plan_files(Path(path).expanduser(), self._metadata, size, bits, normals, pack)
+        write_files(files, self._metadata, size, drawn, parse_scale(options.get("scale", 1)))
         return [file.path for file in files]
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the generator's file, which `load` opens, and return it. A folder gets generator.safetensors."""
         target = Path(path).expanduser()
         target = target / FILE_NAME if target.is_dir() or not target.suffix else target
+        if target.name != Path(path).name:
+            check_free([target], [target] if is_generator(target) else [])
         ensure_writable(target.parent)
         write_artifact(target, Artifact(self.network, self._metadata))
         return target

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from texnets.errors import TexnetsError, first_line
 
 MAX_BYTES = 256 * 1024
+SECTIONS = ("loss", "generator", "method")
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
 
 # What web pages, word processors and chat programs leave in pasted text.
@@ -111,6 +112,7 @@ def layer(*layers: Mapping[str, Any]) -> dict[str, Any]:
         for dotted, value in settings.items():
             key, _, rest = str(dotted).replace("-", "_").partition(".")
             value = {rest: value} if rest else os.fspath(value) if isinstance(value, os.PathLike) else value
+            value = {} if value is None and key in SECTIONS else value  # a heading with nothing under it
             old = merged.get(key)
             if isinstance(value, Mapping) or isinstance(old, dict):
                 value = layer(_section(old), _section(value))
@@ -121,6 +123,13 @@ def layer(*layers: Mapping[str, Any]) -> dict[str, Any]:
 def _section(value: Any) -> Mapping[str, Any]:
     """A bare value where a section can stand is the section's weight, as in `gram: 1`."""
     return value if isinstance(value, Mapping) else {} if value is None else {"weight": value}
+
+
+def is_written_by_a_run(settings: Mapping[str, Any]) -> bool:
+    """Whether these are all of a run's settings, as any release wrote them, and not a user's few."""
+    return {"model", "loss", "generator", "method", "num_nodes"} <= settings.keys() and bool(
+        settings.get("save_seconds")
+    )
 
 
 def config_text(config: BaseModel) -> str:

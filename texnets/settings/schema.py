@@ -69,6 +69,7 @@ class SharedConfig(BaseModel):
     flatten: bool = False
     content: str | None = None
     features: str = "auto"
+    weights: str | None = None  # which of that network's; a run records them
     pooling: Literal["average", "max"] = "average"
     layers: Names | None = None
     loss: dict[str, Any] = {"gram": 1.0}
@@ -102,8 +103,8 @@ class TrainConfig(SharedConfig):
     decay: Fraction = 0.5
     devices: Width = 1
     num_nodes: Width = 1
-    save_seconds: Positive = 30
     validate_every: Count | None = None
+    save_seconds: Positive = 30  # This stays last: it shows that a config.yaml is whole.
 
 
 class OptimizeConfig(SharedConfig):
@@ -129,7 +130,12 @@ def validate(schema: type[Schema], values: Mapping[str, Any], section: str = "")
     """`values` as a `schema`, or an error that names the first bad key."""
     for key in values:
         if key not in schema.model_fields:
-            raise unknown("setting", f"{section}{key}", [section + name for name in schema.model_fields])
+            raise unknown(
+                "setting",
+                f"{section}{key}",
+                [section + name for name in schema.model_fields],
+                listing="--print-config lists them all.",
+            )
     try:
         return schema.model_validate(values)
     except ValidationError as error:

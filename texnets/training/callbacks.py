@@ -1,7 +1,7 @@
 """What happens around the steps: saving, watching for collapse, sharing the cores, and the progress bar."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,8 @@ import torch
 from pytorch_lightning.loggers import TensorBoardLogger
 
 from texnets.errors import DivergedError, TexnetsError
-from texnets.files.atomic import ensure_writable
+from texnets.files.atomic import ensure_writable, together
+from texnets.files.encoders import Tags
 from texnets.files.writing import write_image
 from texnets.hardware.cores import CoreMeter, ShortSpins
 from texnets.progress import Report
@@ -28,20 +29,29 @@ def _ours(module: pl.LightningModule) -> GeneratorModule:
 
 
 class Snapshots(pl.Callback):
-    """Writes the checkpoint, the generator and the picture at the start, at intervals and at the end."""
+    """Writes the checkpoint, the generator and the picture at the start, at intervals and at the end.
 
-    def __init__(self, folder: RunFolder) -> None:
-        self.folder, self.saved_at, self.saved_step = folder, 0.0, -1
+    `first_save` goes with the first of them. A run that is `replacing` another has none at the start, so that
+    the old one outlasts a failure in the first steps.
+    """
+
+    def __init__(self, folder: RunFolder, first_save: Callable[[], None], replacing: bool) -> None:
+        self.folder, self.first_save, self.replacing = folder, first_save, replacing
+        self.saved_at, self.saved_step = 0.0, -1
 
     def save(self, trainer: pl.Trainer, module: GeneratorModule) -> None:
         module.check()
-        self.saved_at, self.saved_step = module.seconds, module.step
-        trainer.save_checkpoint(self.folder.checkpoint)  # Every rank calls this, and one writes.
+        with together():
+            if trainer.is_global_zero and self.saved_step < 0:
+                self.first_save()
+            trainer.save_checkpoint(self.folder.checkpoint)  # Every rank calls this, and one writes.
+            if trainer.is_global_zero:
+                write_artifact(self.folder.generator, module.artifact())
+        self.saved_at, self.saved_step, self.replacing = module.seconds, module.step, False
         if trainer.is_global_zero:
-            write_artifact(self.folder.generator, module.artifact())
             picture = module.preview()
             try:
-                write_image(self.folder.sample, picture)
+                write_image(self.folder.sample, picture, Tags(module.metadata.gamut))
             except TexnetsError as error:  # On Windows an open viewer is enough, and that is no reason to stop.
                 log.warning("The picture is out of date: %s", error)
             if isinstance(trainer.logger, TensorBoardLogger):
@@ -49,7 +59,8 @@ class Snapshots(pl.Callback):
         trainer.strategy.barrier()
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        self.save(trainer, _ours(pl_module))
+        if not self.replacing:
+            self.save(trainer, _ours(pl_module))
 
     def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
         module = _ours(pl_module)

@@ -32,15 +32,25 @@ def loss_network(
 
     def load(name: str) -> FeatureNetwork:
         return load_features(
-            name, config.layers, pooling=config.pooling, depth=depth, content=content, exemplar=exemplar
+            name,
+            config.layers,
+            pooling=config.pooling,
+            depth=depth,
+            content=content,
+            exemplar=exemplar,
+            weights=config.weights,
         )
 
     try:
         features = load(name)
     except WeightsError as error:
         # Only our own choice is ever swapped. Layers are named for one network, and a damaged file is worth knowing.
-        if config.features != "auto" or name == FALLBACK or config.layers or weights_on_disk(name):
+        if config.features != "auto" or name == FALLBACK or config.layers or config.weights or weights_on_disk(name):
             raise
         log.warning("Using %s instead: %s", FALLBACK, error)
         name, features = FALLBACK, load(FALLBACK)
-    return config.model_copy(update={"features": name, "layers": list(features.layers)}), features.on(runtime)
+    if features.weights:
+        log.info("Its weights are %s.", features.weights)
+    return config.model_copy(
+        update={"features": name, "layers": list(features.layers), "weights": features.weights}
+    ), features.on(runtime)

@@ -220,9 +220,14 @@ class GeneratorModule(pl.LightningModule):
         return max(shares + ([self.seconds / (60 * self.config.minutes)] if self.config.minutes else []))
 
     def on_train_start(self) -> None:
-        strategy, features = self.trainer.strategy, self.config.features
+        strategy, features = (
+            self.trainer.strategy,
+            (self.config.features, (self.config.weights or "").partition(":")[2]),
+        )
         if not strategy.reduce_boolean_decision(strategy.broadcast(features) == features):
-            raise TexnetsError("the ranks found different loss networks. Name one with --features.")
+            raise TexnetsError(
+                "the ranks found different loss networks. Name one with --features, and give each the same weights."
+            )
         self._set_rates()
         self._tick = time.perf_counter()
 
@@ -332,6 +337,7 @@ class GeneratorModule(pl.LightningModule):
     def _record(self) -> Metadata:
         provenance = self.metadata.provenance | {"steps": self.step, "seconds": round(self.seconds, 2)}
         provenance["features"] = self.config.features if needs_features(self.config.loss) else None
+        provenance["weights"] = self.config.weights
         return self.metadata.model_copy(update={"provenance": provenance})
 
     def artifact(self) -> Artifact:

@@ -10,9 +10,12 @@ from PIL import Image
 
 from texnets.errors import DivergedError, Interrupted, TexnetsError
 from texnets.files.atomic import ensure_writable
-from texnets.files.reading import ImageSource
+from texnets.files.encoders import Tags
+from texnets.files.gamuts import NAMES
+from texnets.files.protection import check_not_an_input, guarding_inputs
+from texnets.files.reading import ImageSource, read_raster
 from texnets.files.writing import check_target, write_image
-from texnets.iterative.problem import read_problem
+from texnets.iterative.problem import Problem, read_problem
 from texnets.losses.objective import active, resolve_terms
 from texnets.pictures import to_picture
 from texnets.progress import progress_bar
@@ -53,6 +56,16 @@ def build_iterative_module(exemplar: ImageSource, *, config: ConfigSource = None
     return IterativeModule(resolved, problem, features, runtime)
 
 
+def _tags(config: OptimizeConfig, exemplar: ImageSource, problem: Problem) -> Tags:
+    """The resolution at which the result prints as large as its source does. It is in sRGB, and this says so."""
+    raster = read_raster(config.content or exemplar)
+    if (gamut := (read_raster(exemplar) if config.content else raster).encoding.gamut) != "srgb":
+        log.warning("The exemplar is in %s, and optimize clips its colours to sRGB.", NAMES[gamut])
+    scale = (problem.start if config.content or config.mask else problem.exemplar).shape[2] / raster.size[0]
+    return Tags(dpi=raster.dpi and (raster.dpi[0] * scale, raster.dpi[1] * scale))
+
+
+@guarding_inputs()
 def optimize(
     exemplar: ImageSource,
     *,
@@ -70,6 +83,9 @@ def optimize(
     if target:
         check_target(target)
     module = build_iterative_module(exemplar, config=config, **settings)
+    tags = _tags(module.config, exemplar, module.problem)
+    if target:
+        check_not_an_input(target)
     logs = Path(module.config.logs).expanduser() if module.config.logs else None
     if logs:
         ensure_writable(logs)
@@ -79,7 +95,7 @@ def optimize(
     ):
         trainer.fit(module)
     if target:
-        write_image(target, module.image)
+        write_image(target, module.image, tags)
     summary = f"at step {module.step}, after {module.seconds:.0f} s: {module.reason}."
     kept = f" The best picture so far is {target}" if target else ""
     if module.diverged:
@@ -89,4 +105,6 @@ def optimize(
     log.info("Stopped %s", summary)
     picture = to_picture(module.image)
     picture.info.update({"steps": module.step, "seconds": module.seconds, "reason": module.reason})
+    if tags.dpi:
+        picture.info["dpi"] = tags.dpi
     return picture

@@ -26,7 +26,9 @@ def continue_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> di
     stated = {key: value for key, value in given.items() if value not in (None, "auto") or key in FREE_ON_RESUME}
     before, after = resolve(stored).model_dump(), resolve(layer(stored, stated)).model_dump()
     # Set-up alone leaves the loss network to be chosen by the run that trains.
-    free = FREE_ON_RESUME | ({"features", "layers"} if written.steps == 0 and written.features == "auto" else set())
+    free = FREE_ON_RESUME | (
+        {"features", "layers", "weights"} if written.steps == 0 and written.features == "auto" else set()
+    )
     for key in before.keys() - free:
         if before[key] != after[key]:
             raise TexnetsError(f"cannot change '{key}' on --resume. Leave it out, or start a new run.")

@@ -1,7 +1,9 @@
-"""A run's folder. Every file in it is replaced whole or not at all."""
+"""A run's folder. Its files are replaced together or not at all, and an old run stays until the new one is saved."""
 
 import io
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,20 @@ import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from texnets.errors import TexnetsError
-from texnets.files.atomic import PARTIAL, ensure_writable, write_bytes
+from texnets.files.atomic import ensure_writable, remove, sweep, together, write_bytes
+from texnets.files.protection import check_free, holding
 from texnets.sampling.checkpoints import generator_state, read_checkpoint
-from texnets.sampling.generator_file import FILE_NAME, Artifact, checkpoint_metadata, read_artifact, rebuild
+from texnets.sampling.generator_file import (
+    CONFIG_NAME,
+    FILE_NAME,
+    Artifact,
+    checkpoint_metadata,
+    is_generator,
+    read_artifact,
+    rebuild,
+)
+from texnets.settings.config_files import config_text, is_written_by_a_run, read_config
+from texnets.settings.schema import TrainConfig
 
 
 @dataclass(frozen=True)
@@ -25,7 +38,7 @@ class RunFolder:
 
     @property
     def config(self) -> Path:
-        return self.path / "config.yaml"
+        return self.path / CONFIG_NAME
 
     @property
     def checkpoint(self) -> Path:
@@ -43,20 +56,57 @@ class RunFolder:
     def files(self) -> list[Path]:
         return [self.checkpoint, self.generator, self.sample, self.config]
 
-    def claim(self, resume: bool, overwrite: bool) -> None:
-        """Check that the run may go here, changing none of its files."""
-        if not (resume or overwrite) and any(map(os.path.exists, self.files)):
-            raise TexnetsError(f"{self.path} already holds a run. Add --resume or --overwrite, or change --out.")
-        ensure_writable(self.path)
+    def _whole_config(self) -> dict[str, Any] | None:
+        with suppress(TexnetsError):
+            if is_written_by_a_run(stored := read_config(self.config)):
+                return stored
+        return None
 
-    def tidy(self, overwrite: bool) -> None:
-        """Remove what a killed run left half written and, when overwriting, the old run."""
-        for path in [*self.path.glob(PARTIAL), *([*self.files, *self.logs.glob("events.out.*")] if overwrite else [])]:
-            path.unlink(missing_ok=True)
+    def _own_files(self) -> list[Path]:
+        """Those that a run wrote. Another program's config.yaml or last.ckpt is not among them."""
+        if self._whole_config() or is_generator(self.checkpoint):
+            return self.files
+        if not is_generator(self.generator):
+            return []
+        return [self.generator, *([self.config] if self.config.is_file() and not self.config.stat().st_size else [])]
+
+    def holds_a_run(self) -> bool:
+        return bool(self._own_files())
+
+    @contextmanager
+    def claimed(self, resume: bool, overwrite: bool) -> Iterator[None]:
+        """Check that the run may go here, changing none of its files, and keep other runs out meanwhile."""
+        ensure_writable(self.path)
+        with holding(self.path):
+            own = self._own_files()
+            check_free(self.files, own)
+            if own and not (resume or overwrite):
+                raise TexnetsError(f"{self.path} already holds a run. Add --resume or --overwrite, or change --out.")
+            sweep(self.path)
+            yield
+
+    def first_save(self, config: TrainConfig, overwrite: bool) -> Callable[[], None]:
+        """What goes with a run's first save: its config and, when overwriting, the end of the old run."""
+        old = [self.checkpoint, *self.logs.glob("events.out.*")] if overwrite and self.holds_a_run() else []
+
+        def save() -> None:
+            with together():
+                for path in old:
+                    remove(path)
+                write_bytes(self.config, config_text(config).encode())
+
+        return save
+
+    def stored_settings(self) -> dict[str, Any]:
+        """The settings of the run here: its config.yaml or, if that is not whole, its checkpoint's."""
+        stored = self._whole_config() or (self.read_checkpoint() or {}).get("hyper_parameters")
+        if not stored:
+            raise TexnetsError(f"{self.config} is missing or cut short, so this run cannot resume. Restore it.")
+        return dict(stored)
 
     def read_checkpoint(self) -> dict[str, Any] | None:
         """None if the run has not begun to train."""
-        return read_checkpoint(self.checkpoint) if self.checkpoint.exists() else None
+        return read_checkpoint(self.checkpoint) if os.path.exists(self.checkpoint) else None
 
     def read_generator(self, checkpoint: dict[str, Any] | None) -> Artifact | None:
         """The generator to go on from: the checkpoint's, or else the one that set-up alone left."""
@@ -65,7 +115,7 @@ class RunFolder:
             return Artifact(rebuild(metadata, generator_state(checkpoint, averaged=False)), metadata)
         if not self.generator.exists():
             return None
-        stored = read_artifact(self.generator)
+        stored = read_artifact(self.generator, as_input=False)
         if stored.metadata.provenance.get("steps") != 0:
             raise TexnetsError(f"{self.checkpoint} is missing, so this run cannot resume. Start a new one.")
         # What was read for sampling is frozen.

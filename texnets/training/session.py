@@ -46,6 +46,11 @@ class StopOnSignal(pl.Callback):
             signal.signal(number, self.previous[number])
 
 
+class _TensorBoard(TensorBoardLogger):
+    def save(self) -> None:
+        """Writes no hparams.yaml. The run's config.yaml holds the same, and stays true when a run is replaced."""
+
+
 @dataclass(frozen=True)
 class Extras:
     """The callbacks and loggers that a caller adds to a run."""
@@ -89,7 +94,7 @@ def session(
         with warnings.catch_warnings(), tempfile.TemporaryDirectory() as root:
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             warnings.filterwarnings("ignore", message="Grad strides do not match")
-            own = [TensorBoardLogger(logs, name="", version="", default_hp_metric=False)] if logs else []
+            own = [_TensorBoard(logs, name="", version="", default_hp_metric=False)] if logs else []
             trainer = pl.Trainer(
                 accelerator=runtime.device.type,
                 logger=[*own, *further_loggers] or False,

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from pytorch_lightning.loggers import Logger
 
 from texnets.data.exemplars import name_of
 from texnets.errors import DivergedError, Interrupted, TexnetsError, explaining_memory
-from texnets.files.atomic import write_bytes
+from texnets.files.atomic import together
+from texnets.files.encoders import Tags
+from texnets.files.protection import guarding_inputs
 from texnets.files.reading import ImageSource
 from texnets.files.writing import write_image
 from texnets.generators import Plane
@@ -20,7 +23,7 @@ from texnets.hardware.launcher import launch_rank
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact, read_artifact, write_artifact
 from texnets.sampling.texture_generator import TextureGenerator
-from texnets.settings.config_files import ConfigSource, config_text, layer, read_config
+from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.settings.schema import TrainConfig
 from texnets.training.callbacks import ShareCores, ShowProgress, Snapshots, Warnings, Watchdog
 from texnets.training.distributed import (
@@ -54,6 +57,7 @@ def default_folder(sources: list[ImageSource], model: str, parent: str | os.Path
     return Path(parent, f"{run_name(sources)[:120]}-{model}")
 
 
+@guarding_inputs()
 def train(
     exemplar: Exemplars = None,
     *,
@@ -80,8 +84,8 @@ def train(
     folder = RunFolder(
         Path(out).expanduser() if out else default_folder(sources_of(exemplar, given), resolve(given).model)
     )
-    if resume and folder.config.is_file():
-        given = continue_settings(read_config(folder.config), given)
+    if resume and folder.holds_a_run():
+        given = continue_settings(folder.stored_settings(), given)
     elif resume:
         if not (exemplar or given.get("exemplars")):
             raise TexnetsError(f"there is no run to resume in {folder.path}. Name an exemplar, or set --out.")
@@ -95,39 +99,36 @@ def train(
     stored = folder.read_generator(checkpoint) if resume else None
     resolved, dataset = read_data(resolved, sources, stored.metadata if stored else None)
     leader = not several(resolved) or launch_rank() == 0
-    if leader:
-        folder.claim(resume, overwrite)
     if stored:
         check_same_exemplar(stored.metadata.provenance, dataset)
-    job = new_job(resolved, dataset, given)
-    with explaining_memory(_memory_cure(job.config, bool(stored))):
-        artifact = stored or set_up(job, run_name(sources), progress and leader)
-        job = replace(job, config=with_chunk(job.config, artifact.network))
-        if resolved.steps == 0 and not checkpoint:
-            if leader:
-                folder.tidy(overwrite)
-                _save_set_up(job, artifact, folder)
-            return _generator(artifact, job.config)
-        module = assemble(job, artifact)
-        if checkpoint:
-            module.on_load_checkpoint(checkpoint)
-        if checkpoint and module.progress >= 1:
-            module.load_state_dict(checkpoint["state_dict"])
-            log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
-            if leader:
-                write_artifact(folder.generator, module.artifact())
-            return _generator(module.artifact(), job.config)
-        if leader:
-            folder.tidy(overwrite)
-            write_bytes(folder.config, config_text(job.config).encode())
-        try:
-            _fit(module, folder, checkpoint is not None, progress and leader, extras)
-        except Exception as error:
-            # A run that failed before its first step holds nothing, and would only block the next try.
-            if leader and not stored and module.step == 0 and not isinstance(error, DivergedError):
-                folder.tidy(overwrite=True)
-            raise
-    return _generator(read_artifact(folder.generator), job.config)
+    with folder.claimed(resume, overwrite) if leader else nullcontext():
+        job = new_job(resolved, dataset, given)
+        with explaining_memory(_memory_cure(job.config, bool(stored))):
+            artifact = stored or set_up(job, run_name(sources), progress and leader)
+            job = replace(job, config=with_chunk(job.config, artifact.network))
+            snapshots = Snapshots(folder, folder.first_save(job.config, overwrite), overwrite and folder.holds_a_run())
+            if resolved.steps == 0 and not checkpoint:
+                if leader:
+                    _save_set_up(job, artifact, snapshots)
+                return _generator(artifact, job.config)
+            module = assemble(job, artifact)
+            if checkpoint:
+                module.on_load_checkpoint(checkpoint)
+            if checkpoint and module.progress >= 1:
+                module.load_state_dict(checkpoint["state_dict"])
+                log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
+                if leader:
+                    write_artifact(folder.generator, module.artifact())
+                return _generator(module.artifact(), job.config)
+            try:
+                _fit(module, snapshots, checkpoint is not None, progress and leader, extras)
+            except Exception as error:
+                # A new run that failed before its first step holds nothing, and would only block the next try.
+                if leader and not (stored or snapshots.replacing or module.step or isinstance(error, DivergedError)):
+                    for path in folder.files if snapshots.saved_step == 0 else ():
+                        path.unlink(missing_ok=True)
+                raise
+        return _generator(read_artifact(folder.generator, as_input=False), job.config)
 
 
 def _memory_cure(config: TrainConfig, resumed: bool) -> str:
@@ -144,18 +145,19 @@ def _generator(artifact: Artifact, config: TrainConfig) -> TextureGenerator:
     return generator
 
 
-def _save_set_up(job: Job, artifact: Artifact, folder: RunFolder) -> None:
+def _save_set_up(job: Job, artifact: Artifact, snapshots: Snapshots) -> None:
     """A run of no steps needs no checkpoint: its generator is all the state that there is."""
     exemplar, network = job.dataset.first, artifact.network
-    write_bytes(folder.config, config_text(job.config).encode())
-    write_artifact(folder.generator, artifact)
     planes = [Plane(seed, content=exemplar if network.takes_content else None) for seed in range(2)]
-    write_image(folder.sample, preview(network, [(exemplar, planes)]))
+    with together():
+        snapshots.first_save()
+        write_artifact(snapshots.folder.generator, artifact)
+        write_image(snapshots.folder.sample, preview(network, [(exemplar, planes)]), Tags(artifact.metadata.gamut))
     log.info("Set up, and not trained. To train it, repeat the command with --resume and --minutes or --steps.")
 
 
-def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: bool, extras: Extras) -> None:
-    config, device, watchdog = module.config, module.runtime.device, Watchdog()
+def _fit(module: GeneratorModule, snapshots: Snapshots, resume: bool, progress: bool, extras: Extras) -> None:
+    config, device, folder, watchdog = module.config, module.runtime.device, snapshots.folder, Watchdog()
     # A run that ends by the clock never repeats exactly. Several ranks would take each other for other programs.
     sharing = [ShareCores(exactly=config.steps is not None)] if device.type == "cpu" and not several(config) else []
     with (
@@ -166,7 +168,7 @@ def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: boo
             [
                 watchdog,
                 Warnings(),
-                Snapshots(folder),
+                snapshots,
                 ShowProgress(report),
                 *sharing,
                 *extras.callbacks_in(folder.path),
@@ -182,6 +184,11 @@ def _fit(module: GeneratorModule, folder: RunFolder, resume: bool, progress: boo
             trainer.fit(module, ckpt_path=folder.checkpoint if resume else None, weights_only=True)
         except DivergedError as error:
             leave_failure_to_first_rank(config)
+            if snapshots.replacing:
+                raise DivergedError(
+                    f"training stopped: {error} Try a lower --lr or loss weight.\n"
+                    f"The old run in {folder.path} is as it was."
+                ) from None
             module.load_state_dict(watchdog.healthy, strict=False)
             module.step = watchdog.healthy_step
             if trainer.is_global_zero:

@@ -14,6 +14,7 @@ from texnets.data.framing import MIN_SIDE
 from texnets.data.listing import is_collection, list_pictures
 from texnets.data.map_names import looks_like_material
 from texnets.errors import TexnetsError
+from texnets.files.gamuts import NAMES
 from texnets.files.reading import ImageSource
 from texnets.sampling.generator_file import Metadata
 from texnets.settings.schema import TrainConfig, validate
@@ -62,6 +63,7 @@ def read_data(
             corners=config.corners,
             ignore=config.ignore,
             alpha=kind.learns_materials and not config.content,
+            earlier=stored is not None and stored.format_version == 2,
         )
 
     limit = config.exemplar_size or kind.largest_exemplar
@@ -96,5 +98,7 @@ def _report(config: TrainConfig, dataset: Dataset) -> None:
         log.info(message, first.name, *first.original_size, *size)
     if first.ignored is not None:
         log.info("The mask leaves out %.0f%% of the picture.", 100 * float(first.ignored.float().mean()))
+    if (gamut := dataset.encodings[0].gamut if dataset.encodings else "srgb") != "srgb":
+        log.info("The photograph has colours beyond sRGB, so samples are written in %s.", NAMES[gamut])
     if dataset.palette is not None:
         log.info("This is pixel art: samples keep to its %d colours.", len(dataset.palette[:, :3].unique(dim=0)))

@@ -160,7 +160,12 @@ def test_endless_without_a_guide_learns_a_direction(run):
     [
         pytest.param({"method.critic": 0}, {"loss": {"gram": 0, "tv": 1}}, id="gram"),
         pytest.param(
-            {"loss": {"gram": 0, "adversarial": {"weight": 1, "taps": 0, "heads": 16, "strides": 1, "constraint": "spectral"}}},
+            {
+                "loss": {
+                    "gram": 0,
+                    "adversarial": {"weight": 1, "taps": 0, "heads": 16, "strides": 1, "constraint": "spectral"},
+                }
+            },
             INERT,
             id="critic",
         ),

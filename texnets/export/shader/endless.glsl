@@ -128,8 +128,18 @@ vec4 endless_slow(vec4 footprint) {
   return vec4(longer, vec2(-longer.y, longer.x) * max(minor, ENDLESS_SLOW_TEXEL) / major);
 }
 
+$srgb
+
+vec4 endless_as_srgb(vec4 fetched, bool is_light) {
+  if (is_light) {
+    return vec4(endless_encoded(fetched.rgb), fetched.a);
+  }
+  return fetched;
+}
+
 // Every map at `uv` + `shift`, where one unit is one photograph. A float is coarse far from 0, so give the whole
-// units of a large coordinate as `shift`. Each seed draws another plane.
+// units of a large coordinate as `shift`. Each seed draws another plane. A colour map comes back as a plain fetch
+// would give it: in linear light if the engine decodes it, and else as sRGB numbers.
 void endless(vec2 uv, ivec2 shift, uint seed, $outputs) {
   if (ENDLESS_BOTTOM_UP) {
     uv.y = -uv.y;

@@ -1,24 +1,43 @@
 """The shader's folder: its pictures, its code in each language, and a preview page."""
 
+import re
+from pathlib import Path
+
 from texnets.export.browser import web_page
 from texnets.export.job import Exported, Job, matched_network
 from texnets.export.maps import as_shown, map_pictures, photograph_of, png_of
 from texnets.export.matched_page import describe_sketch
 from texnets.export.page import describe_material
-from texnets.export.shader.godot import godot_files
+from texnets.export.shader.godot import VERSIONS, godot_files
 from texnets.export.shader.languages import glsl, hlsl
+from texnets.export.shader.probes import find_probe
 from texnets.export.shader.table import make_table
-from texnets.export.surface import Surface
+from texnets.files.protection import is_our_picture
+from texnets.sampling.surface import Surface
+
+
+def shader_files(folder: Path) -> list[Path]:
+    """Those of an export that is in `folder`. Its code names its pictures."""
+    source = folder / "endless.glsl"
+    code = source.read_text("utf-8", "replace") if source.is_file() else ""
+    if "written by texnets" not in code:
+        return []
+    names = ["endless.glsl", "endless.hlsl", "preview.html"]
+    names += [name for version in VERSIONS for name in (version.shader_file, f"godot{version.number}.tres")]
+    for picture in re.findall(r"sampler2D endless_(\w+);", code):
+        if is_our_picture(folder / f"{picture}.png") or not (folder / f"{picture}.png").exists():
+            names += [f"{picture}.png", f"{picture}.png.import"]
+    return [folder / name for name in names]
 
 
 def to_shader(job: Job) -> Exported:
     network, metadata = matched_network(job, "shader"), job.artifact.metadata
     table, pictures = make_table(network), map_pictures(metadata)
-    maps = [picture.identifier for picture in pictures]
-    texts = {"endless.glsl": glsl(table, maps), "endless.hlsl": hlsl(table, maps)}
-    texts |= godot_files(table, pictures, Surface.of(metadata), network.hard)
-    content = {name: text.encode() for name, text in texts.items()} | {"table.png": png_of(table.picture)}
     photograph = as_shown(photograph_of(network), metadata)
+    maps = {each.identifier: find_probe(each.of(photograph)) if each.is_colour else None for each in pictures}
+    texts = {"endless.glsl": glsl(table, maps), "endless.hlsl": hlsl(table, maps)}
+    texts |= godot_files(table, pictures, maps, Surface.of(metadata), network.hard)
+    content = {name: text.encode() for name, text in texts.items()} | {"table.png": png_of(table.picture)}
     for number, picture in enumerate(pictures):
         job.report(number / len(pictures) / 2, f"{picture.identifier}.png")
         content[f"{picture.identifier}.png"] = png_of(picture.of(photograph), min(picture.encoding.bits, 16))

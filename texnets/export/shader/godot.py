@@ -1,13 +1,15 @@
 """The shader as a ready material for Godot 3 and 4, with the import settings that its pictures need."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from texnets.export.maps import MapPicture
-from texnets.export.shader.languages import filled_in
+from texnets.export.shader.languages import Maps, filled_in
 from texnets.export.shader.table import Table
-from texnets.export.surface import Surface
+from texnets.sampling.surface import Surface
 
+log = logging.getLogger(__name__)
 USUAL_REPEATS = 8
 # Godot 3 stores every picture as sRGB and turns the decoding off for data, a switch that texelFetch ignores.
 UNDECODED_FETCH = (
@@ -60,7 +62,9 @@ def _fragment(version: Version, pictures: Sequence[MapPicture], surface: Surface
     return "\nvoid fragment() {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
 
 
-def _shader(version: Version, table: Table, pictures: Sequence[MapPicture], surface: Surface, hard: bool) -> str:
+def _shader(
+    version: Version, table: Table, pictures: Sequence[MapPicture], maps: Maps, surface: Surface, hard: bool
+) -> str:
     declarations = [
         "shader_type spatial;",
         "",
@@ -70,13 +74,13 @@ def _shader(version: Version, table: Table, pictures: Sequence[MapPicture], surf
         "uniform sampler2D endless_table;",
     ]
     for picture in pictures:
-        hints = [version.srgb_hint] if picture.encoding.light else []
+        hints = [version.srgb_hint] if picture.is_colour else []
         if version.samples_by_hints:
             hints += ["filter_nearest_mipmap" if hard else "filter_linear_mipmap_anisotropic", "repeat_enable"]
         declarations.append(
             f"uniform sampler2D endless_{picture.identifier}{' : ' if hints else ''}{', '.join(hints)};"
         )
-    code = filled_in(table, [picture.identifier for picture in pictures], declarations)
+    code = filled_in(table, maps, declarations)
     if version.number == 3:
         code = code.replace(*UNDECODED_FETCH)
     return code + _fragment(version, pictures, surface)
@@ -109,11 +113,14 @@ def _import_settings(mipmaps: bool, smooth: bool) -> str:
     return '[remap]\nimporter="texture"\n\n[params]\n' + "".join(f"{k}={str(v).lower()}\n" for k, v in settings.items())
 
 
-def godot_files(table: Table, pictures: Sequence[MapPicture], surface: Surface, hard: bool) -> dict[str, str]:
-    maps = [picture.identifier for picture in pictures]
+def godot_files(
+    table: Table, pictures: Sequence[MapPicture], maps: Maps, surface: Surface, hard: bool
+) -> dict[str, str]:
+    if surface.unused:
+        log.warning("The Godot material leaves out %s; the shader itself returns every map.", ", ".join(surface.unused))
     texts = {f"{name}.png.import": _import_settings(mipmaps=True, smooth=not hard) for name in maps}
     texts["table.png.import"] = _import_settings(mipmaps=False, smooth=False)
     for version in VERSIONS:
-        texts[version.shader_file] = _shader(version, table, pictures, surface, hard)
+        texts[version.shader_file] = _shader(version, table, pictures, maps, surface, hard)
         texts[f"godot{version.number}.tres"] = _material(version, ["table", *maps])
     return texts

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from texnets.data.materials import encodings_of
+from texnets.data.materials import PLAIN, encodings_of
 from texnets.sampling.generator_file import Metadata
-from texnets.sampling.map_files import PLAIN
 
 # What a surface has where the material does not say. Normals are OpenGL's: green points up the picture.
 DEFAULTS: dict[str, tuple[float, ...]] = {
@@ -19,6 +18,7 @@ DEFAULTS: dict[str, tuple[float, ...]] = {
     "roughness": (0.8,),
     "metalness": (0,),
     "emission": (0, 0, 0),
+    "detail": (1,),  # where Unity shows its detail maps
 }
 
 
@@ -52,6 +52,8 @@ class Surface:
                     properties.setdefault(key, tuple(map(Channel, indices, inverted)))
             if len(properties) == known:
                 unused.append(name)
+            elif any(meaning == "height" for meaning, _ in offered):
+                unused.append(f"the height in {name}")
             first += count
         return cls(properties, unused)
 
@@ -70,9 +72,11 @@ class Surface:
 
     def pick(self, image: Tensor, *keys: str) -> Tensor:
         """These properties of a (C, H, W) picture, one after another along C."""
-        planes = []
+        planes: list[Tensor] = []
         for key in keys:
-            if key in self.properties:
+            if key == "smoothness":
+                planes += 1 - self.pick(image, "roughness")
+            elif key in self.properties:
                 planes += [
                     1 - image[each.index] if each.inverted else image[each.index] for each in self.properties[key]
                 ]
