@@ -29,7 +29,6 @@ from texnets.cli.allocator import keep_freed_memory
 from texnets.comparison import gmic
 from texnets.files.reading import read_image
 from texnets.generators import Plane, Window
-from texnets.generators.layers import trim
 from texnets.metrics.far_view import FAR_SIDE, scaled
 from texnets.pictures import resize, side_by_side, to_picture
 
@@ -136,10 +135,8 @@ def baseline(study: Study) -> None:
 
 def far_view(generator: texnets.TextureGenerator, side: int) -> Tensor:
     """`ACROSS` exemplars of `side` px, shrunk. The untrained generator's small collage gives that far sooner."""
-    network, plane = generator.network, Plane(0)
-    length = ACROSS * side // network.step * network.step
-    small = network.small_collage(network.arrangement(plane), plane.seeds(network.device), Window(0, 0, length, length))
-    return resize(trim(small.blended, network.healer.margin)[0, :3].cpu(), ACROSS * FAR_SIDE, ACROSS * FAR_SIDE)
+    small = generator.network.sketch(Plane(0), Window(0, 0, ACROSS * side, ACROSS * side))
+    return resize(small[:3].cpu(), ACROSS * FAR_SIDE, ACROSS * FAR_SIDE)
 
 
 def materials(study: Study) -> None:
@@ -147,7 +144,7 @@ def materials(study: Study) -> None:
 
     def measure(name: str, picture: Image.Image) -> Row:
         generator, exemplar = study.generator(f"real/{name}", picture), read_image(picture)
-        side = min(generator.info["arguments"]["exemplar_size"])
+        side = min(generator.network.plan.exemplar_size)
         two_across, far = generator.sample_tensor(2 * FAR_SIDE, scale=FAR_SIDE / side), far_view(generator, side)
         small = scaled(exemplar, FAR_SIDE / min(picture.size))
         close = generator.sample_tensor(CLOSE_SIDE, origin=(CLOSE_SIDE // 2, 0))

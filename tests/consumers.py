@@ -12,9 +12,10 @@ import torch
 from PIL import Image
 from tiny import blobs
 
-from texnets.export.browser import BROWSER_FLAGS, find_browser
+from texnets.export.page.browser import BROWSER_FLAGS, find_browser
 from texnets.files.encoding import CUT_OUT, DIRECTX, Encoding
-from texnets.generators.endless.network import MatchedEndless
+from texnets.generators.quilt import Quilt
+from texnets.quilting.plan import FITTER, Plan
 from texnets.sampling.generator_file import Artifact, Metadata
 
 HOSTILE = "</script><img src=x onerror=\"document.title='markup'\">/*CODE*/ */\n]]>&"
@@ -58,10 +59,12 @@ def matched(picture=None, *, trained=True, **arguments):
     torch.manual_seed(0)
     metadata = material_metadata() if picture is None else Metadata(name=HOSTILE, architecture="endless", arguments={})
     picture = material() if picture is None else picture
-    layout = {"period": (81, 76), "pitch": (27, 38), "sites": (3, 2), "choices": 2, "widths": (8, 8)}
-    network = MatchedEndless(
-        picture.shape[:0:-1], (8,) * len(picture), sees_under=True, damped=True, **layout | arguments
+    widths, layout = (
+        arguments.pop("widths", (8, 8)),
+        {"period": (81, 76), "pitch": (27, 38), "sites": (3, 2), "choices": 2},
     )
+    facts = {"exemplar_size": picture.shape[:0:-1], "bits": (8,) * len(picture), "sees_under": True, "damped": True}
+    network = Quilt(Plan(**layout | facts | {"fitter": FITTER} | arguments), widths=widths)
     network.fit(picture, torch.zeros(network.photograph.unusable.shape), seed=0)
     if trained:
         torch.nn.init.normal_(network.healer.ups[0].weight, std=0.02)

@@ -5,9 +5,9 @@ import torch
 from PIL import Image
 from tiny import SHARED, blobs, needs_shared
 
+from texnets.analysis.lighting import flatten
 from texnets.data.dataset import read_dataset
 from texnets.errors import TexnetsError
-from texnets.structure.lighting import flatten
 
 
 def test_stray_files_are_skipped_and_subfolders_are_classes(tmp_path, photo):

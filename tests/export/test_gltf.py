@@ -11,7 +11,7 @@ from PIL import Image
 from tiny import FIXTURES
 
 import texnets
-from texnets.export.gltf import glb_of
+from texnets.export.glb import glb_of
 from texnets.files.encoding import Encoding
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Metadata

@@ -10,8 +10,8 @@ from tiny import FIXTURES, NETWORKS, ROOT, blobs
 
 import texnets
 from texnets.export import FORMATS, Format, export
+from texnets.export.graphs.onnx_recording import record
 from texnets.export.job import Exported
-from texnets.export.onnx_recording import record
 from texnets.generators import Multiclass, Ulyanov
 from texnets.sampling.generator_file import Artifact, read_artifact
 

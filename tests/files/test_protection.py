@@ -109,6 +109,7 @@ def test_a_sample_of_an_earlier_release_counts_as_ours():
 def test_an_export_that_is_stopped_leaves_all_of_the_earlier_one(cli, material, trained, monkeypatch):
     assert cli("export", "run", "--format", "shader", "--out", "x")[0] == 0
     before, rename, done = contents("x"), atomic._rename, []
+    trained("endless")
 
     def stop_halfway(temporary, path):
         done.append(rename(temporary, path))

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from texnets.errors import TexnetsError, unknown
 
-SWITCH_VALUES = ("true", "false", "yes", "no")
+SWITCH_VALUES = ("true", "false", "yes", "no", "auto")
 NEGATIVE_NUMBER = re.compile(r"-\d")
 END_OF_FLAGS = "--"
 SETTING = "setting:"  # marks the config keys among argparse's results

@@ -9,6 +9,7 @@ from typing import Any
 
 from torch import Tensor
 
+from texnets.analysis.lighting import flatten
 from texnets.comparison.cases import Case, check_distinct, find_cases
 from texnets.comparison.methods import MILESTONES, Method, Task, read_methods
 from texnets.comparison.report import REPORTS, write_reports
@@ -23,7 +24,6 @@ from texnets.pictures import quantise
 from texnets.runtime import derive_seed
 from texnets.settings.config_files import layer
 from texnets.settings.schema import DEFAULT_MINUTES, WORKING_SIZE, TrainConfig, validate
-from texnets.structure.lighting import flatten
 
 log = logging.getLogger(__name__)
 DEFAULT_ACROSS = 2

@@ -9,13 +9,13 @@ from torch import Tensor
 
 from texnets.data import pixel_art
 from texnets.data.perspective import Quadrilateral, quadrilateral
+from texnets.data.wrapping import wrapped_in_format_2, wraps
 from texnets.errors import TexnetsError
 from texnets.files.reading import Raster, read_raster
 from texnets.pictures import resize
 
 MIN_SIDE = 32
 MAX_WORKING_SIDE = 16384
-SEAM = 1.5  # An axis wraps if the step across its ends is below this many of the steps beside them.
 CUBIC_REACH = 2
 SAME_SHAPE = 0.01
 LEAST_KEPT = 0.1  # of the picture, by a mask
@@ -54,7 +54,7 @@ class Framing:
     inches: tuple[float, float] | None = None  # the picture's printed size, if its file says
 
     @classmethod
-    def of(cls, colour: Raster, limit: int, corners: Corners | None, label: str) -> "Framing":
+    def of(cls, colour: Raster, limit: int, corners: Corners | None, label: str, earlier: bool = False) -> "Framing":
         if corners:
             shape = quadrilateral(corners, colour.size, colour.focal_length)
             check_size(shape.size, f"the part of {label} within --corners")
@@ -67,7 +67,7 @@ class Framing:
                 f"Crop it to at most {MAX_WORKING_SIDE // MIN_SIDE} times as long as it is wide."
             )
         inches = (colour.size[0] / colour.dpi[0], colour.size[1] / colour.dpi[1]) if colour.dpi else None
-        return cls(colour.size, limit, None, (_wraps(colour.values, 2), _wraps(colour.values, 1)), is_art, inches)
+        return cls(colour.size, limit, None, (wrapped_in_format_2 if earlier else wraps)(colour.values), is_art, inches)
 
     @property
     def original_size(self) -> tuple[int, int]:
@@ -100,12 +100,6 @@ class Framing:
             return resize(image, width, height)
         narrow = _scale_rows(image, width, self.wraps[0])
         return _scale_rows(narrow.transpose(1, 2), height, self.wraps[1]).transpose(1, 2).contiguous()
-
-
-def _wraps(image: Tensor, axis: int) -> bool:
-    ends = torch.cat([image.narrow(axis, -4, 4), image.narrow(axis, 0, 4)], axis)
-    steps = ends.diff(dim=axis).abs().mean((0, 3 - axis))
-    return bool(steps[3] < SEAM * torch.cat([steps[:3], steps[4:]]).mean())
 
 
 def _scale_rows(image: Tensor, width: int, wraps: bool) -> Tensor:

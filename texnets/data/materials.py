@@ -61,7 +61,7 @@ def read_photograph(
     path = None if isinstance(source, Image.Image) else source.path if isinstance(source, Member) else PurePath(source)
     kind = kind_of_file(path) if path else None
     raster = read_raster(source, as_data=kind is not None and kind.role in NEVER_COLOUR, earlier=earlier)
-    framing, notes = Framing.of(raster, limit, corners, label), list[str]()
+    framing, notes = Framing.of(raster, limit, corners, label, earlier), list[str]()
     layers = _layers(raster, "", Kind("colour"), label, notes)
     return Stack([_framed(layer, framing) for layer in layers], framing, notes)
 
@@ -80,7 +80,7 @@ def read_maps(
     for file in found.maps:
         origin, label = listing.pictures[file.path], file.path.name
         raster = read_raster(origin, as_data=file.kind.role not in COLOURS, earlier=earlier)
-        framing = framing or Framing.of(raster, limit, corners, str(origin))
+        framing = framing or Framing.of(raster, limit, corners, str(origin), earlier)
         if same_shape(raster.size, framing.file_size):
             framing = framing.covering(raster.size)
         elif (raster.values != raster.values[:, :1, :1]).any():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from texnets.errors import TexnetsError
-from texnets.export.gltf import to_glb
+from texnets.export.glb import to_glb
 from texnets.export.graphs import to_onnx, to_pt2
 from texnets.export.job import TOLERANCE, Exported, Job
 from texnets.export.page import to_html

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from texnets.errors import TexnetsError
-from texnets.generators import Endless, Generator
-from texnets.generators.endless.network import MatchedEndless
+from texnets.generators import Generator
+from texnets.generators.quilt import Quilt
 from texnets.progress import Report
 from texnets.sampling.generator_file import Artifact
 
@@ -31,14 +31,12 @@ def block_side(network: Generator) -> int:
     return -(-BLOCK // network.stride) * network.stride
 
 
-def matched_network(job: Job, kind: str) -> MatchedEndless:
+def matched_network(job: Job, kind: str) -> Quilt:
     """The job's generator, for an export that is built on matched pieces."""
     network = job.artifact.network
-    if isinstance(network, MatchedEndless):
+    if isinstance(network, Quilt):
         return network
-    found = (
-        "has scattered pieces or none" if isinstance(network, Endless) else f"is {job.artifact.metadata.architecture}"
-    )
+    found = "has scattered pieces or none" if network.exports_its_hash else f"is {job.artifact.metadata.architecture}"
     raise TexnetsError(
         f"the {kind} export needs an endless generator with matched pieces, and this one {found}. "
         "Train again with the default settings; --steps 0 takes seconds."

@@ -11,7 +11,7 @@ from torch import Tensor
 from texnets.data.materials import COLOURS, PLAIN, encodings_of
 from texnets.files import encoders
 from texnets.files.encoding import Encoding
-from texnets.generators.endless.network import MatchedEndless
+from texnets.generators.quilt import Quilt
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Metadata
 
@@ -50,7 +50,7 @@ def map_pictures(metadata: Metadata) -> list[MapPicture]:
     return pictures
 
 
-def photograph_of(network: MatchedEndless) -> Tensor:
+def photograph_of(network: Quilt) -> Tensor:
     """The (C, H, W) exemplar that a generator holds, as set-up cleaned it."""
     return network.photograph.decode(network.photograph.planes[None].float())[0]
 

@@ -20,10 +20,11 @@ from texnets.errors import TexnetsError
 from texnets.export.job import Exported, Job, matched_network
 from texnets.files.protection import is_our_picture
 from texnets.generators import Generator, Plane, Window
-from texnets.generators.endless.collage import Collage
-from texnets.generators.endless.layout import Axis, Pair
-from texnets.generators.endless.network import Arrangement, MatchedEndless
-from texnets.generators.plane import mix
+from texnets.generators.quilt import Quilt
+from texnets.plane import mix
+from texnets.quilting.arrangement import Arrangement
+from texnets.quilting.collage import Collage
+from texnets.quilting.layout import Axis, Pair
 from texnets.sampling.map_files import plan_files, write_files
 from texnets.sampling.rendering import LANCZOS, View, bands
 
@@ -76,7 +77,7 @@ class CornerArrangement(Arrangement):
 class Atlas(Generator):
     """The plane on which the atlas repeats."""
 
-    def __init__(self, network: MatchedEndless, spans: tuple[Span, Span]) -> None:
+    def __init__(self, network: Quilt, spans: tuple[Span, Span]) -> None:
         super().__init__()
         self.network, self.stride, self.channels, self.chunk = network, network.stride, network.channels, network.chunk
         self.arrangement = CornerArrangement(network.layout, network.outlines, network.widths, spans=spans)
@@ -96,7 +97,7 @@ class AtlasView(View):
         return [Fraction(ACROSS * drawn, side) for drawn, side in zip(self.drawn, self.size)]
 
 
-def _spans(network: MatchedEndless, axis: int, wanted: int) -> list[Span]:
+def _spans(network: Quilt, axis: int, wanted: int) -> list[Span]:
     """The smallest tiles that can join, and those nearest to `wanted` px."""
     pitch, sites = network.layout.pitch[axis], network.layout.sites[axis]
     period = pitch * sites
@@ -117,7 +118,7 @@ def _stretch(spans: tuple[Span, Span], size: Pair) -> float:
     return max(across / down, down / across) - 1
 
 
-def plan_tile(network: MatchedEndless, size: Pair | None) -> tuple[Span, Span]:
+def plan_tile(network: Quilt, size: Pair | None) -> tuple[Span, Span]:
     """The tile to draw: of those that fit `size` with little stretch, the one nearest to it."""
     across, down = (_spans(network, axis, size[axis] if size else 0) for axis in (0, 1))
     if size is None:

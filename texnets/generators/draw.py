@@ -9,8 +9,8 @@ from torch import Tensor, nn
 
 from texnets.errors import TexnetsError
 from texnets.generators.network import Generator
-from texnets.generators.plane import WORD, Plane, Window, hash_grid
 from texnets.generators.registry import register_generator
+from texnets.plane import WORD, Plane, Window, hash_grid
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width
 

@@ -10,11 +10,11 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.generators.layers import Doubling, Palette, trim
-from texnets.generators.plane import Field, Plane, Window
 from texnets.generators.pyramid import FINE_NOISE, SLOPE, PaperOrPyramid, Pyramid
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import Lattices, WaveCount
 from texnets.pictures import mirrored_window
+from texnets.plane import Field, Plane, Window
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width, Widths
 

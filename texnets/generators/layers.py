@@ -28,6 +28,11 @@ def pixel_norm(x: Tensor) -> Tensor:
     return F.rms_norm(x.permute(0, 2, 3, 1), x.shape[1:2], eps=1e-6).permute(0, 3, 1, 2)
 
 
+def mark_as_output(layer: nn.Module) -> None:
+    """Say which layer draws the picture, where that is not a network's last. Muon leaves it to Adam."""
+    layer.is_output = True  # type: ignore[assignment]
+
+
 class Doubling(nn.Module):
     """Doubles the resolution and turns a margin of m cells into 2m − `margin`, using no padding.
 

@@ -12,10 +12,10 @@ from torch import Tensor, nn
 
 from texnets.generators.layers import double, pixel_norm, trim
 from texnets.generators.looks import LINES, MEAN, ROOT, TRAITS, Looks
-from texnets.generators.plane import Field, Plane, Window, blend_map, noises
 from texnets.generators.pyramid import PaperOrPyramid, Pyramid, is_one_cell, noise_at_every_level, refined
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import Lattices, WaveCount
+from texnets.plane import Field, Plane, Window, blend_map, noises
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width, Widths
 

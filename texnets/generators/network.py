@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from texnets.generators.plane import Field, Plane, Window, noises, stack_planes
+from texnets.plane import Field, Plane, Window, noises, stack_planes
 
 
 class Generator(nn.Module):
@@ -21,18 +21,23 @@ class Generator(nn.Module):
     channels = 3
     textures: Sequence[str] = ()
     takes_content = False
-    # Values for the arguments that files of earlier releases lack, where today's defaults would draw otherwise.
-    earlier_arguments: ClassVar[dict[str, Any]] = {}
     # Whether a subclass's own `inputs` takes a plane that stands for a batch. If not, it gets one at a time.
     batched: ClassVar[bool] = False
     defaults: ClassVar[dict[str, Any]] = {}  # the settings that train a generator from outside best
     chunk = 512  # side of the pieces that sampling draws
+    exports_its_hash: ClassVar[bool] = False  # whether an exported graph takes a seed, and not noise
+    page: ClassVar[str | None] = None  # the module that describes it to a web page
     one_piece: ClassVar[bool] = False  # whether a picture grows from its middle, so that it has no other windows
 
     @classmethod
     def class_for(cls, options: Mapping[str, Any]) -> type["Generator"]:
         """The class that draws with these options, if the model has several."""
         return cls
+
+    @classmethod
+    def migrated(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        """A stored file's arguments, which may be an earlier release's, as the constructor takes them today."""
+        return arguments
 
     @property
     def device(self) -> torch.device:
@@ -62,6 +67,10 @@ class Generator(nn.Module):
         left, top = int(window.x % self.stride), int(window.y % self.stride)
         image = self(*self.batch(planes, window))
         return image[..., top : top + window.height, left : left + window.width]
+
+    def sketch(self, plane: Plane, window: Window) -> Tensor:
+        """(C, h, w): a large window, which may come smaller and rougher if that is quicker."""
+        return self.draw([plane], window)[0]
 
     def native_period(self, size: tuple[int, int]) -> tuple[int, int]:
         """The period nearest to `size` with which the network can repeat."""

@@ -9,11 +9,11 @@ import torch
 from torch import Tensor, nn
 
 from texnets.generators.layers import Palette
-from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, seed_words
 from texnets.generators.pyramid import PaperOrPyramid, Pyramid
 from texnets.generators.registry import register_generator
 from texnets.generators.sgan import ONLY_NOISE, DoublingStack, Kernel
 from texnets.generators.waves import SHIFT_STREAM, Harmonics, Lattices
+from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words
 from texnets.runtime import send
 from texnets.settings.schema import Width, Widths
 

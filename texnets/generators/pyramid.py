@@ -8,10 +8,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.generators.layers import pixel_norm, trim
+from texnets.generators.layers import mark_as_output, pixel_norm, trim
 from texnets.generators.network import Generator
-from texnets.generators.plane import Field, Plane, Window, blend_map
 from texnets.generators.waves import Lattices, LatticeWaves
+from texnets.plane import Field, Plane, Window, blend_map
 
 WIDTHS = (96, 96, 64, 32)  # the usual ones, coarsest first
 SLOPE = 0.2  # of the leaky ReLU
@@ -89,6 +89,7 @@ class Pyramid(nn.Module):
             nn.ModuleList(Block(width) for _ in range(_depth(at.stride))) for at, width in zip(self.levels, widths)
         )
         self.last = nn.Conv2d(widths[-1], 4 * channels, 3)
+        mark_as_output(self.last)
         with torch.no_grad():
             for entry in self.entries[1:]:
                 entry.get_parameter("weight").mul_(FAINT_ENTRY)

@@ -9,7 +9,7 @@ import torch
 
 from texnets.errors import TexnetsError, first_line, unknown
 from texnets.generators.network import Generator
-from texnets.generators.plane import Plane, Window
+from texnets.plane import Plane, Window
 from texnets.plugins import CURE, enter
 
 log = logging.getLogger(__name__)

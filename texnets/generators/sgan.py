@@ -6,10 +6,10 @@ import pydantic
 from torch import Tensor, nn
 
 from texnets.generators.layers import Doubling, Palette, trim
-from texnets.generators.plane import Field
 from texnets.generators.pyramid import COARSE_NOISE, PaperOrPyramid, Pyramid
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import Lattices, WaveCount
+from texnets.plane import Field
 from texnets.settings.schema import Whole, Width, Widths
 
 Kernel = Annotated[Whole, pydantic.Field(ge=3, le=7)]

@@ -9,10 +9,10 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.generators.layers import Palette, trim
-from texnets.generators.plane import Field, Plane, Window
 from texnets.generators.pyramid import PaperOrPyramid, Pyramid, noise_at_every_level
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import Harmonics, Lattices, WaveCount, Waves
+from texnets.plane import Field, Plane, Window
 from texnets.runtime import send
 from texnets.settings.schema import Whole, Width, Widths
 

@@ -10,7 +10,7 @@ import pydantic
 import torch
 from torch import Tensor, nn
 
-from texnets.generators.plane import WORD, Field, Plane, Window, blend_map, seed_words
+from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words
 from texnets.runtime import send
 from texnets.settings.schema import Whole
 

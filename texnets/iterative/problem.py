@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from texnets.analysis.lighting import flatten
 from texnets.data.exemplars import MIN_SIDE, read_exemplar
 from texnets.errors import TexnetsError
 from texnets.files.reading import ImageSource, read_image
@@ -14,7 +15,6 @@ from texnets.pictures import resize
 from texnets.runtime import random_stream
 from texnets.settings.parsing import parse_size
 from texnets.settings.schema import WORKING_SIZE, OptimizeConfig
-from texnets.structure.lighting import flatten
 
 MAX_PIXELS = 2048 * 2048
 ONE_SCALE = 512  # px; a larger picture is made coarse to fine

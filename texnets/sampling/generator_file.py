@@ -100,7 +100,7 @@ def parse_metadata(text: str, path: Path) -> Metadata:
 
 
 def rebuild(metadata: Metadata, tensors: dict[str, torch.Tensor]) -> Generator:
-    arguments = GENERATORS[metadata.architecture].earlier_arguments | metadata.arguments
+    arguments = GENERATORS[metadata.architecture].migrated(metadata.arguments)
     kind = network_class(metadata.architecture, arguments)
     with torch.random.fork_rng(devices=[]):
         network = kind(**options_for(kind, arguments, "", positional=True))

@@ -14,6 +14,7 @@ from texnets.settings.parsing import MAX_SEED
 STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 DEFAULT_MINUTES = 2.0
 WORKING_SIZE = 512
+CORRECTIONS = ("trim", "flatten", "straighten", "shear", "splice", "reweave")  # each has a switch of that name
 
 
 def _whole(value: Any) -> Any:
@@ -54,6 +55,7 @@ Pixels = Annotated[Whole, Field(ge=1, le=4096)]
 Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+Switch = Annotated[bool | None, BeforeValidator(lambda value: None if value == "auto" else value)]
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
 Weights = Annotated[tuple[Weight, ...], BeforeValidator(_listed), Field(min_length=1)]
 Indices = Annotated[tuple[Annotated[Whole, Field(ge=0, le=63)], ...], BeforeValidator(_listed), Field(min_length=1)]
@@ -66,7 +68,7 @@ class SharedConfig(BaseModel):
     model_config = STRICT
 
     exemplar_size: Annotated[Whole, Field(ge=32, le=4096)] | None = None
-    flatten: bool = False
+    flatten: Switch = None
     content: str | None = None
     features: str = "auto"
     weights: str | None = None  # which of that network's; a run records them
@@ -89,6 +91,12 @@ class TrainConfig(SharedConfig):
     material: Annotated[bool, BeforeValidator(_undecided_is_false)] = False
     corners: Annotated[str, BeforeValidator(_joined)] | None = None
     ignore: str | None = None
+    as_is: bool = False
+    trim: Switch = None
+    straighten: Switch = None
+    shear: Switch = None
+    splice: Switch = None
+    reweave: Switch = None
     lattice: str = "auto"
     crop: Annotated[Whole, Field(ge=16, le=1024)] | None = None
     batch: Width = 1

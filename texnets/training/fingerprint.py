@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from texnets.analysis.lighting import flatten
 from texnets.data.dataset import Dataset
 from texnets.errors import TexnetsError
 
@@ -25,9 +26,15 @@ def fingerprint(dataset: Dataset) -> list[float]:
 
 
 def check_same_exemplar(provenance: Mapping[str, Any], dataset: Dataset) -> None:
-    """Refuse to go on with other pictures. The first release kept only the exact digest."""
-    if provenance["exemplar_digest"] == dataset.digest():
-        return
+    """Refuse to go on with other pictures. The first release kept only the exact digest.
+
+    Formats 1 and 2 described an exemplar after `--flatten`.
+    """
     kept = provenance.get("exemplar_fingerprint")
-    if not (kept and np.allclose(kept, fingerprint(dataset), rtol=0, atol=TOLERANCE)):
+
+    def matches(pictures: Dataset) -> bool:
+        exactly = provenance["exemplar_digest"] == pictures.digest()
+        return exactly or bool(kept and np.allclose(kept, fingerprint(pictures), rtol=0, atol=TOLERANCE))
+
+    if not (matches(dataset) or matches(dataset.changed(flatten))):
         raise TexnetsError("the exemplar is not the one that this run was trained on. Start a new run.")

@@ -1,6 +1,7 @@
 """A run's ingredients, and the generator that they ask for."""
 
 import inspect
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,9 @@ from texnets.generators import network_class
 from texnets.progress import Report, silent
 from texnets.runtime import Runtime
 from texnets.settings.schema import TrainConfig, options_for
+from texnets.training.exemplars import Exemplars
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -19,10 +23,14 @@ class Job:
     """`create` tells `report` how far its set-up has come."""
 
     config: TrainConfig
-    dataset: Dataset
+    exemplars: Exemplars
     load_features: Callable[[], FeatureNetwork | None]
     runtime: Runtime
     report: Report = silent
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.exemplars.corrected
 
     @cached_property
     def features(self) -> FeatureNetwork | None:
@@ -40,3 +48,7 @@ def new_network(config: TrainConfig, facts: Mapping[str, Any]) -> tuple[Any, dic
     kind = network_class(config.model, config.generator)
     arguments = options_for(kind, {**config.generator, **facts}, "generator.", positional=True)
     return kind(**arguments), arguments
+
+
+def warn_idle(key: str, reason: str) -> None:
+    log.warning("The setting %s does nothing here: %s.", key, reason)

@@ -5,33 +5,32 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from torch import Tensor
 
-from texnets.structure.lattice import find_lattice, harmonics
-from texnets.training.job import Job, takes
+from texnets.analysis import Analysis
+from texnets.analysis.lattice import NO_LATTICE, harmonics
+from texnets.settings.schema import TrainConfig
+from texnets.training.job import takes
 
 log = logging.getLogger(__name__)
-MOST_SEARCHED = 32  # photographs; each takes about half a second
 
 
-def lattice_facts(job: Job, exemplars: Sequence[tuple[str, Tensor | None]]) -> dict[str, Any]:
+def hears_waves(config: TrainConfig) -> bool:
+    options = config.generator
+    return bool(takes(config, "lattices") and options.get("residual", True) and options.get("waves"))
+
+
+def _waves(name: str, analysis: Analysis | None, count: int) -> tuple[list[Any], list[Any]]:
+    lattice = analysis.findings.lattice if analysis else NO_LATTICE
+    if analysis is None or not lattice.rank:
+        return [], []
+    log.info("%s has %s, which the network is given; --lattice overrides that.", name, lattice)
+    # The strongest waves of a wall all run along its courses, and would not say where a brick ends.
+    basis = np.eye(lattice.rank, dtype=int).tolist()
+    strongest = [each for each in harmonics(analysis.picture[:3], lattice, count).tolist() if each not in basis]
+    return lattice.waves.tolist(), (basis + strongest)[: max(count, lattice.rank)]
+
+
+def lattice_facts(config: TrainConfig, exemplars: Sequence[tuple[str, Analysis | None]]) -> dict[str, Any]:
     """The `lattices` argument for a generator that draws these named photographs, if it hears waves."""
-    options, choice = job.config.generator, job.config.lattice
-    if not (takes(job.config, "lattices") and options.get("residual", True) and options.get("waves")):
-        return {}
-    if len(exemplars) > MOST_SEARCHED and choice == "auto":
-        log.info("Lattices are not looked for in more than %d photographs.", MOST_SEARCHED)
-        return {}
-    lattices: list[tuple[list[Any], list[Any]]] = []
-    for name, exemplar in exemplars:
-        if exemplar is None:
-            lattices.append(([], []))
-            continue
-        lattice = find_lattice(exemplar[:3], choice)
-        if lattice.rank:
-            log.info("%s has %s, which the network is given; --lattice overrides that.", name, lattice)
-        # The strongest waves of a wall all run along its courses, and would not say where a brick ends.
-        basis = np.eye(lattice.rank, dtype=int).tolist()
-        strongest = [each for each in harmonics(exemplar[:3], lattice, options["waves"]).tolist() if each not in basis]
-        lattices.append((lattice.waves.tolist(), (basis + strongest)[: max(options["waves"], lattice.rank)]))
+    lattices = [_waves(*each, config.generator["waves"]) for each in exemplars] if hears_waves(config) else []
     return {"lattices": lattices} if any(vectors for vectors, _ in lattices) else {}

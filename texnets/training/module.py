@@ -4,7 +4,7 @@ import copy
 import itertools
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import pytorch_lightning as pl
@@ -12,6 +12,7 @@ import torch
 from pytorch_lightning.strategies import DDPStrategy
 from torch import Tensor, nn
 
+from texnets.analysis import Corrections
 from texnets.data.dataset import Dataset
 from texnets.errors import TexnetsError
 from texnets.generators import Generator, Plane, Window
@@ -21,11 +22,12 @@ from texnets.losses.objective import active, fixed_terms, needs_features
 from texnets.runtime import pick, random_stream, seeded, send
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.schema import WORKING_SIZE, TrainConfig
-from texnets.structure.lighting import flatten
 from texnets.training.average import WeightAverage
+from texnets.training.exemplars import Exemplars
 from texnets.training.fingerprint import check_same_exemplar
 from texnets.training.health import Update, check_finite
 from texnets.training.job import Job
+from texnets.training.lattices import hears_waves
 from texnets.training.migration import migrated_state
 from texnets.training.optimizers import clip_gradient, decay_weights, make_optimizer, schedule
 from texnets.training.preview import preview
@@ -76,13 +78,15 @@ class GeneratorModule(pl.LightningModule):
     learns_materials: ClassVar[bool] = False  # and alpha
     starts_from_noise: ClassVar[bool] = True  # so that a loss that does not fall is a fault
     honours_ignore: ClassVar[bool] = False  # whether it leaves out what a texture's mask covers
+    corrections: ClassVar[tuple[str, ...]] = ("trim", "flatten")  # that it has a use for
     feature_depth: ClassVar[int] = 4  # how many of the loss network's usual five taps to use
     largest_exemplar: ClassVar[int] = WORKING_SIZE
 
     def __init__(self, job: Job, artifact: Artifact) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.config, self.dataset, self.runtime = job.config, job.dataset, job.runtime
+        self.config, self.runtime, self.as_read = job.config, job.runtime, job.exemplars.as_read
+        self.dataset = self.learned_from(job)
         self.generator, self.metadata, self.features = artifact.network, artifact.metadata, job.features
         self.generator.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
         self.average = WeightAverage(self.generator, job.config.average)
@@ -114,14 +118,29 @@ class GeneratorModule(pl.LightningModule):
         return config.crop
 
     @classmethod
-    def prepare(cls, config: TrainConfig, dataset: Dataset) -> Dataset:
-        """The exemplars as this model learns them, from those that were read."""
-        return dataset.changed(flatten) if config.flatten else dataset
+    def exemplars(cls, config: TrainConfig, dataset: Dataset) -> Exemplars:
+        """How this model analyses the photographs that were read."""
+        corrections = Corrections.of(config, cls.corrections)
+        return Exemplars(
+            dataset, corrections if cls.takes_lattice(config) else replace(corrections, lattice="none"), False
+        )
+
+    @classmethod
+    def takes_lattice(cls, config: TrainConfig) -> bool:
+        return hears_waves(config)
+
+    @classmethod
+    def idle_settings(cls, config: TrainConfig) -> dict[str, str]:
+        """The keys that this model does not act on with this config, and why."""
+        return {} if cls.takes_lattice(config) else {"lattice": "this generator hears no waves"}
 
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
         """An untrained generator, and the arguments that rebuild it."""
         raise NotImplementedError
+
+    def learned_from(self, job: Job) -> Dataset:
+        return job.dataset
 
     def add_adversary(self, examples: Tensor, code: int = 0, grows: bool = False) -> None:
         """Build the critic, if the config has one. `examples` are a few real crops."""
@@ -327,7 +346,7 @@ class GeneratorModule(pl.LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # Under SLURM, a caller's own trainer loads any hpc_ckpt_*.ckpt that another run has left about.
-        check_same_exemplar(checkpoint["texnets"]["metadata"]["provenance"], self.dataset)
+        check_same_exemplar(checkpoint["texnets"]["metadata"]["provenance"], self.as_read)
         self.step, self.seconds = checkpoint["texnets"]["step"], checkpoint["texnets"]["seconds"]
         self.metadata = Metadata.model_validate(checkpoint["texnets"]["metadata"])
         checkpoint["state_dict"] = migrated_state(checkpoint["state_dict"], self.state_dict())

@@ -85,8 +85,9 @@ class Muon(torch.optim.Adam):
 
     def __init__(self, network: nn.Module, lr: float, beta1: float) -> None:
         layers = [m for m in network.modules() if isinstance(m, nn.Conv2d | nn.ConvTranspose2d)]
-        convolutions = [p for layer in layers for p in layer.parameters() if p.ndim == 4]
-        inner = [weight for weight in convolutions[:-1] if min(_sides(weight)) >= 8]
+        outputs = [layer for layer in layers if getattr(layer, "is_output", False)] or layers[-1:]
+        kernels = [p for layer in layers if layer not in outputs for p in layer.parameters() if p.ndim == 4]
+        inner = [weight for weight in kernels if min(_sides(weight)) >= 8]
         rest = [p for p in network.parameters() if all(p is not weight for weight in inner)]
         groups: list[dict[str, Any]] = [{"params": rest, "lr": lr * ADAM_SHARE}, {"params": inner}]
         super().__init__(groups, lr, (beta1, 0.99), fused=True)

@@ -10,6 +10,7 @@ import torch
 from PIL import Image
 
 import texnets
+from texnets.analysis.lattice import parse_lattice
 from texnets.data.dataset import Dataset
 from texnets.errors import TexnetsError
 from texnets.features import FeatureNetwork, choose_features
@@ -19,10 +20,10 @@ from texnets.losses.objective import active, resolve_terms
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime, seeded
 from texnets.sampling.generator_file import Artifact, Metadata
-from texnets.settings.config_files import ConfigSource, layer, read_config
+from texnets.settings.config_files import ConfigSource, is_written_by_a_run, layer, read_config
 from texnets.settings.schema import DEFAULT_MINUTES, TrainConfig, options_for, validate
-from texnets.structure.lattice import parse_lattice
 from texnets.training.fingerprint import fingerprint
+from texnets.training.idle import warn_of_idle_settings
 from texnets.training.job import Job
 from texnets.training.loss_network import loss_network
 from texnets.training.module import GeneratorModule
@@ -31,16 +32,26 @@ from texnets.training.sizes import fit_to_device
 from texnets.training.training_data import read_data, recognise_material
 
 log = logging.getLogger(__name__)
-Exemplars = ImageSource | Sequence[ImageSource] | None
+Sources = ImageSource | Sequence[ImageSource] | None
 
 
 def module_class(config: TrainConfig) -> type[GeneratorModule]:
     return recipe_for(config.model, config.generator).module
 
 
+def as_meant(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings. Those that a run of format 1 or 2 wrote get the meaning that they had then."""
+    if not is_written_by_a_run(given) or "average" in given:
+        return dict(given)
+    written = validate(TrainConfig, given)
+    meant = layer(recipe_for(written.model, written.generator).earlier, {"trim": False}, given)
+    # `flatten: false` used to leave the default model to judge for itself.
+    return meant | ({"flatten": None} if written.model == "endless" and not written.flatten else {})
+
+
 def resolve(given: Mapping[str, Any]) -> TrainConfig:
     """The model's defaults, under the given settings, checked."""
-    stated = validate(TrainConfig, given)
+    stated = validate(TrainConfig, given := as_meant(given))
     model, recipe = stated.model, recipe_for(stated.model, stated.generator)
     kind = recipe.module
     implied: dict[str, Any] = {"minutes": DEFAULT_MINUTES, "loss": {}}
@@ -73,7 +84,7 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
     return config.model_copy(update={"loss": terms, "generator": generator, "method": method})
 
 
-def sources_of(exemplars: Exemplars, given: Mapping[str, Any]) -> list[ImageSource]:
+def sources_of(exemplars: Sources, given: Mapping[str, Any]) -> list[ImageSource]:
     """The exemplars that were named, or else those of the config."""
     if isinstance(exemplars, str | os.PathLike | Image.Image):
         return [exemplars]
@@ -89,21 +100,28 @@ def new_job(config: TrainConfig, dataset: Dataset, given: Mapping[str, Any] | No
     runtime, depth = Runtime.choose(config.device, config.precision), module_class(config).feature_depth
     if config.devices > 1 and runtime.device.type == "cuda":
         runtime = runtime.on_local_rank()
+    exemplars = module_class(config).exemplars(config, dataset)
+    layers = {key: config.generator[key] for key in ("residual", "pieces", "guide") if key in config.generator}
+    warn_of_idle_settings(
+        config, resolve({"model": config.model, "generator": layers}), recipe_for(config.model, config.generator)
+    )
     if config.steps != 0:
         config, features = loss_network(config, runtime, dataset.first, depth)
-        return Job(config, dataset, lambda: features, runtime)
+        return Job(config, exemplars, lambda: features, runtime)
     choose_features(config.features, runtime.device)  # A misspelt name is refused now, though it may never load.
 
     def load() -> FeatureNetwork | None:
         return loss_network(config, runtime, dataset.first, depth)[1]
 
-    return Job(config, dataset, load, runtime)
+    return Job(config, exemplars, load, runtime)
 
 
 def set_up(job: Job, name: str, progress: bool = False) -> Artifact:
     """The generator before its first step."""
-    config, dataset = job.config, job.dataset
+    config, dataset = job.config, job.exemplars.as_read
     with seeded(config.seed, "weights"), progress_bar(f"Setting up {name}", progress) as report:
+        report(0, "analysing the photograph")
+        log.info("%s", job.exemplars.summary())
         network, arguments = module_class(config).create(replace(job, report=report))
     provenance = {
         "texnets": texnets.__version__,
@@ -134,7 +152,7 @@ def assemble(job: Job, artifact: Artifact) -> GeneratorModule:
         return module_class(job.config)(job, artifact, **job.config.method)
 
 
-def build_module(exemplar: Exemplars = None, *, config: ConfigSource = None, **settings: Any) -> GeneratorModule:
+def build_module(exemplar: Sources = None, *, config: ConfigSource = None, **settings: Any) -> GeneratorModule:
     """The Lightning module that `texnets.train` would fit, for your own `Trainer(max_epochs=-1)`.
 
     It brings its own data, schedule and precision, and stops the trainer when its budget is spent.

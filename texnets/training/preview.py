@@ -1,21 +1,43 @@
-"""A run's `sample.png`."""
+"""A run's pictures: `sample.png`, and `corrections.png`."""
 
 import torch
 from torch import Tensor
 
+from texnets.analysis import Analysis
 from texnets.generators import Generator, Plane, Window
-from texnets.pictures import side_by_side
+from texnets.pictures import resize, side_by_side
 
-SIDE = 256
+SIDE = 512  # px of a panel at most
+MANY_ROWS_SIDE = 256
+LEFT_OUT = (1.0, 0.0, 1.0)  # the tint of what is unusable
+
+
+def _shrunk(picture: Tensor, factor: float) -> Tensor:
+    return resize(picture[:3], max(round(picture.shape[2] / factor), 1), max(round(picture.shape[1] / factor), 1))
 
 
 @torch.no_grad()
 def preview(network: Generator, rows: list[tuple[Tensor, list[Plane]]]) -> Tensor:
-    """One (3, H, W) picture, in which each row is an exemplar beside what `network` draws of some planes."""
-    training, pictures = network.training, []
+    """One (3, H, W) picture, in which each row is an exemplar beside what `network` draws of some planes.
+
+    An exemplar that is too large for that gets a second row: the whole of it from far, beside twice as much texture.
+    """
+    training, pictures, most = network.training, [], SIDE if len(rows) == 1 else MANY_ROWS_SIDE
     network.eval()
     for exemplar, planes in rows:
-        samples = [network.draw([plane], Window(0, 0, SIDE, SIDE))[0] for plane in planes]
-        pictures.append(side_by_side([exemplar[:, :SIDE, :SIDE], *samples]).transpose(1, 2))
+        longer = max(exemplar.shape[1:])
+        side = min(2 * longer, most)
+        samples = [network.draw([plane], Window(0, 0, side, side))[0] for plane in planes]
+        pictures.append(side_by_side([exemplar[:, :side, :side], *samples]))
+        if longer > most and len(rows) == 1:
+            far = resize(network.sketch(planes[0], Window(0, 0, 2 * longer, longer))[:3], 2 * most, most)
+            pictures.append(side_by_side([_shrunk(exemplar, longer / most), far]))
     network.train(training)
-    return side_by_side(pictures).transpose(1, 2).clamp(0, 1)
+    return side_by_side([each.mT for each in pictures]).mT.clamp(0, 1)
+
+
+def before_and_after(photograph: Tensor, analysis: Analysis) -> Tensor:
+    """(3, H, W), with a tint on what is left out."""
+    tinted = analysis.picture[:3].lerp(torch.tensor(LEFT_OUT)[:, None, None], analysis.unusable * 0.5)
+    factor = max(max(photograph.shape[1:]) / (1.5 * SIDE), 1)
+    return side_by_side([_shrunk(photograph, factor), _shrunk(tinted, factor)])

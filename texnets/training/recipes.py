@@ -4,15 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from texnets.generators import network_class
-from texnets.generators.endless.scattered.network import has_matched_pieces
+from texnets.generators import GENERATORS, network_class
 from texnets.generators.pyramid import WIDTHS
+from texnets.plugins import legacy
 from texnets.settings.config_files import layer
 from texnets.training.methods.draw import DRAWModule
-from texnets.training.methods.endless.module import EndlessModule
+from texnets.training.methods.endless import EndlessModule
 from texnets.training.methods.feedforward import FeedForwardModule, UlyanovModule
 from texnets.training.methods.multiclass import MulticlassModule
-from texnets.training.methods.scattered.module import ScatteredModule
 from texnets.training.methods.spatial_gan import PeriodicGANModule, SpatialGANModule
 from texnets.training.module import GeneratorModule
 
@@ -135,12 +134,11 @@ RECIPES: dict[str, Recipe] = {
     ),
     "draw": Recipe(DRAWModule, {"loss": {}, "optimizer": "adam", "lr": 0.002, "batch": 32, "clip": 5}),
 }
-SCATTERED = Recipe(ScatteredModule, {"loss": ROOT_GRAM, "lr": 0.01}, earlier=SCATTERED_PIECES)
 
 
 def recipe_for(model: str, options: Mapping[str, Any]) -> Recipe:
     """The recipe of `model`, whose `generator` section is `options`."""
     kind = network_class(model, options)
-    if model == "endless" and not has_matched_pieces(options):
-        return SCATTERED
+    if model == "endless" and kind is not GENERATORS[model]:
+        return legacy("module").RECIPE
     return RECIPES.get(model) or Recipe(FeedForwardModule, layer(NETWORK, kind.defaults))

@@ -19,8 +19,7 @@ def continue_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> di
     """The settings `stored` in a run's config.yaml, under those `given` now. Most may not change."""
     written = validate(TrainConfig, stored)
     recipe = recipe_for(written.model, written.generator)
-    earlier = recipe.earlier if "average" not in stored else {}
-    stored = resolve(layer(earlier, stored, {"chunk": None})).model_dump()
+    stored = resolve(layer(stored, {"chunk": None})).model_dump()
     given = recipe.renamed(given)
     # A setting left to be chosen was chosen when the run began.
     stated = {key: value for key, value in given.items() if value not in (None, "auto") or key in FREE_ON_RESUME}

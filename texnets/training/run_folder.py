@@ -10,10 +10,12 @@ from typing import Any
 
 import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
+from torch import Tensor
 
 from texnets.errors import TexnetsError
 from texnets.files.atomic import ensure_writable, remove, sweep, together, write_bytes
 from texnets.files.protection import check_free, holding
+from texnets.files.writing import write_image
 from texnets.sampling.checkpoints import generator_state, read_checkpoint
 from texnets.sampling.generator_file import (
     CONFIG_NAME,
@@ -49,12 +51,16 @@ class RunFolder:
         return self.path / "sample.png"
 
     @property
+    def corrections(self) -> Path:
+        return self.path / "corrections.png"
+
+    @property
     def logs(self) -> Path:
         return self.path / "logs"
 
     @property
     def files(self) -> list[Path]:
-        return [self.checkpoint, self.generator, self.sample, self.config]
+        return [self.checkpoint, self.generator, self.sample, self.config, self.corrections]
 
     def _whole_config(self) -> dict[str, Any] | None:
         with suppress(TexnetsError):
@@ -85,15 +91,21 @@ class RunFolder:
             sweep(self.path)
             yield
 
-    def first_save(self, config: TrainConfig, overwrite: bool) -> Callable[[], None]:
-        """What goes with a run's first save: its config and, when overwriting, the end of the old run."""
-        old = [self.checkpoint, *self.logs.glob("events.out.*")] if overwrite and self.holds_a_run() else []
+    def first_save(self, config: TrainConfig, overwrite: bool, corrections: Tensor | None) -> Callable[[], None]:
+        """What goes with a run's first save: its config, a picture of any `corrections`, and an old run's end."""
+        old = (
+            [self.checkpoint, self.corrections, *self.logs.glob("events.out.*")]
+            if overwrite and self.holds_a_run()
+            else []
+        )
 
         def save() -> None:
             with together():
                 for path in old:
                     remove(path)
                 write_bytes(self.config, config_text(config).encode())
+                if corrections is not None:
+                    write_image(self.corrections, corrections)
 
         return save
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import pytorch_lightning as pl
 from pytorch_lightning.loggers import Logger
+from torch import Tensor
 
 from texnets.data.exemplars import name_of
 from texnets.errors import DivergedError, Interrupted, TexnetsError, explaining_memory
@@ -37,8 +38,8 @@ from texnets.training.distributed import (
 from texnets.training.fingerprint import check_same_exemplar
 from texnets.training.job import Job
 from texnets.training.module import GeneratorModule
-from texnets.training.planning import Exemplars, assemble, new_job, resolve, set_up, sources_of
-from texnets.training.preview import preview
+from texnets.training.planning import Sources, assemble, new_job, resolve, set_up, sources_of
+from texnets.training.preview import before_and_after, preview
 from texnets.training.resuming import continue_settings
 from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
 from texnets.training.session import Extras, session
@@ -59,7 +60,7 @@ def default_folder(sources: list[ImageSource], model: str, parent: str | os.Path
 
 @guarding_inputs()
 def train(
-    exemplar: Exemplars = None,
+    exemplar: Sources = None,
     *,
     config: ConfigSource = None,
     out: str | os.PathLike[str] | None = None,
@@ -106,7 +107,11 @@ def train(
         with explaining_memory(_memory_cure(job.config, bool(stored))):
             artifact = stored or set_up(job, run_name(sources), progress and leader)
             job = replace(job, config=with_chunk(job.config, artifact.network))
-            snapshots = Snapshots(folder, folder.first_save(job.config, overwrite), overwrite and folder.holds_a_run())
+            snapshots = Snapshots(
+                folder,
+                folder.first_save(job.config, overwrite, None if stored else _corrections(job)),
+                overwrite and folder.holds_a_run(),
+            )
             if resolved.steps == 0 and not checkpoint:
                 if leader:
                     _save_set_up(job, artifact, snapshots)
@@ -131,6 +136,12 @@ def train(
         return _generator(read_artifact(folder.generator, as_input=False), job.config)
 
 
+def _corrections(job: Job) -> Tensor | None:
+    """The photograph before and after, if it was changed."""
+    analysis = job.exemplars.analyses[0]
+    return before_and_after(job.exemplars.as_read.first, analysis) if analysis.changes else None
+
+
 def _memory_cure(config: TrainConfig, resumed: bool) -> str:
     flags = f"--batch (now {config.batch}) or --crop (now {config.crop})"
     if resumed:
@@ -147,7 +158,7 @@ def _generator(artifact: Artifact, config: TrainConfig) -> TextureGenerator:
 
 def _save_set_up(job: Job, artifact: Artifact, snapshots: Snapshots) -> None:
     """A run of no steps needs no checkpoint: its generator is all the state that there is."""
-    exemplar, network = job.dataset.first, artifact.network
+    exemplar, network = job.exemplars.as_read.first, artifact.network
     planes = [Plane(seed, content=exemplar if network.takes_content else None) for seed in range(2)]
     with together():
         snapshots.first_save()

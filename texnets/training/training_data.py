@@ -9,13 +9,13 @@ from typing import Any
 from PIL import Image
 
 from texnets.data.dataset import Dataset, read_dataset
-from texnets.data.format_one import read_as_format_one
 from texnets.data.framing import MIN_SIDE
 from texnets.data.listing import is_collection, list_pictures
 from texnets.data.map_names import looks_like_material
 from texnets.errors import TexnetsError
 from texnets.files.gamuts import NAMES
 from texnets.files.reading import ImageSource
+from texnets.plugins import legacy
 from texnets.sampling.generator_file import Metadata
 from texnets.settings.schema import TrainConfig, validate
 from texnets.training.recipes import recipe_for
@@ -54,7 +54,7 @@ def read_data(
 
     def read(limit: int, content: str | None) -> Dataset:
         if stored and stored.format_version == 1:
-            return read_as_format_one(sources, limit, stored.maps, content)
+            return legacy("format_one").read_as_format_one(sources, limit, stored.maps, content)
         return read_dataset(
             sources,
             limit,
@@ -79,7 +79,7 @@ def read_data(
         "content": config.content and _absolute(config.content),
         "ignore": config.ignore and _absolute(config.ignore),
     }
-    return config.model_copy(update=update), kind.prepare(config, dataset)
+    return config.model_copy(update=update), dataset
 
 
 def _absolute(source: str | os.PathLike[str]) -> str:

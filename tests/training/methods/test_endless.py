@@ -8,10 +8,10 @@ import yaml
 from tiny import FIXTURES, blobs, settings
 
 import texnets
+from texnets.analysis.lighting import blurred_corners
 from texnets.files.writing import write_image
 from texnets.generators import Plane, Window
 from texnets.pictures import blur, to_picture
-from texnets.structure.lighting import blurred_corners
 
 
 def train(picture, steps=0, **options):

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from texnets.export.browser import web_page
 from texnets.export.job import Exported, Job, matched_network
 from texnets.export.maps import as_shown, map_pictures, photograph_of, png_of
-from texnets.export.matched_page import describe_sketch
 from texnets.export.page import describe_material
+from texnets.export.page.browser import web_page
+from texnets.export.page.quilt import describe_sketch
 from texnets.export.shader.godot import VERSIONS, godot_files
 from texnets.export.shader.languages import glsl, hlsl
 from texnets.export.shader.probes import find_probe

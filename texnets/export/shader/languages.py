@@ -11,7 +11,7 @@ from string import Template
 
 from texnets.export.shader.probes import Probe
 from texnets.export.shader.table import Constant, Table
-from texnets.generators.plane import MIX_LAST_SHIFT, MIX_ROUNDS
+from texnets.plane import MIX_LAST_SHIFT, MIX_ROUNDS
 
 TAPS = 4
 ZERO_SEED = "uint(0)"

@@ -13,11 +13,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.errors import TexnetsError
-from texnets.generators.endless.collage import BLUR_PER_REACH, blend_widths
-from texnets.generators.endless.layout import ANGLES, CORNER_STREAM, KNOTS, knot_spacing
-from texnets.generators.endless.network import MatchedEndless
-from texnets.generators.endless.outlines import smoothed
-from texnets.generators.plane import LANES
+from texnets.generators.quilt import Quilt
+from texnets.plane import LANES
+from texnets.quilting.collage import BLUR_PER_REACH, blend_widths
+from texnets.quilting.layout import ANGLES, CORNER_STREAM, KNOTS, knot_spacing
+from texnets.quilting.outlines import smoothed
 
 WORD_BITS = 24
 RADIUS_BITS = WORD_BITS // 2
@@ -46,7 +46,7 @@ def _as_picture(words: Tensor) -> Tensor:
     return torch.stack([(words >> shift) & 255 for shift in (16, 8, 0)]) / 255
 
 
-def make_table(network: MatchedEndless) -> Table:
+def make_table(network: Quilt) -> Table:
     layout, size = network.layout, network.photograph.size
     feather, *blends = blend_widths(layout.pitch, network.step)
     blend = fmean(blends)  # The shader has one wide blend in the place of the generator's two.
@@ -63,7 +63,7 @@ def make_table(network: MatchedEndless) -> Table:
     picture = _as_picture(torch.cat([spans, cut << RADIUS_BITS | wide]))
     constants: dict[str, Constant] = {
         "size": size,
-        "wraps": tuple(map(float, network.wraps)),
+        "wraps": tuple(map(float, network.plan.wraps)),
         "pitch": layout.pitch,
         "sites": layout.sites,
         "choices": layout.choices,

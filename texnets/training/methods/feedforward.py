@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from texnets.analysis.lattice import harmonics
 from texnets.data.dataset import Dataset
 from texnets.data.exemplars import covering_crops, random_crops
 from texnets.data.materials import Map
@@ -23,7 +24,6 @@ from texnets.pictures import resize
 from texnets.runtime import pick, random_stream, send
 from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import TrainConfig
-from texnets.structure.lattice import find_lattice, harmonics
 from texnets.training.job import Job, new_network, takes
 from texnets.training.lattices import lattice_facts
 from texnets.training.module import Batch, GeneratorModule
@@ -63,7 +63,7 @@ class FeedForwardModule(GeneratorModule):
     def __init__(self, job: Job, artifact: Artifact) -> None:
         super().__init__(job, artifact)
         self.groups = self.exemplar_groups()
-        self.views: list[View] = [*material_views(job.dataset.maps)] if job.dataset.maps else [None]
+        self.views: list[View] = [*material_views(self.dataset.maps)] if self.dataset.maps else [None]
         self.kinds = [(label, view) for label in range(len(self.groups)) for view in dict.fromkeys(self.views)]
         self.losses = nn.ModuleList()
         if terms := fixed_terms(job.config.loss):
@@ -83,7 +83,9 @@ class FeedForwardModule(GeneratorModule):
     @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
         model, first = job.config.model, job.dataset.first
-        network, arguments = cls.new_generator(job, lattice_facts(job, [(job.dataset.textures[0].name, first)]))
+        network, arguments = cls.new_generator(
+            job, lattice_facts(job.config, [(job.dataset.textures[0].name, job.exemplars.analyses[0])])
+        )
         if network.channels != len(first):
             raise TexnetsError(
                 f"the exemplar has {len(first)} channels with alpha or maps, and '{model}' draws {network.channels}. "
@@ -157,11 +159,15 @@ class UlyanovModule(FeedForwardModule):
     """The paper's layers take a lattice's waves beside their noise, if `generator.waves` asks for them."""
 
     @classmethod
+    def takes_lattice(cls, config: TrainConfig) -> bool:
+        return bool(config.generator["waves"])
+
+    @classmethod
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
         if job.config.generator["residual"]:
             return super().create(job)
         count, scales, exemplar = job.config.generator["waves"], job.config.generator["scales"], job.dataset.first[:3]
-        lattice = find_lattice(exemplar, job.config.lattice if count else "none")
+        lattice = job.exemplars.analyses[0].findings.lattice
         if not lattice.rank:
             if count:
                 log.warning("The exemplar has no repeating pattern, so there are no waves. --lattice can state one.")

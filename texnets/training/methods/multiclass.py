@@ -113,7 +113,11 @@ class MulticlassModule(GeneratorModule):
         facts = {"textures": texture_names(job.dataset), "looks": looks}
         images, random = job.dataset.images, random_stream(job.config.seed, "embeddings")
         by_look = job.config.generator["conditioning"] == "features"  # The paper's codes describe a crop.
-        waves = lattice_facts(job, list(zip((name for names in looks for name in names), images))) if by_look else {}
+        waves = (
+            lattice_facts(job.config, list(zip((name for names in looks for name in names), job.exemplars.analyses)))
+            if by_look
+            else {}
+        )
         network: Multiclass
         network, arguments = new_network(job.config, facts | waves)
         if by_look:

@@ -1,5 +1,6 @@
 """Training SGAN and PSGAN, which differ from the other networks in their crops, codes and first weights."""
 
+import itertools
 import logging
 import math
 from dataclasses import replace
@@ -8,13 +9,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from texnets.analysis.lattice import NO_LATTICE, harmonics
 from texnets.data.dataset import texture_names
 from texnets.errors import TexnetsError
 from texnets.generators import PSGAN, Generator, Plane, Window
 from texnets.generators.sgan import initialise_as_dcgan
 from texnets.generators.waves import MOST_HARMONICS
 from texnets.runtime import pick
-from texnets.structure.lattice import find_lattice, harmonics
+from texnets.settings.schema import TrainConfig
 from texnets.training.job import Job
 from texnets.training.lattices import lattice_facts
 from texnets.training.methods.feedforward import FeedForwardModule
@@ -51,6 +53,10 @@ class SpatialGANModule(FeedForwardModule):
 class PeriodicGANModule(SpatialGANModule):
     many_textures = True
 
+    @classmethod
+    def takes_lattice(cls, config: TrainConfig) -> bool:
+        return bool(config.generator["labelled"])
+
     def exemplar_groups(self) -> list[list[Tensor]]:
         labelled = self.config.generator["labelled"]
         return [texture.images for texture in self.dataset.textures] if labelled else [self.dataset.images]
@@ -63,11 +69,12 @@ class PeriodicGANModule(SpatialGANModule):
                 raise TexnetsError("only the paper's layers learn without labels. Leave out --generator.residual.")
             return cls.new_generator(job, {"textures": [str(number) for number in range(UNNAMED_CODES)]})
         names, textures = texture_names(job.dataset), job.dataset.textures
+        # A texture of several photographs has no one lattice.
+        firsts = itertools.accumulate((len(texture.images) for texture in textures), initial=0)
+        analyses = [job.exemplars.analyses[at] if len(each.images) == 1 else None for at, each in zip(firsts, textures)]
         if options["residual"]:
-            # A texture of several photographs has no one lattice.
-            shown = [each.images[0] if len(each.images) == 1 else None for each in textures]
-            return cls.new_generator(job, {"textures": names} | lattice_facts(job, list(zip(names, shown))))
-        lattices = [find_lattice(t.images[0], job.config.lattice if len(t.images) == 1 else "none") for t in textures]
+            return cls.new_generator(job, {"textures": names} | lattice_facts(job.config, list(zip(names, analyses))))
+        lattices = [each.findings.lattice if each else NO_LATTICE for each in analyses]
         count = min(options["waves"], MOST_HARMONICS)
         multiples = [harmonics(texture.images[0], lattice, count) for texture, lattice in zip(textures, lattices)]
         network: PSGAN

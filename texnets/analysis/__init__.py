@@ -1,0 +1,180 @@
+"""A picture in; what was found in it, and the corrected picture, out."""
+
+import math
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from texnets.analysis.border import find_border, without
+from texnets.analysis.courses import find_joints, has_uneven_courses
+from texnets.analysis.descriptors import descriptors_of, with_pattern_stressed
+from texnets.analysis.findings import Analysis, Corrections, Courses, Findings
+from texnets.analysis.lattice import find_lattice
+from texnets.analysis.lighting import blurred_corners, evenly_lit, flatten, smooth_light, without_light
+from texnets.analysis.periods import best_shift, exact_repeat, sheared
+from texnets.analysis.splicing import needs_splice, spliced
+from texnets.analysis.straightening import straighten
+from texnets.analysis.weave import find_weave, rewoven
+from texnets.data.wrapping import wraps
+
+__all__ = ["Analysis", "Corrections", "Findings", "analyse"]
+
+HARSH = 0.25  # spread of the light, from which it has changed the contrast and the gloss too
+MOST_LEFT_OUT = 0.5  # of the exemplar; if more looks spoilt, that is how the texture is
+FILL_SHIFTS = (1 / 2, 1 / 4, 1 / 3, 1 / 8, 1 / 16)  # of the side
+
+
+def analyse(
+    picture: Tensor, corrections: Corrections | None = None, ignored: Tensor | None = None, quilting: bool = True
+) -> Analysis:
+    """Of (C, H, W), whose (H, W) `ignored` pixels must not be shown.
+
+    The period, the tilt and a weave are looked for only for `quilting`; a network has no use for them.
+    """
+    may = corrections or Corrections()
+    unusable = torch.zeros(picture.shape[1:], dtype=torch.bool) if ignored is None else ignored
+    analysis = _trimmed(Analysis(picture, unusable), may)
+    analysis = replace(analysis, picture=_painted_over(analysis.picture, analysis.unusable))
+    analysis = _on_its_lattice(_evenly_lit(_in_whole_repeats(analysis, may), may), may, quilting)
+    if quilting:
+        analysis = _on_the_axes(analysis, may)
+    analysis = _with_courses(analysis, may)
+    return _with_even_weave(analysis, may) if quilting else analysis
+
+
+def _acts(switch: bool | None, analysis: Analysis) -> bool:
+    """What wraps was made as a texture, so its light and its lines are as they were meant."""
+    return not all(analysis.findings.wraps) if switch is None else switch
+
+
+def _trimmed(analysis: Analysis, may: Corrections) -> Analysis:
+    border = find_border(analysis.picture)
+    if any(border) and may.trim is not False:
+        how = f"left out a border of up to {max(border)} px"
+        analysis = analysis.changed("trim", how, without(analysis.picture, border), without(analysis.unusable, border))
+    elif any(border):  # A frame joins itself, and the texture does not.
+        return analysis.found(border=border)
+    return analysis.found(border=border, wraps=wraps(analysis.picture))
+
+
+def _painted_over(picture: Tensor, holes: Tensor) -> Tensor:
+    """`picture` with other parts of it in the `holes`, so that nothing of what was there is kept."""
+    for share in FILL_SHIFTS * 2:
+        y, x = (round(share * side) for side in holes.shape)
+        for shift in ((0, x), (y, 0), (0, -x), (-y, 0)):
+            if not holes.any():
+                return picture
+            filled = holes & ~holes.roll(shift, (0, 1))
+            picture, holes = torch.where(filled, picture.roll(shift, (1, 2)), picture), holes & ~filled
+    return torch.where(holes, picture[:, ~holes].mean(1)[:, None, None], picture)
+
+
+def _in_whole_repeats(analysis: Analysis, may: Corrections) -> Analysis:
+    """A pattern that repeats exactly wraps after a whole number of repeats, however its borders happen to look."""
+    width, height = (exact_repeat(each) for each in (analysis.picture, analysis.picture.mT))
+    wrapping = [
+        joins if kept is None else kept == side
+        for joins, kept, side in zip(analysis.findings.wraps, (width, height), analysis.size)
+    ]
+    if may.splice is not False and (width or analysis.size[0], height or analysis.size[1]) != analysis.size:
+        kept = analysis.picture[:, :height, :width], analysis.unusable[:height, :width]
+        analysis = analysis.changed("splice", "cut it to a whole number of its repeats", *kept)
+        wrapping = [joins or length is not None for joins, length in zip(wrapping, (width, height))]
+    return analysis.found(wraps=tuple(wrapping))
+
+
+def _evenly_lit(analysis: Analysis, may: Corrections) -> Analysis:
+    if not _acts(may.flatten, analysis):
+        return analysis
+    picture, light = analysis.picture, smooth_light(analysis.picture, analysis.findings.wraps)
+    if may.flatten:  # It is wanted, whatever the picture seems to show.
+        picture, how = flatten(picture), "evened out its brightness"
+        light = smooth_light(picture, analysis.findings.wraps)
+        analysis = analysis.changed("flatten", how, picture, analysis.unusable)
+    spread, lost = 0.0 if light is None else float(light.std()), blurred_corners(picture)
+    done = [f"evened out light that varies by {spread:.0%}"] if spread else []
+    if spread > HARSH:
+        picture, badly_lit = evenly_lit(picture)
+        lost |= badly_lit
+    elif light is not None:
+        picture = without_light(picture, light)
+    if lost.any() and (lost | analysis.unusable).float().mean() <= MOST_LEFT_OUT:
+        done.append(f"left out {lost.float().mean():.0%} in glare, shade or blur")
+        analysis = replace(analysis, unusable=lost | analysis.unusable)
+    if done:
+        analysis = analysis.changed("flatten", " and ".join(done), picture, analysis.unusable)
+    return analysis.found(lighting=spread)
+
+
+def _warped(analysis: Analysis, switch: str, how: str, both: Tensor) -> Analysis:
+    """`both` is the picture, and then a channel of what was unusable or lay past its borders."""
+    return analysis.changed(switch, how, both[:-1], both[-1] > 0.5).found(wraps=(False, False))
+
+
+def _on_its_lattice(analysis: Analysis, may: Corrections, quilting: bool) -> Analysis:
+    """A photographed lattice is laid on its exact grid, so that pieces from any two cells line up."""
+    is_stated = may.lattice != "auto"
+    wanted = _acts(may.straighten, analysis) and (is_stated or may.straighten or not any(analysis.findings.wraps))
+    if quilting and not wanted:
+        return analysis
+    lattice = find_lattice(analysis.picture if quilting else analysis.picture[:3], may.lattice)
+    if wanted and lattice.rank >= (1 if is_stated else 2):
+        both = straighten(analysis.picture, lattice, analysis.unusable)
+        analysis = _warped(analysis, "straighten", f"straightened {lattice}", both)
+    return analysis.found(lattice=lattice)
+
+
+def _on_the_axes(analysis: Analysis, may: Corrections) -> Analysis:
+    """Finds the period, and shears the picture so that its two shifts are along x and y."""
+    size, wrapping = analysis.size, analysis.findings.wraps
+    if all(wrapping):
+        return analysis.found(period=size)
+    maps = with_pattern_stressed(descriptors_of(analysis.picture))
+    across, down = (
+        (along.shape[2], 0.0) if joins else best_shift(along, may.shear is not False and not any(wrapping))
+        for joins, along in zip(wrapping, (maps, maps.mT))
+    )
+    analysis = analysis.found(period=(across[0] * size[0] / maps.shape[2], down[0] * size[1] / maps.shape[1]))
+    slants = across[1] / across[0], down[1] / down[0]
+    if not any(slants):
+        return analysis
+    tilt = tuple(math.degrees(math.atan(each)) for each in slants)
+    how = "sheared it by {:.1f}° and {:.1f}° onto the axes".format(*tilt)
+    return _warped(analysis, "shear", how, sheared(analysis.picture, analysis.unusable, slants)).found(tilt=tilt)
+
+
+def _with_courses(analysis: Analysis, may: Corrections) -> Analysis:
+    """Finds long, uneven lines, and makes the picture wrap across them."""
+    maps = descriptors_of(analysis.picture)
+    for axis in (1, 0):  # along which they run
+        upright, (picture, unusable) = maps if axis else maps.mT, (analysis.picture, analysis.unusable)
+        picture, unusable = (picture, unusable) if axis else (picture.mT, unusable.T)
+        wrapping, period = list(analysis.findings.wraps), analysis.findings.period
+        if not needs_splice(upright):
+            continue
+        if period and may.splice is not False and not wrapping[1 - axis]:
+            picture, unusable = spliced(picture, unusable, round(period[1 - axis]), has_uneven_courses(upright))
+            wrapping[1 - axis] = True
+            how = f"spliced it to wrap across its lines, at {picture.shape[2]} px"
+            analysis = analysis.changed("splice", how, *((picture, unusable) if axis else (picture.mT, unusable.T)))
+            analysis = analysis.found(wraps=tuple(wrapping))
+        if has_uneven_courses(upright) and not analysis.findings.courses:
+            analysis = analysis.found(courses=Courses(axis, find_joints(picture)))
+    return analysis
+
+
+def _with_even_weave(analysis: Analysis, may: Corrections) -> Analysis:
+    """A fine weave is laid on an exact grid, and its faults are left out."""
+    assert analysis.findings.period
+    weave = (
+        None
+        if may.reweave is False
+        else find_weave(analysis.picture, analysis.findings.period, analysis.findings.wraps)
+    )
+    if weave is None or (weave.strays and not _acts(may.reweave, analysis)):
+        return analysis
+    if weave.strays:
+        straight = rewoven(analysis.picture, analysis.unusable, weave, analysis.findings.wraps)
+        analysis = analysis.changed("reweave", "straightened the threads of a fine weave", *straight)
+    return analysis.found(weave=weave.cycles)

@@ -1,0 +1,128 @@
+"""ONNX and torch.export files, each checked by running the bytes that will be written."""
+
+import gc
+import io
+import json
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+from torch.fx.experimental import _config as shapes_config
+
+from texnets.errors import TexnetsError
+from texnets.export.graphs.pt2_loop import LoopOverBlocks
+from texnets.export.graphs.signatures import OneBlock, Signature, signature
+from texnets.export.job import Exported, Job
+
+OPSET = 18  # the first with bitwise operators on integers
+
+
+@contextmanager
+def _tracing() -> Iterator[None]:
+    """The exporters warn at length about their own internals, and make so many objects that collecting them
+    takes a third of the time."""
+    collecting = gc.isenabled()
+    logging.disable(logging.WARNING)
+    gc.disable()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+        if collecting:
+            gc.enable()
+
+
+def _program(module: nn.Module, inputs: tuple[Any, ...], dynamic: Any = None) -> torch.export.ExportedProgram:
+    program = torch.export.export(module, inputs, dynamic_shapes=dynamic)
+    for part in program.graph_module.modules():
+        for node in part.graph.nodes if isinstance(part, torch.fx.GraphModule) else ():
+            node.meta.pop("stack_trace", None)  # It holds paths on the exporting machine.
+    return program
+
+
+def _difference(plan: Signature, run: Callable[..., Any]) -> float:
+    errors = torch.cat([(torch.as_tensor(run(*inputs)) - picture).abs().flatten() for inputs, picture in plan.cases])
+    # Rounding may tip a pixel that lies halfway between two colours of a palette.
+    return 255 * float(errors.quantile(0.999) if plan.has_palette else errors.max())
+
+
+def to_pt2(job: Job) -> Exported:
+    plan, file = signature(job.artifact), io.BytesIO()
+    job.report(0.05, "tracing")
+    # torch guards every dynamic size to be at least 2, which would refuse a window one pixel wide.
+    with _tracing(), shapes_config.patch(backed_size_oblivious="width" in plan.names):  # type: ignore[attr-defined]
+        module = LoopOverBlocks(plan.module) if isinstance(plan.module, OneBlock) else plan.module
+        program = _program(module, plan.cases[0][0], plan.dynamic)
+    with _tracing():
+        job.report(0.7, "saving")
+        torch.export.save(program, file, extra_files={"texnets.json": json.dumps(plan.description)})
+        job.report(0.8, "checking")
+        return Exported(file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module()))
+
+
+def _onnx_of_windows(block: OneBlock) -> Any:
+    import onnx
+
+    from texnets.export.graphs.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
+    from texnets.export.graphs.onnx_recording import record
+
+    recorded = record(block, {name: torch.tensor(0) for name in BLOCK_INPUTS}, BLOCK_OUTPUT)
+    window = loop_over_blocks(recorded, block.network.channels, block.side, block.network.stride)
+    return onnx.helper.make_model_gen_version(window, opset_imports=[onnx.helper.make_opsetid("", OPSET)])
+
+
+def _settle_casts(model: Any) -> None:
+    """Turn each CastLike into a Cast. onnxruntime cannot fold the former, and says so for every one."""
+    import onnx
+
+    graph = onnx.shape_inference.infer_shapes(model).graph
+    types = {value.name: value.type.tensor_type.elem_type for value in (*graph.input, *graph.value_info)}
+    types |= {tensor.name: tensor.data_type for tensor in graph.initializer}
+    for node in model.graph.node:
+        if node.op_type == "CastLike" and types.get(node.input[1]):
+            node.op_type = "Cast"
+            node.attribute.append(onnx.helper.make_attribute("to", types[node.input.pop()]))
+
+
+def _onnx_of_noise(job: Job, plan: Signature) -> Any:
+    with _tracing():
+        program = _program(plan.module, plan.cases[0][0], plan.dynamic)
+        job.report(0.4, "translating")
+        # Runtimes fold constants as they load a graph, far faster than the exporter's optimiser.
+        exported = torch.onnx.export(
+            program, input_names=plan.names, output_names=["image"], opset_version=OPSET, optimize=False, verbose=False
+        )
+    assert exported is not None
+    model = exported.model_proto
+    for node in model.graph.node:
+        del node.metadata_props[:]
+    _settle_casts(model)
+    for axis, name in ((2, "image_height"), (3, "image_width")):
+        model.graph.output[0].type.tensor_type.shape.dim[axis].dim_param = name
+    return model
+
+
+def to_onnx(job: Job) -> Exported:
+    if not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
+        raise TexnetsError("ONNX export needs three more packages: pip install onnx onnxscript onnxruntime")
+    import onnxruntime
+
+    plan = signature(job.artifact)
+    job.report(0.05, "tracing")
+    model = _onnx_of_windows(plan.module) if isinstance(plan.module, OneBlock) else _onnx_of_noise(job, plan)
+    model.metadata_props.add(key="texnets", value=json.dumps(plan.description))
+    content = model.SerializeToString()  # One buffer, so the weights cannot end up in a second file.
+    job.report(0.85, "checking")
+    session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
+
+    def run(*inputs: Any) -> Any:
+        return session.run(None, {name: np.asarray(value) for name, value in zip(plan.names, inputs)})[0]
+
+    return Exported(content, _difference(plan, run))

@@ -1,0 +1,1 @@
+"""Image quilting on corner tiles: matching patches, cutting their seams, and the table that says which lies where."""

@@ -1,0 +1,32 @@
+"""Filling a layout: which place of the exemplar each piece shows, how it bends, and where it is cut.
+
+A tile is fitted when it is drawn, so a stored seed's tile depends on all that is here. To be the same
+on every machine, it runs on the CPU in float64, and rounds its costs before it compares them.
+"""
+
+import torch
+
+from texnets.progress import Report, silent
+from texnets.quilting.choosing import Chooser
+from texnets.quilting.corners import fit_corners
+from texnets.quilting.covers import SeamCutter, choose_covers
+from texnets.quilting.layout import Layout
+from texnets.quilting.matching import Matcher
+from texnets.quilting.survey import Survey
+
+AT_ONCE = 128  # covers; this bounds the memory of bending and cutting
+
+
+def fit_layout(layout: Layout, survey: Survey, seed: int, report: Report = silent) -> None:
+    """Match the corners to the periodic base, then the covers to the corners."""
+    chooser = Chooser(Matcher(survey, layout.pitch), seed)
+    corners, blocks = fit_corners(layout, chooser)
+    report(0.2, "matching pieces")
+    covers = choose_covers(layout, chooser, corners, blocks)
+    cutter, under = SeamCutter(survey, layout.pitch, corners), layout.corners_of_covers()
+    for first in range(0, layout.cover_count, AT_ONCE):
+        report(0.5 + 0.5 * first / layout.cover_count, "cutting pieces")
+        some = slice(first, first + AT_ONCE)
+        covers[some] = cutter.bend(covers[some], under[some])
+        layout.cuts[some] = cutter.cut(covers[some], under[some])
+    layout.knots.copy_(torch.cat([corners, covers]))

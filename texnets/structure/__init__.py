@@ -1,1 +1,0 @@
-"""What is measured of an exemplar: periods, motifs and lighting."""

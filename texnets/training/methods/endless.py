@@ -1,0 +1,194 @@
+"""The Lightning module of `endless`: set-up lays out the pieces, and a step trains the healer."""
+
+import logging
+from dataclasses import replace
+from typing import Any, cast
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.analysis import Corrections
+from texnets.analysis.descriptors import working_step
+from texnets.data.dataset import Dataset
+from texnets.data.materials import Map
+from texnets.errors import TexnetsError
+from texnets.generators import Generator, Plane, Quilt, Window
+from texnets.generators.healer import COLOURS, SPARE
+from texnets.generators.layers import trim
+from texnets.losses.objective import needs_features, resolve_terms
+from texnets.losses.spectrum import VARIANCE_FLOOR
+from texnets.plane import stack_planes
+from texnets.quilting.layout import fold
+from texnets.quilting.plan import MOST_SITES, make_plan, unusable_cells
+from texnets.runtime import derive_seed
+from texnets.sampling.generator_file import Artifact
+from texnets.settings.schema import CORRECTIONS, Fraction, TrainConfig, Weight
+from texnets.training.exemplars import Exemplars
+from texnets.training.job import Job, new_network, warn_idle
+from texnets.training.methods.chequering import chequering, usual_weight
+from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.module import Batch
+from texnets.training.validation import Row
+
+log = logging.getLogger(__name__)
+CROP = 128  # working px
+CROP_MULTIPLE = 16
+# Usual weights, beside a Gram loss of 1. That loss asks every crop to be like the whole, so the critic must lead.
+CRITIC, KEEP = 15, 6
+BESIDE_A_CRITIC = 5  # times as much of `keep` and `chequer` holds its stronger pull
+NEAR_A_SEAM = 0.25  # of the seam map; above it the healer is free to redraw
+# The deeper taps see outlines, and the first guards the grain. That one has by far the most places.
+SEAM_CRITIC = {"taps": (0, 2, 3), "heads": (32, 64), "strides": (2, 1)}
+TRIES = 4  # places for each real crop, of which the one that shows least of what is unusable is taken
+
+
+def _first_channels(maps: list[Map]) -> dict[str, int]:
+    """Where the first map of each role starts."""
+    starts: dict[str, int] = {}
+    channel = 0
+    for _, role, count in maps:
+        starts.setdefault(role, channel)
+        channel += count
+    return starts
+
+
+class EndlessModule(FeedForwardModule):
+    """The healer learns at the working size, on colour alone.
+
+    `critic` weighs the adversarial term, which redraws outlines. A material's other maps would not follow,
+    so there it is off unless given. `keep` weighs a term that holds the output to the collage away from its
+    seams. `chequer` weighs one against the fine patterns that drawing 2x2 pixels at a time can leave; VGG's
+    small first filters see those, so with VGG it is off unless given. `aligned` belongs to the earlier design.
+    """
+
+    starts_from_noise = False
+    corrections = CORRECTIONS
+    largest_exemplar = 2048
+    honours_ignore = True
+    generator: Quilt
+
+    def __init__(
+        self,
+        job: Job,
+        artifact: Artifact,
+        *,
+        critic: Weight | None = None,
+        keep: Weight | None = None,
+        aligned: Fraction = 0.5,
+        chequer: Weight | None = None,
+    ) -> None:
+        network = cast(Quilt, artifact.network)
+        suits_a_critic = network.channels == COLOURS and job.features is not None
+        usual = SEAM_CRITIC | {"weight": (CRITIC if suits_a_critic else 0) if critic is None else critic}
+        terms = resolve_terms({"adversarial": usual}) | job.config.loss
+        super().__init__(replace(job, config=job.config.model_copy(update={"loss": terms})), artifact)
+        self.variance = float(self.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
+        hold = BESIDE_A_CRITIC if self.adversary else 1
+        self.keep = hold * KEEP if keep is None else keep
+        self.chequer = hold * usual_weight(job.config.features) if chequer is None else chequer
+
+    def learned_from(self, job: Job) -> Dataset:
+        """The colour of the photograph that the generator holds, and of any other views, at the working size."""
+        network, dataset = self.generator, self.as_read
+        views = [F.avg_pool2d(view[:COLOURS], network.step, ceil_mode=True) for view in dataset.images[1:]]
+        return Dataset(
+            [replace(dataset.textures[0], images=[network.photograph.small()[:COLOURS].cpu(), *views], ignored=None)]
+        )
+
+    def preview_planes(self) -> list[Row]:
+        return [(self.as_read.first, [Plane(0), Plane(1)])]
+
+    @classmethod
+    def exemplars(cls, config: TrainConfig, dataset: Dataset) -> Exemplars:
+        return Exemplars(dataset, Corrections.of(config, cls.corrections), quilting=True)
+
+    @classmethod
+    def idle_settings(cls, config: TrainConfig) -> dict[str, str]:
+        return dict.fromkeys(("generator.lines", "method.aligned"), "only scattered pieces have it")
+
+    def real_crops(self, count: int, random: torch.Generator) -> Tensor:
+        """Squares of the exemplar at the working size, mirrored in each way that pieces are."""
+        network, picture = self.generator, self.groups[0][0]
+        unusable = F.interpolate(network.photograph.unusable.cpu().float()[None, None], picture.shape[1:])[0, 0]
+
+        def lines(axis: int) -> Tensor:
+            """(count, TRIES, side) coordinates along one axis."""
+            length, wraps = picture.shape[2 - axis], network.plan.wraps[axis]
+            starts = torch.randint(
+                length if wraps else max(length - self.crop, 0) + 1, (count, TRIES, 1), generator=random
+            )
+            coordinates = fold(starts + torch.arange(self.crop), length, wraps)
+            signs = torch.tensor(network.plan.mirrors)[torch.arange(count) % len(network.plan.mirrors), axis]
+            return torch.where(signs[:, None, None] > 0, coordinates, coordinates.flip(2))
+
+        x, y = lines(0)[..., None, :], lines(1)[..., None]
+        best = torch.arange(count), unusable[y, x].sum((2, 3)).argmin(1)
+        return picture[:, y[best], x[best]].transpose(0, 1)
+
+    @classmethod
+    def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
+        if len(dataset.images) > 1:
+            log.info(
+                "Taking %d images as views of one texture, with its pieces from the first. "
+                "Name the files to get a generator each.",
+                len(dataset.images),
+            )
+        if config.generator["mirror"] and "normal" in _first_channels(dataset.maps):
+            raise TexnetsError("a mirrored normal map points the wrong way. Leave out --generator.mirror.")
+        if config.method["critic"] and not needs_features(config.loss):
+            raise TexnetsError("the critic reads the loss network, which these losses do not load. Keep a gram loss.")
+        height, width = dataset.first.shape[1:]
+        shorter = min(width, height) // working_step((width, height))
+        crop = config.crop or max(min(CROP, shorter) // CROP_MULTIPLE, 2) * CROP_MULTIPLE
+        update: dict[str, Any] = {"exemplar_size": config.exemplar_size or cls.largest_exemplar, "crop": crop}
+        if dataset.palette is not None and config.steps != 0:
+            log.info("Pixel art keeps its palette and its hard edges, so there is nothing to train.")
+            update |= {"steps": 0, "minutes": None}
+        return config.model_copy(update=update)
+
+    @classmethod
+    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
+        config, dataset, options = job.config, job.exemplars.as_read, job.config.generator
+        analysis, roles = job.exemplars.analyses[0], _first_channels(dataset.maps)
+        plan = make_plan(
+            analysis,
+            options["cell"],
+            options["choices"],
+            False if "normal" in roles else options["mirror"],
+            bits=dataset.bits,
+            relief=(roles["height"], roles["normal"]) if {"height", "normal"} <= roles.keys() else None,
+            hard=dataset.palette is not None,
+            damped=len(analysis.picture) == COLOURS and config.method["critic"] != 0,
+        )
+        if config.lattice not in ("auto", "none") and "straighten" not in analysis.changes:
+            warn_idle(
+                "lattice",
+                "a picture that wraps is not straightened without --straighten"
+                if config.straighten is None and not config.as_is
+                else "straightening is off",
+            )
+        if options["cell"] and options["cell"] < max(plan.period) / (MOST_SITES + 0.5):
+            warn_idle("generator.cell", f"pieces are at least 1/{MOST_SITES} of the period, so {max(plan.pitch)} px")
+        network: Quilt
+        network, arguments = new_network(config, {"plan": plan})
+        log.info("The generator file will hold a copy of the exemplar; one of --model ulyanov holds none.")
+        network.fit(analysis.picture, unusable_cells(analysis), derive_seed(config.seed, "pieces"), job.report)
+        return network, arguments
+
+    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
+        network, healer = self.generator, self.generator.healer
+        planes, at = self.random_planes(random)
+        stacked, side = stack_planes(planes, self.device), -(-self.crop // healer.stride) * network.stride
+        assert stacked
+        window = Window(at.x, at.y, side, side)
+        small = network.small_collage(network.arrangement(stacked), stacked.seeds(self.device), window)
+        colour, seam_map, *underside = small.healer_inputs()
+        with self.runtime.autocast():
+            change = trim(healer(colour, seam_map, *underside), SPARE)
+        image = (trim(colour, healer.margin) + change)[..., : self.crop, : self.crop]
+        clear = (1 - trim(seam_map, healer.margin) / NEAR_A_SEAM).relu()
+        terms = {"keep": self.keep * (clear * change.abs()).mean() / self.variance**0.5}
+        if self.chequer:
+            terms["chequer"] = self.chequer * chequering(change) / self.variance
+        return replace(self.judged(image, random), terms=terms)

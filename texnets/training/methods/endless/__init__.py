@@ -1,1 +1,0 @@
-"""Setting up and training the default generator."""

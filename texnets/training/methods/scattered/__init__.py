@@ -1,1 +1,0 @@
-"""Training `endless` with scattered pieces, or with none."""
