@@ -39,7 +39,7 @@ def test_straightening_undoes_perspective():
         0
     ]
     lattice = find_lattice(bent)
-    assert 1 - find_lattice(straighten(bent, lattice)).score < (1 - lattice.score) / 2
+    assert 1 - find_lattice(straighten(bent, lattice, torch.zeros(160, 160))[:3]).score < (1 - lattice.score) / 2
 
 
 @needs_shared

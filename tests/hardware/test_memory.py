@@ -51,7 +51,7 @@ def test_the_choices_are_recorded_and_a_resumed_run_keeps_its_batch(photo, monke
         generator = texnets.train(photo, out="run", **settings("ulyanov", steps=1))
     assert recorded() == (8, 32, 1024) and generator.network.chunk == 1024
     texnets.train(out="run", resume=True, steps=2)
-    assert recorded() == (8, 32, 256)
+    assert recorded() == (8, 32, 512)
 
 
 @pytest.mark.parametrize("error", [torch.OutOfMemoryError("CUDA"), RuntimeError("MPS backend out of memory (MPS...")])

@@ -10,6 +10,7 @@ from tiny import SHARED, blobs, needs_shared, settings, stripes
 import texnets
 from texnets.analysis.descriptors import with_pattern_stressed
 from texnets.files.writing import write_image
+from texnets.generators import Plane, Quilt, Window
 from texnets.metrics import DirectionError, SeamStrength
 from texnets.pictures import to_picture
 
@@ -112,6 +113,7 @@ def test_a_large_photograph_keeps_its_own_pixels():
     exemplar = blobs(660, 650, sigma=0.7)
     generator = set_up(exemplar, lattice="none", generator={"choices": 1, "mirror": False})
     assert generator.info["arguments"]["plan"]["step"] > 1
+    assert min(Image.open("run/sample.png").size) >= 1024  # Its own pixels, and the view from far.
     sample = generator.sample_tensor(500, origin=FAR)
     assert 0.95 < sample.diff(dim=2).std() / exemplar.diff(dim=2).std() < 1.05
     generator.network.chunk = 96
@@ -159,3 +161,9 @@ def test_a_bond_is_stressed_and_a_mottle_is_left_as_it_is():
     assert with_pattern_stressed(mottle) is mottle
     stressed = with_pattern_stressed(mottle + 0.1 * diagonal + 0.1 * courses)
     assert (stressed * diagonal).mean() > 2 * (stressed * courses).mean() > 0
+
+
+def test_a_person_can_make_one_from_a_picture():
+    network = Quilt.from_picture(blobs(), choices=1)
+    sample = network.draw([Plane(0)], Window(0, 0, 80, 48))[0]
+    assert sample.shape == (3, 48, 80) and 0.7 < sample.std() / blobs().std() < 1.3

@@ -2,6 +2,8 @@ import pytest
 import torch
 from torch import nn
 
+from texnets.generators import Quilt
+from texnets.quilting.plan import Plan
 from texnets.training.muon import Muon
 
 
@@ -29,3 +31,10 @@ def test_stacked_kernels_move_as_each_would_alone(rank, scale):
     expected.append(layers[3].weight.detach().clone())
     Muon(layers, 1, 0.9).step()
     assert all((layer.weight - weight).norm() < 0.01 for layer, weight in zip(layers, expected))
+
+
+def test_the_healers_output_layer_is_left_to_adam():
+    network = Quilt(Plan(fitter=2), widths=(8, 8, 8))
+    orthogonalised = {id(weight) for group in Muon(network, 1, 0.9).param_groups[1:] for weight in group["params"]}
+    assert id(network.healer.ups[0].weight) not in orthogonalised
+    assert id(network.healer.ups[-1].weight) in orthogonalised

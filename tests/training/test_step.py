@@ -23,9 +23,9 @@ def step_of(model, batch, photos):
 
 @pytest.mark.parametrize("model", EVERY_KIND)
 def test_a_step_does_not_grow_with_its_batch_or_wait_for_the_device(photos, model):
-    one, eight = step_of(model, 1, photos), step_of(model, 8, photos)
-    assert eight.operations.total() <= 1.25 * one.operations.total(), eight.operations - one.operations
-    assert not one.reads and not eight.reads
+    two, eight = step_of(model, 2, photos), step_of(model, 8, photos)  # Both hold each of the two textures.
+    assert eight.operations.total() <= 1.25 * two.operations.total(), eight.operations - two.operations
+    assert not two.reads and not eight.reads
 
 
 def test_a_read_would_be_noticed(photo, monkeypatch):

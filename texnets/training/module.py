@@ -86,8 +86,8 @@ class GeneratorModule(pl.LightningModule):
         super().__init__()
         self.automatic_optimization = False
         self.config, self.runtime, self.as_read = job.config, job.runtime, job.exemplars.as_read
-        self.dataset = self.learned_from(job)
         self.generator, self.metadata, self.features = artifact.network, artifact.metadata, job.features
+        self.dataset = self.learned_from(job)
         self.generator.to(memory_format=job.runtime.layout)  # type: ignore[call-overload]
         self.average = WeightAverage(self.generator, job.config.average)
         self.adversary: AdversarialLoss | None = None

@@ -44,7 +44,8 @@ GROWN = {
     "method.stages": "1,9",
     "loss.adversarial.constraint": "none",
 }
-PIXEL_GAN = {"lr": 0.05, "beta1": 0, "generator.widths": "16", "method.widths": "16", "steps": 80}
+PIXEL_GAN = {"lr": 0.005, "beta1": 0, "generator.widths": "16", "method.widths": "16", "steps": 80}
+PIXEL_GAN |= {"loss.adversarial.lr": 0.01}
 
 
 def streaks(side=64):
@@ -118,13 +119,15 @@ def test_the_critic_alone_teaches_stripes(model, options, run):
 
 @pytest.mark.parametrize("model", ["sgan-paper", "psgan-paper"])
 def test_a_critic_of_pixels_alone_teaches_a_colour(model, run):
-    def error(*more):
-        sample = train(streaks(), model, SMALL, PIXEL_GAN, run, *more).sample_tensor(64)
-        return float((sample.mean((1, 2)) - GREEN).norm() / (0.5 - GREEN).norm())
+    def followed(*more):
+        """The share of the difference between two exemplars' colours that their samples show."""
+        pair = (train(each, model, SMALL, PIXEL_GAN, run, *more) for each in (streaks(), 1 - streaks()))
+        green, purple = (generator.sample_tensor(64).mean((1, 2)) for generator in pair)
+        return float((green - purple) @ (2 * GREEN - 1) / (2 * GREEN - 1).square().sum())
 
-    right, inert = error(), error(INERT)
+    right, inert = followed(), followed(INERT)
     show(right, inert)
-    assert right < 0.6 < inert
+    assert right > 0.4 > inert
 
 
 def test_multiclass_as_in_the_paper_learns_each_classs_colour(tmp_path, run):
