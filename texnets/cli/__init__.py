@@ -18,6 +18,9 @@ from texnets.plugins import load_file, load_installed
 COMMANDS = {
     "train": "train a generator on a photograph",
     "sample": "make texture with a trained generator",
+    "studio": "do all of that in the browser",
+    "seamless": "make the photograph itself wrap",
+    "blend": "draw two generators into one picture",
     "optimize": "make one picture by the slow, iterative method",
     "evaluate": "measure samples against their exemplar",
     "compare": "run several methods under one time budget, and write a report",
