@@ -1,7 +1,7 @@
-"""Train a generator on a photograph, a folder, or example:gravel, example:grass or example:brick."""
+"""Train a generator on each EXEMPLAR: a photograph, a folder, a zip, or example:gravel|grass|brick."""
 
 import sys
-from argparse import Namespace
+from argparse import SUPPRESS, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def configure(parser: Parser) -> None:
     parser.usage = "texnets train EXEMPLAR... [options]"
     parser.epilog = "Any config key is a flag too, such as --lr 0.01 or --loss.spectrum 0.1; see --print-config."
-    parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help="several give one generator each")
+    parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help=SUPPRESS)
     parser.setting("--model", "NAME", "endless (default), ulyanov, johnson, sgan, psgan, multiclass, draw")
     parser.setting("--minutes", "M", "training time (default 2)")
     parser.setting("--steps", "N", "train for a number of updates instead; 0 only sets up")
@@ -28,6 +28,8 @@ def configure(parser: Parser) -> None:
     parser.setting("--material", None, "EXEMPLAR is a folder or zip of maps (recognised by itself)")
     parser.setting("--corners", "X,Y,...", "use this quadrilateral, seen square-on")
     parser.setting("--ignore", "MASK", "leave out what is white in MASK")
+    parser.setting("--along", "AXIS", "x or y: a strip, which keeps what changes across it")
+    parser.setting("--labels", "MAP", "the kinds in the photograph by colour, or auto; for sample --guide")
     parser.setting("--content", "FOLDER", "pictures on which johnson learns to restyle")
     parser.setting("--devices", "N", "GPUs or CPU processes: all on one run, or a photograph each")
     parser.switches |= {f"--{name}" for name in ("trim", "flatten", "straighten", "shear", "splice", "reweave")}
