@@ -12,10 +12,12 @@ __all__ = [
     "optimize",
     "register_generator",
     "register_loss",
+    "seamless",
     "train",
 ]
 
 if TYPE_CHECKING:
+    from texnets.editing.seamless import seamless
     from texnets.errors import TexnetsError
     from texnets.generators.registry import register_generator
     from texnets.losses.registry import register_loss
@@ -33,6 +35,7 @@ _HOMES = {
     "optimize": "training.optimize",
     "register_generator": "generators.registry",
     "register_loss": "losses.registry",
+    "seamless": "editing.seamless",
     "train": "training.train",
 }
 _PARTS = ("features", "generators", "losses", "metrics", "training")

@@ -166,7 +166,7 @@ def write_files(
 ) -> None:
     dpi = metadata.dpi and (metadata.dpi[0] * scale, metadata.dpi[1] * scale)
     for file in files:
-        _report_losses(file)
+        report_losses(file)
         if file.gamut != file.encoding.gamut:
             report_clipping(metadata, file.path.name)
     with together(), ExitStack() as stack:
@@ -190,7 +190,7 @@ def report_clipping(metadata: Metadata, target: str) -> None:
         log.warning("The texture is in %s, and %s clips its colours to sRGB.", NAMES[metadata.gamut], target)
 
 
-def _report_losses(file: OutputFile) -> None:
+def report_losses(file: OutputFile) -> None:
     if holds_floats(file.path, file.bits):
         return
     if file.encoding.has_own_units:

@@ -1,0 +1,95 @@
+"""A photograph's or a material's files with their own numbers: not scaled, mended or rebuilt as an exemplar is."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
+
+import torch
+from PIL import Image
+from torch import Tensor
+
+from texnets.data.exemplars import label_of
+from texnets.data.listing import is_collection, list_pictures, skipping_notes
+from texnets.data.map_names import identify, kind_of_file, looks_like_material
+from texnets.data.materials import COLOURS, NEVER_COLOUR, Map
+from texnets.errors import TexnetsError
+from texnets.files.archives import Member
+from texnets.files.encoders import Tags
+from texnets.files.encoding import CUT_OUT, Encoding, is_cut_out
+from texnets.files.protection import note_input
+from texnets.files.reading import ImageSource, Raster, read_raster
+from texnets.files.writing import image_writer, strips
+from texnets.sampling.map_files import OutputFile
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Original:
+    """One file. It is read when it is needed, so that a material's maps are never all in memory."""
+
+    source: ImageSource | Member
+    name: str  # the ending that its output gets
+    role: str
+
+    @property
+    def label(self) -> str:
+        return label_of(self.source)
+
+    def read(self) -> Raster:
+        return read_raster(self.source, as_data=self.role not in COLOURS)
+
+    def layout(self, raster: Raster) -> list[tuple[Map, Encoding]]:
+        """Its map and its alpha, as a generator's metadata would list them."""
+        encoding, colour = raster.encoding, self.role in COLOURS
+        light = encoding.light or (colour and bool(self.name) and encoding.bits < 32)
+        layers = [((self.name, self.role, len(raster.values)), replace(encoding, light=light))]
+        if raster.alpha is not None:
+            alpha = Encoding(encoding.bits, layout=CUT_OUT if colour and is_cut_out(raster.alpha) else ("",))
+            layers.append(((f"{self.name}_alpha".lstrip("_"), "alpha", 1), alpha))
+        return layers
+
+
+def report(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.info("%s", "".join(letter if letter.isprintable() else "?" for letter in note))
+
+
+def find_originals(source: ImageSource) -> list[Original]:
+    """A picture, or the maps in a folder or a zip with the colour first."""
+    if isinstance(source, Image.Image):
+        return [Original(source, "", "colour")]
+    if not is_collection(source):
+        kind = kind_of_file(PurePath(source))
+        return [Original(source, "", kind.role if kind and kind.role in NEVER_COLOUR else "colour")]
+    listing = list_pictures(source)
+    for picture in listing.pictures.values():  # Those that are skipped are the user's too.
+        note_input(picture.archive if isinstance(picture, Member) else picture)
+    if len(listing.pictures) == 1:
+        return [Original(*listing.pictures.values(), name="", role="colour")]
+    if not looks_like_material(list(listing.pictures)):
+        raise TexnetsError(
+            f"the pictures in {source} are not named as one material's maps, such as wall_color and wall_normal. "
+            "Name one picture."
+        )
+    found = identify(list(listing.pictures), str(source))
+    report(skipping_notes(listing.others, found.skipped))
+    return [Original(listing.pictures[each.path], each.name, each.kind.role) for each in found.maps]
+
+
+def planes_of(raster: Raster) -> list[Tensor]:
+    return [raster.values] if raster.alpha is None else [raster.values, raster.alpha]
+
+
+def write_original(file: OutputFile, planes: list[Tensor], dpi: tuple[float, float] | None) -> Path:
+    """Write a map, and its alpha if the file takes it, exactly as they are."""
+    height, width = planes[0].shape[1:]
+    alone, channels = replace(file, index=0), 4 if file.alpha else file.channels
+    counts = [len(each) for each in planes]
+    with image_writer(
+        file.path, (width, height), channels, file.bits, lossless=True, tags=Tags(file.gamut, dpi)
+    ) as write:
+        for strip in strips(torch.cat(planes) if len(planes) > 1 else planes[0]):
+            write(alone.pixels(list(strip.split(counts))))
+    return file.path
