@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 Report = Callable[[float, str], None]
 
@@ -11,11 +12,14 @@ def silent(fraction: float, note: str) -> None:
     """The `Report` that shows nothing."""
 
 
+listener: ContextVar[Report] = ContextVar("listener", default=silent)  # hears of the work that shows no bar
+
+
 @contextmanager
 def progress_bar(title: str, show: bool = True) -> Iterator[Report]:
     """Yields `report(fraction done, note)`. Without a terminal it prints a line every 15 s."""
     if not show:
-        yield silent
+        yield listener.get()
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn

@@ -87,6 +87,19 @@ class Milestones(pl.Callback):
             write_artifact(path, module.artifact())
 
 
+class Observer(pl.Callback):
+    """Shows the module to `look` before the first step, and after each."""
+
+    def __init__(self, look: Callable[[GeneratorModule], None]) -> None:
+        self.look = look
+
+    def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        self.look(_ours(pl_module))
+
+    def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
+        self.look(_ours(pl_module))
+
+
 class Watchdog(pl.Callback):
     """Stops a run whose output has gone blank, and remembers the last healthy weights."""
 

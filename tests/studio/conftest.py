@@ -1,0 +1,33 @@
+import io
+import logging
+
+import pytest
+
+from texnets.studio.app import create_app
+from texnets.studio.studio import Studio
+
+
+@pytest.fixture(autouse=True)
+def as_under_the_command(caplog, monkeypatch):
+    """Notes are logged, and training takes the cheapest loss network."""
+    caplog.set_level(logging.INFO, "texnets")
+    monkeypatch.setattr("texnets.training.loss_network.choose_features", lambda *_: ("random-363", "in tests"))
+
+
+@pytest.fixture
+def studio(tmp_path):
+    with Studio.opened(tmp_path / "studio") as opened:
+        yield opened
+
+
+@pytest.fixture
+def client(studio):
+    return create_app(studio).test_client()
+
+
+@pytest.fixture
+def drop(client):
+    def upload(files):
+        return client.post("/api/sources", data={"files": [(io.BytesIO(data), name) for name, data in files.items()]})
+
+    return upload

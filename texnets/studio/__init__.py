@@ -1,0 +1,1 @@
+"""The page behind `texnets studio`: a thin face on training, sampling and export."""

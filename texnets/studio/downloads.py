@@ -1,0 +1,70 @@
+"""The files that the page hands out, each with the command that makes the same."""
+
+import shutil
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from texnets.errors import unknown
+from texnets.export import FORMATS, export
+from texnets.files.atomic import replacing
+from texnets.plugins import legacy
+from texnets.sampling.generator_file import locate_generator, read_artifact
+from texnets.settings.parsing import parse_seed, parse_size
+from texnets.studio.choices import Download, file_stem
+from texnets.studio.commands import command
+from texnets.studio.studio import Studio
+
+
+def _name(studio: Studio, choices: Download) -> str:
+    """Of the file or the folder; a picture without a suffix gets the one that keeps its depth."""
+    stem, kind = file_stem(studio.saved(choices.run).info["name"]), choices.format
+    if kind == "picture":
+        return f"{stem}-{parse_seed(choices.seed)}{choices.suffix or ''}"
+    if kind == "generator":
+        return f"{stem}.safetensors"
+    if kind not in FORMATS:
+        raise unknown("format", kind, ["picture", "generator", *FORMATS])
+    return f"{stem}-{kind}" if FORMATS[kind].is_folder else f"{stem}.{kind}"
+
+
+def _export_options(choices: Download) -> dict[str, Any]:
+    """A tile set keeps its own size, which follows from the texture's pieces."""
+    offered = {"seed": choices.seed} | ({} if choices.format == "tiles" else {"size": choices.size})
+    return {key: value for key, value in offered.items() if key in FORMATS[choices.format].options}
+
+
+def download_command(studio: Studio, choices: Download) -> str:
+    """Empty for the generator's file, which is there already."""
+    source, name = studio.folder.generator(choices.run), _name(studio, choices)
+    if choices.format == "picture":
+        parse_size(choices.size)
+        return command("sample", source, choices.file_options(studio.folder) | {"out": choices.suffix and name})
+    if choices.format == "generator":
+        return ""
+    return command("export", source, {"format": choices.format, **_export_options(choices), "out": name})
+
+
+def make_download(studio: Studio, choices: Download) -> Path:
+    """From the run's saved generator, as the command would."""
+    source, name = studio.folder.generator(choices.run), _name(studio, choices)
+    path = studio.folder.new_download() / name
+    if choices.format == "picture":
+        return bundled(studio.saved(choices.run).write(path, **choices.file_options(studio.folder)), path)
+    if choices.format == "generator":
+        return shutil.copyfile(locate_generator(source), path)
+    artifact = read_artifact(source)
+    if choices.format in ("shader", "tiles") and artifact.network.page == "texnets.legacy.page":
+        artifact = legacy("rebuilding").as_a_quilt(artifact)
+    export(artifact, choices.format, path, **_export_options(choices))
+    return bundled(sorted(path.iterdir()), path) if path.is_dir() else path
+
+
+def bundled(files: list[Path], path: Path) -> Path:
+    """The one file, or a zip of several, which is named after `path`."""
+    if len(files) == 1:
+        return files[0]
+    with replacing(path.with_suffix(".zip")) as target, zipfile.ZipFile(target, "w") as archive:
+        for file in files:
+            archive.write(file, file.name)
+    return path.with_suffix(".zip")

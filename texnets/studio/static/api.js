@@ -1,0 +1,31 @@
+// Requests to the studio's server. A refusal becomes an error with the server's own message.
+
+import { create } from "./dom.js";
+
+export const address = (path, query) => `/api/${path}${query ? `?${new URLSearchParams(query)}` : ""}`;
+
+async function ask(url, options) {
+  const response = await fetch(url, options).catch(() => {
+    throw new Error("The studio does not answer. Start `texnets studio` again; your runs are kept.");
+  });
+  if (response.ok) return response;
+  const refusal = await response.json().catch(() => ({ error: response.statusText }));
+  throw new Error(refusal.error);
+}
+
+const postJson = (path, body) =>
+  ask(address(path), { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+
+export const get = async (path, query) => (await ask(address(path, query))).json();
+export const post = async (path, body = {}) => (await postJson(path, body)).json();
+export const upload = async (path, body) => (await ask(address(path), { method: "POST", body })).json();
+
+export async function look(choices) {
+  const response = await postJson("look", choices);
+  const image = await createImageBitmap(await response.blob(), { premultiplyAlpha: "none" });
+  return { image, notes: JSON.parse(response.headers.get("Texnets-Notes")) };
+}
+
+export function save({ url, name }) {
+  create("a", { href: url, download: name }).click();
+}
