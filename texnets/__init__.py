@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 __all__ = [
     "TexnetsError",
     "TextureGenerator",
+    "blend",
     "evaluate",
     "load",
     "optimize",
@@ -17,6 +18,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from texnets.editing.blend import blend
     from texnets.editing.seamless import seamless
     from texnets.errors import TexnetsError
     from texnets.generators.registry import register_generator
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "TexnetsError": "errors",
     "TextureGenerator": "sampling.texture_generator",
+    "blend": "editing.blend",
     "evaluate": "metrics.evaluation",
     "load": "sampling.texture_generator",
     "optimize": "training.optimize",
