@@ -15,7 +15,7 @@ from tiny import FIXTURES, SHALLOW, blobs, flags, settings
 
 import texnets
 from texnets.files import atomic
-from texnets.files.protection import is_our_picture
+from texnets.files.protection import guarding_inputs, is_our_picture, note_input
 from texnets.files.writing import DEPTHS, write_image
 from texnets.pictures import to_picture
 from texnets.training.methods.feedforward import FeedForwardModule
@@ -79,6 +79,15 @@ def test_no_command_replaces_its_input(cli, trained, photo):
         code, _, error = cli(*words)
         assert code == 2 and "is an input" in error, words
     assert contents("run") == before and photo.read_bytes() == original
+
+
+def test_a_file_that_gets_the_inode_of_a_removed_input_is_no_input():
+    Path("temporary.png").write_bytes(b"read")
+    with guarding_inputs():
+        note_input("temporary.png")
+        os.rename("temporary.png", "results.csv")  # as if the file system had used its inode again
+        atomic.write_bytes(Path("results.csv"), b"written")
+    assert Path("results.csv").read_bytes() == b"written"
 
 
 def test_a_materials_own_maps_are_never_replaced(cli, material):

@@ -16,7 +16,7 @@ BMP_MARK = b"txnt"  # in the four bytes that a BMP keeps for its writer
 SEARCHED = 4096  # bytes at each end of a file
 WINDOWS_LOCK = ".texnets.lock"
 FileId = tuple[int, int]  # the device and the inode, which links and other spellings of a path share
-_inputs: ContextVar[set[FileId] | None] = ContextVar("inputs", default=None)
+_inputs: ContextVar[dict[FileId, Path] | None] = ContextVar("inputs", default=None)
 
 
 def _identity(path: str | os.PathLike[str]) -> FileId | None:
@@ -31,7 +31,7 @@ def _identity(path: str | os.PathLike[str]) -> FileId | None:
 def guarding_inputs() -> Iterator[None]:
     """Inside, no file that has been read as an input can be written. Each command runs in one."""
     outer = _inputs.get()
-    token = _inputs.set(set() if outer is None else outer)
+    token = _inputs.set({} if outer is None else outer)
     try:
         yield
     finally:
@@ -41,11 +41,13 @@ def guarding_inputs() -> Iterator[None]:
 def note_input(path: str | os.PathLike[str]) -> None:
     """Readers call this."""
     if (inputs := _inputs.get()) is not None and os.path.isfile(path) and (identity := _identity(path)):
-        inputs.add(identity)
+        inputs[identity] = Path(path).absolute()
 
 
 def check_not_an_input(path: Path) -> None:
-    if _identity(path) in (_inputs.get() or ()):
+    identity, inputs = _identity(path), _inputs.get() or {}
+    # A temporary input that is gone may have left its inode to one of the command's own files.
+    if identity in inputs and _identity(inputs[identity]) == identity:
         raise TexnetsError(f"{path} is an input here, and would be replaced. Change --out.")
 
 
