@@ -24,7 +24,7 @@ COMMANDS = {
     "optimize": "make one picture by the slow, iterative method",
     "evaluate": "measure samples against their exemplar",
     "compare": "run several methods under one time budget, and write a report",
-    "export": "write a generator as ONNX, pt2 or a web page",
+    "export": "write a generator as a shader, tiles, glTF, ONNX, pt2 or a web page",
     "info": "describe a generator",
     "doctor": "say what this machine can use, try it, and say how to mend it",
 }
