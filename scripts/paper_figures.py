@@ -51,8 +51,9 @@ SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 250
 BRIEF = {"steps": 100, "crop": None}  # for `endless`, which is usable from its first step
 ITERATIVE = {"features": "vgg19", "exemplar_size": SIDE, "steps": 100}
 SELDOM = 3600  # seconds between snapshots, which nobody watches here
-JOINT_TERMS = read_config(ROOT / "configs/ulyanov-joint.yaml")["loss"]
-GRAM_ALONE = layer(JOINT_TERMS, {"shifted_gram": 0, "spectrum": 0})
+JOINT = read_config(ROOT / "configs/claims/ulyanov-layers.yaml")
+GRAM_ALONE = layer(JOINT, {"loss.shifted_gram": 0, "loss.spectrum": 0})
+GROWN = read_config(ROOT / "configs/claims/multiclass-grown.yaml")
 CLASSES = {"mineral": ["gravel", "pebbles", "ice"], "plant": ["grass", "moss", "wood"]}
 Cell = tuple[str, Tensor]  # a caption, and a (3, H, W) picture
 
@@ -131,50 +132,29 @@ def drawn(generator: texnets.TextureGenerator, texture: str, count: int) -> Tens
     return torch.stack([generator.sample_tensor(SIDE, seed, texture=texture) for seed in range(count)])
 
 
-def joint_runs(bench: Bench, name: str, waves: bool) -> dict[str, texnets.TextureGenerator]:
-    """`ulyanov` with each term of the joint recipe added in turn."""
-    runs = {
-        "Gram": bench.small(name, "gram", model="ulyanov", loss=GRAM_ALONE),
-        "+ shifted Gram": bench.small(name, "shifted", model="ulyanov", loss=layer(JOINT_TERMS, {"spectrum": 0})),
-        "+ spectrum": bench.small(name, "joint", model="ulyanov", loss=JOINT_TERMS),
-    }
-    for label, terms in (("gram", GRAM_ALONE), ("joint", JOINT_TERMS)) if waves else ():
-        options = {"model": "ulyanov", "loss": terms, "generator.waves": 16}
-        runs[f"waves, {label}"] = bench.small(name, f"waves-{label}", **options)
-    return runs
-
-
 def joint(bench: Bench) -> None:
-    rows = []
+    """Ulyanov's layers with each term of the joint distance added in turn, and on the roof with its lattice's waves."""
+    variants = {"gram": GRAM_ALONE, "shifted": layer(JOINT, {"loss.spectrum": 0}), "joint": JOINT}
+    with_waves = {f"waves-{label}": layer(variants[label], {"generator.waves": 16}) for label in ("gram", "joint")}
     for name in ("gravel", "pebbles", "roof"):
-        exemplar = bench.exemplar(name)
-        measure, row = measurer(exemplar), [(name, exemplar)]
-        for label, generator in joint_runs(bench, name, waves=name == "roof").items():
-            pictures = samples(generator)
-            measure(f"{name} | {label}", pictures)
-            row.append((label, pictures[0]))
-        rows.append(row)
-    bench.sheet("joint", rows)
+        measure = measurer(bench.exemplar(name))
+        for label, settings in (variants | with_waves if name == "roof" else variants).items():
+            measure(f"{name} | {label}", samples(bench.small(name, label, **settings)))
 
 
 def unguided(bench: Bench) -> None:
-    rows = []
+    """`endless` without the photograph, beside Ulyanov's layers."""
+    without_guide = {"model": "endless", "generator.guide": False, "trim": False, "flatten": False}
     for name in ("pebbles", "roof"):
-        exemplar = bench.exemplar(name)
-        measure, row = measurer(exemplar), [(name, exemplar)]
-        ulyanov = bench.small(name, "gram", model="ulyanov", loss=GRAM_ALONE)
-        endless = bench.small(name, "unguided", model="endless", generator={"guide": False})
-        for label, generator in (("ulyanov", ulyanov), ("endless, no guide", endless)):
-            measure(f"{name} | {label}", samples(generator))
-            row.append((label, generator.sample_tensor((2 * SIDE, SIDE))))
-        rows.append(row)
-    bench.sheet("unguided", rows)
+        measure = measurer(bench.exemplar(name))
+        for label, settings in (("gram", GRAM_ALONE), ("unguided", without_guide)):
+            measure(f"{name} | {label}", samples(bench.small(name, label, **settings)))
 
 
 def models(bench: Bench) -> None:
     for label, name, settings in (
         ("endless", "pebbles", {"model": "endless", **BRIEF}),
-        ("gram", "gravel", {"model": "ulyanov", "loss": GRAM_ALONE}),  # shared with `joint`
+        ("ulyanov", "gravel", {"model": "ulyanov"}),
         ("johnson", "gravel", {"model": "johnson"}),
         ("sgan", "pebbles", {"model": "sgan", "steps": 600, "crop": 64}),
         ("psgan", "roof", {"model": "psgan", "steps": 400, "crop": 64}),
@@ -258,9 +238,8 @@ def looks(bench: Bench) -> None:
         (folder / name).mkdir(parents=True, exist_ok=True)
         for member in members:
             shutil.copyfile(bench.source(member), folder / name / f"{member}{bench.source(member).suffix}")
-    settings = {"model": "multiclass", "features": "resnet18", "exemplar_size": 256, "steps": 400}
-    generator = bench.train("looks", folder, **settings)
-    ablated = bench.train("looks-no-critic", folder, **settings, method={"weight": 0})
+    generator = bench.train("looks", folder, **GROWN)
+    ablated = bench.train("looks-no-critic", folder, **GROWN, loss={"adversarial": 0})
     photographs = {
         f"{name}/{member}": read_exemplar(bench.source(member), 256, False)
         for name, members in CLASSES.items()
@@ -280,24 +259,25 @@ def looks(bench: Bench) -> None:
 def constraints(bench: Bench) -> None:
     """Each critic under each Lipschitz constraint, with no other loss, on a generator of 32 px."""
     measure = measurer(bench.exemplar("pebbles"))
-    small = {"model": "multiclass", "crop": 32, "generator": {"widths": "32,32,24", "secondary": 16}}
+    narrow = {"exemplar_size": SIDE, "crop": 32, "generator": {"widths": "32,32,24", "secondary": 16}}
+    small = layer(GROWN, narrow, {"steps": 160})
     alone = {"loss": {"gram": 0, "amplitude": 0}, "method": {"stages": "1,1,14", "widths": "64,48,32"}}
-    measure("untrained", samples(bench.small("pebbles", "untrained", **small, **alone, steps=0)))
+    measure("untrained", samples(bench.small("pebbles", "untrained", **layer(small, alone, {"steps": 0}))))
     for critic, lipschitz in itertools.product(("pixels", "features"), ("clipping", "penalty", "spectral")):
-        method = {"method.critic": critic, "method.lipschitz": lipschitz, "steps": 160}
-        generator = bench.small("pebbles", f"{critic}-{lipschitz}", **small, **alone, **method)
+        method = {"method.critic": critic, "method.lipschitz": lipschitz}
+        generator = bench.small("pebbles", f"{critic}-{lipschitz}", **layer(small, alone, method))
         measure(f"{critic} | {lipschitz}", samples(generator))
 
 
 def classes(bench: Bench) -> None:
     """The FID on six classes of the Describable Textures Dataset, whose pictures may not be shown."""
     textures = read_dataset([bench.data / "classes"], 256).textures
-    count, settings = 288 // len(textures), {"model": "multiclass", "features": "resnet18", "exemplar_size": 256}
+    count = 288 // len(textures)
 
     def crops(stream: str) -> list[Tensor]:
         return [random_crops(texture.images, count, SIDE, random_stream(stream)) for texture in textures]
 
-    generator = bench.train("classes", bench.data / "classes", **settings, steps=2000)
+    generator = bench.train("classes", bench.data / "classes", **GROWN | {"steps": 2000})
     ours = [drawn(generator, texture.name, count) for texture in textures]
     fids(crops("real"), {"other real crops": crops("other"), "multiclass": ours})
 

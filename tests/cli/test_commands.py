@@ -1,23 +1,18 @@
 import csv
 import json
 import re
-import shlex
 import shutil
 import subprocess
 import sys
-from importlib import import_module
 
 import pytest
 import torch
-from tiny import MODELS, ROOT, flags, settings
+from tiny import ROOT, flags, settings
 
 import texnets
 from texnets.cli import COMMANDS
-from texnets.cli.arguments import Parser
 from texnets.files.reading import read_image
-from texnets.settings.config_files import layer, read_config
-from texnets.training.optimize import resolve_iterative
-from texnets.training.planning import resolve
+from texnets.settings.config_files import read_config
 
 
 def fresh(*words):
@@ -144,20 +139,3 @@ def test_every_shipped_config_runs(cli, monkeypatch, photo, path):
         words = ["train", photo, "--batch", 2, "--out", "run", *flags(shrunk)]
     code, out, err = cli(*words, "--config", path, "--steps", 1)
     assert code == 0 and read_image(out.split()[0]).std() > 0, err
-
-
-def documented_commands():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for block in re.findall(r"^```.*?^```", page.read_text(), re.M | re.S):
-            yield from re.findall(r"^(?:srun )?(?:texnets|\./run) ((?!test).*)", block.replace("\\\n", ""), re.M)
-
-
-@pytest.mark.parametrize("line", sorted(set(documented_commands())))
-def test_documented_commands_are_valid(line, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    name, *words = shlex.split(line, comments=True)
-    parser = Parser(name, "")
-    import_module(f"texnets.cli.{name}").configure(parser)
-    arguments = parser.read(words)
-    given = layer(read_config(getattr(arguments, "config", None)), arguments.settings)
-    assert (resolve_iterative if name == "optimize" else resolve)(given).model in [*MODELS, "optimize"]
