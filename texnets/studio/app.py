@@ -30,6 +30,7 @@ from texnets.training.run_folder import RunFolder
 api = Blueprint("api", __name__, url_prefix="/api")
 Asked = TypeVar("Asked", bound=Choices)
 Json = dict[str, Any]
+THUMBNAIL_LIFE = 3600  # seconds
 
 
 def create_app(studio: Studio) -> Flask:
@@ -73,6 +74,7 @@ def library() -> Json:
         "minutes": DEFAULT_MINUTES,
         "sources": list(folder.sources()),
         "runs": list(folder.generators()),
+        "saved": {name: RunFolder(path).generator.stat().st_mtime for name, path in folder.own_runs().items()},
         "models": {
             name: {"corrections": module.corrections, "needs_training": module.starts_from_noise}
             for name, module in modules.items()
@@ -94,10 +96,12 @@ def photograph() -> Json:
 
 @api.get("/thumbnail")
 def thumbnail() -> Response:
-    folder = _studio().folder
-    if "run" in request.args:
-        return _image(previews.thumbnail(RunFolder(Path(folder.generator(request.args["run"]))).sample, True))
-    return _image(previews.thumbnail(locate(folder.source(request.args["source"])), False))
+    """The browser may keep it, since a run's address says when that was saved."""
+    folder, run = _studio().folder, request.args.get("run")
+    path = RunFolder(Path(folder.generator(run))).sample if run else locate(folder.source(request.args["source"]))
+    response = _image(previews.thumbnail(path, of_a_run=bool(run)))
+    response.cache_control.max_age = THUMBNAIL_LIFE
+    return response
 
 
 @api.post("/paintings")
@@ -165,7 +169,7 @@ def labels() -> Response:
 @api.post("/look")
 def look() -> Response:
     studio, choices = _studio(), _asked(Look)
-    options = choices.options(studio.folder) | ({} if choices.scale == 1 else {"scale": choices.scale})
+    options = choices.options(studio.folder)
     with noting() as notes, explaining_memory(MEMORY_CURE):
         return _image(previews.sample(studio.latest(choices.run), options, choices.show), notes)
 

@@ -86,6 +86,7 @@ class Sample(Choices):
     size: str
     seed: str = "0"
     origin: str | None = None
+    scale: int | float | None = None
     wraps: Axis | Literal["both"] | None = None
     guide: str | None = None
     texture: str | None = None
@@ -96,6 +97,7 @@ class Sample(Choices):
                 "size": self.size,
                 "seed": self.seed,
                 "origin": None if self.origin == "0,0" else self.origin,
+                "scale": self.scale,
                 "tile": True if self.wraps == "both" else None,
                 "tile_axis": None if self.wraps == "both" else self.wraps,
                 "guide": self.guide and folder.painting(self.guide),
@@ -107,7 +109,6 @@ class Sample(Choices):
 class Look(Sample):
     """A sample for the screen. `size` and `origin` count the pixels that are sent."""
 
-    scale: float = 1
     show: Annotated[int, Field(ge=0)] | Literal["lit"] = 0  # a map by its number, or all that lighting needs
 
 

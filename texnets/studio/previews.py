@@ -27,7 +27,7 @@ from texnets.training.planning import module_class, resolve
 from texnets.training.preview import LEFT_OUT
 from texnets.training.training_data import read_data, recognise_material
 
-PHOTOGRAPH_SIDE = 1280  # px at most, as are the next three
+PHOTOGRAPH_SIDE = 1280  # px at most, as is the next
 TILE_SIDE = 2048
 THUMBNAIL_SIDE = 96
 MOST_DRAWN = 8192  # of the plane, each way, for one look at it
@@ -105,7 +105,7 @@ def describe(generator: TextureGenerator) -> dict[str, Any]:
     """What the page needs to know in order to offer the right controls."""
     info = generator.info
     metadata = Metadata.model_validate(info)
-    surface = Surface.of(metadata)
+    surface, strip = Surface.of(metadata), getattr(generator.network, "strip", None)
     return {
         "model": metadata.architecture,
         "steps": metadata.provenance.get("steps", 0),
@@ -117,6 +117,7 @@ def describe(generator: TextureGenerator) -> dict[str, Any]:
         "can_be_packed": surface.has("occlusion", "roughness", "metalness"),
         "pixel_art": bool(metadata.palette),
         "one_piece": generator.network.one_piece,
+        "along": strip and "xy"[strip[0]],
         "textures": info["textures"],
         "kinds": info.get("kinds") or [],
     }

@@ -2,15 +2,18 @@
 
 import { create } from "./dom.js";
 
+/** An error that is a message for the user, and no fault of the page. */
+export class Refusal extends Error {}
+
 export const address = (path, query) => `/api/${path}${query ? `?${new URLSearchParams(query)}` : ""}`;
 
 async function ask(url, options) {
   const response = await fetch(url, options).catch(() => {
-    throw new Error("The studio does not answer. Start `texnets studio` again; your runs are kept.");
+    throw new Refusal("The studio does not answer. Start `texnets studio` again; your runs are kept.");
   });
   if (response.ok) return response;
   const refusal = await response.json().catch(() => ({ error: response.statusText }));
-  throw new Error(refusal.error);
+  throw new Refusal(refusal.error);
 }
 
 const postJson = (path, body) =>

@@ -17,14 +17,15 @@ export class Guide {
     this.painter = new Painter(element("guide"), { colour, size, changed: () => ((this.#name = null), changed()) });
     element("undo-guide").onclick = () => this.painter.undo();
     element("fill-guide").onclick = () => this.painter.fill(colour());
-    element("find-kinds").onclick = () => setUp({ ...state.run.set_up, kinds: true });
+    element("find-kinds").onclick = () => setUp({ ...state.run.set_up, kinds: true }, true);
   }
 
   showTools(run) {
     const hasKinds = run.kinds.length > 0;
     for (const id of ["guide-tools", "guide-fit", "guide-key"]) element(id).hidden = !hasKinds;
     element("no-kinds").hidden = hasKinds;
-    element("find-kinds").hidden = !run.set_up;
+    element("find-kinds").hidden = run.set_up?.model !== "endless";
+    element("key-picture").hidden = !run.set_up;
     if (hasKinds) element("labels").src = address("labels", { run: run.name, now: Date.now() });
   }
 

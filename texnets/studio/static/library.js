@@ -1,6 +1,6 @@
 // The list of runs, photographs and examples, and files that are dropped or chosen.
 
-import { address, upload } from "./api.js";
+import { Refusal, address, upload } from "./api.js";
 import { create, dismiss, element } from "./dom.js";
 import { openRun, reloadLibrary, setUp } from "./runs.js";
 import { freshChoices, state, update, watch } from "./state.js";
@@ -10,7 +10,7 @@ const EXAMPLE = "example:", READY = "pretrained:";
 async function receive(files) {
   if (!files.length) return;
   const limit = state.library.upload_limit, form = new FormData();
-  if (files.reduce((total, file) => total + file.size, 0) > limit.bytes) throw new Error(limit.message);
+  if (files.reduce((total, file) => total + file.size, 0) > limit.bytes) throw new Refusal(limit.message);
   for (const file of files) form.append("files", file);
   dismiss();
   update({ awaited: files.length > 1 ? `${files.length} files` : files[0].name, tab: "texture" });
@@ -68,9 +68,9 @@ function fill(id, items) {
 }
 
 function showLibrary() {
-  const { runs, sources, folder } = state.library, now = Date.now();
+  const { runs, sources, folder, saved } = state.library;
   const among = (names, prefix, wanted) => names.filter((name) => name.startsWith(prefix) === wanted);
-  fill("runs", among(runs, READY, false).map((run) => item(run, run, openRun, { run, now })));
+  fill("runs", among(runs, READY, false).map((run) => item(run, run, openRun, { run, saved: saved[run] })));
   fill("ready", among(runs, READY, true).map((run) => item(run, run.slice(READY.length), openRun)));
   fill("sources", among(sources, EXAMPLE, false).map((source) => item(source, source, openSource)));
   fill("examples", among(sources, EXAMPLE, true).map((source) => item(source, source.slice(EXAMPLE.length), openExample, { source })));

@@ -1,6 +1,6 @@
 // Puts the page together, and brings back what was open before a reload.
 
-import { get } from "./api.js";
+import { Refusal, get } from "./api.js";
 import "./workspaces.js"; // First, so that a workspace has its size before the others draw in it.
 import { complain, dismiss, element } from "./dom.js";
 import "./downloads.js";
@@ -12,7 +12,10 @@ import { memory, state, update, watch } from "./state.js";
 
 const KEPT_FIELDS = ["seed", "size", "minutes"];
 
-addEventListener("unhandledrejection", (event) => complain(event.reason));
+addEventListener("unhandledrejection", (event) => {
+  complain(event.reason);
+  if (event.reason instanceof Refusal) event.preventDefault();
+});
 addEventListener("keydown", (event) => event.key === "Escape" && dismiss());
 element("dismiss").onclick = dismiss;
 

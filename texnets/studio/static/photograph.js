@@ -9,6 +9,7 @@ import { needsTraining, setUp, withBudget } from "./runs.js";
 import { choose, state, watch } from "./state.js";
 
 const PINK = "#f0f";
+const COPIES = ["source-picture", "waiting-picture", "key-picture"]; // wherever the page shows the photograph
 const SIZES = ["256", "512", "1024", "2048", "4096"];
 const CORRECTIONS = {
   trim: { label: "Trim a border" },
@@ -66,9 +67,9 @@ const showPhotograph = coalesced(async (isStale) => {
   const { source, mask = null } = state.choices, picture = element("source-picture");
   if (photograph?.source !== source) {
     photograph = null;
-    for (const id of ["source-picture", "waiting-picture", "corrected-picture"]) element(id).removeAttribute("src");
+    for (const id of [...COPIES, "corrected-picture"]) element(id).removeAttribute("src");
     const found = await get("photograph", { source });
-    picture.src = element("waiting-picture").src = found.picture;
+    for (const id of COPIES) element(id).src = found.picture;
     await picture.decode();
     photograph = { source, size: found.size };
     painter.reset(picture.naturalWidth, picture.naturalHeight);
@@ -156,7 +157,7 @@ element("model").onchange = ({ target }) => choose({ model: target.value, exempl
 element("exemplar-size").onchange = ({ target }) => choose({ exemplar_size: target.value || null });
 element("along").onchange = ({ target }) => choose({ along: target.value || null });
 element("kinds").onchange = ({ target }) => choose({ kinds: target.checked });
-element("set-up").onclick = () => maskKept.then(() => setUp(state.choices));
+element("set-up").onclick = () => maskKept.then(() => setUp(state.choices, true));
 watch(["choices"], showPhotograph);
 watch(["choices", "tab"], () => (showChoices(), showCorrected()));
 showTool();

@@ -22,11 +22,12 @@ export const needsTraining = (choices) => state.library.models[choices.model].ne
 /** A model that draws only noise at first is trained at once. */
 export const withBudget = (choices) => ({ ...choices, minutes: needsTraining(choices) ? element("minutes").value : null });
 
-export async function setUp(choices) {
+/** With `isAnotherTry`, it takes the place of the run on show, if that is untrained. */
+export async function setUp(choices, isAnotherTry = false) {
   dismiss();
-  const job = await post("set-up", { ...withBudget(choices), replacing: state.run?.name });
+  const run = isAnotherTry ? state.run : null, job = await post("set-up", { ...withBudget(choices), replacing: run?.name });
   opening += 1;
-  update({ job, choices, awaited: job.run, tab: "texture" });
+  update({ job, choices, run, awaited: job.run, tab: "texture" });
   follow();
 }
 
@@ -92,7 +93,8 @@ function showJob() {
   element("waiting-title").textContent = `Setting up ${awaited}`;
   element("waiting-progress").value = job.run === awaited ? job.fraction : 0;
   element("waiting-text").textContent = job.run === awaited ? job.doing : "reading the files";
-  if (!run) return;
+  element("run-log").hidden = true;
+  if (!run || awaited) return void (element("run-facts").textContent = "");
   const steps = isTraining() ? Math.max(job.step, run.steps) : run.steps, notes = job.run === run.name ? job.notes : [];
   element("run-facts").textContent = `${run.model} · ${steps ? `trained for ${steps} steps` : "set up, not trained"}`;
   element("train").textContent = isTraining() ? "Stop" : run.steps ? "Train more" : "Train";

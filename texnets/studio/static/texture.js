@@ -54,6 +54,7 @@ export async function sampleChoices() {
   const { run } = state, choices = { run: run.name, seed: element("seed").value.trim(), size: element("size").value.trim() };
   if (run.textures.length) choices.texture = element("textures").value;
   if (isPlane()) choices.origin = [viewer.camera.x, viewer.camera.y].map(Math.round).join();
+  if (isPlane() && run.along) choices.scale = 1; // Otherwise a strip is scaled to fill the picture.
   if (mode() === "tiled") choices.wraps = element("wraps").value;
   if (mode() !== "guided") return choices;
   return run.kinds.length ? { ...choices, guide: await guide.kept(run, sides() ?? [1, 1]) } : null;
@@ -74,7 +75,8 @@ function windowOnShow() {
   const [width, height] = sides() ?? [1, 1], place = { x: 0, y: 0, width, height };
   if (mode() !== "tiled") return [{}, place];
   const scale = 2 ** -Math.ceil(Math.log2(Math.max(Math.max(width, height) / TILE_SIDE, 1)));
-  const smaller = scale < 1 ? { scale, size: [width, height].map((side) => Math.ceil(side * scale)).join("x") } : {};
+  const size = [width, height].map((side) => Math.ceil(side * scale)).join("x");
+  const smaller = scale === 1 ? {} : { size, scale: state.run.along ? null : scale };
   return [smaller, { ...place, wraps: element("wraps").value }];
 }
 
@@ -120,7 +122,7 @@ function arrange(anew) {
   element("wraps").hidden = mode() !== "tiled";
   element("light-field").hidden = element("show").value !== "lit";
   element("guide-pane").hidden = !isGuided;
-  element("view-pane").hidden = isGuided && !run.kinds.length;
+  element("view-pane").hidden = element("texture-zoom").hidden = isGuided && !run.kinds.length;
   if (isGuided) guide.showTools(run);
   viewer.hardEdges = run.pixel_art;
   viewer.farthest = isPlane() ? Math.max(firstZoom() / FARTHEST, Math.max(screen.width, innerWidth) / MOST_DRAWN, 1 / 16) : 1 / 64;
@@ -149,7 +151,7 @@ function showRun() {
   radio("mode", "tiled").disabled = run.one_piece;
   if (run.one_piece) radio("mode", "plane").checked = true;
   if (isAnother && mode() === "guided" && !run.kinds.length) radio("mode", "plane").checked = true;
-  if (isAnother || run.set_up?.along) element("wraps").value = run.set_up?.along ?? "both";
+  if (isAnother || run.along) element("wraps").value = run.along ?? "both";
 }
 
 function newSeed() {
@@ -158,11 +160,12 @@ function newSeed() {
 }
 
 watch(["run"], showRun);
-watch(["run", "tab", "awaited"], () => {
+watch(["run", "tab", "awaited"], (before) => {
   if (state.awaited) arrangedFor = null;
   if (!isShown()) return;
   arrange(state.run.name !== arrangedFor);
   arrangedFor = state.run.name;
+  if (before.awaited && document.activeElement === document.body) element("view").focus(); // Its button has gone.
 });
 watch(["job"], () => isShown() && isTraining() && liveStep() !== drawn.step && performance.now() > drawn.restsUntil && redraw());
 
