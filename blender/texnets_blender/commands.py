@@ -11,10 +11,12 @@ import time
 import uuid
 from collections.abc import Generator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 GENERATOR_FILE = "generator.safetensors"
 GRACE = 20  # seconds in which a cancelled run may save itself
+MOST_FILES = 2000  # that are looked at in a folder, since Blender waits meanwhile
 ERROR_MARK = "texnets: "
 BLENDERS_OWN = ("PYTHONHOME", "PYTHONPATH")  # They would lead texnets's Python into Blender's.
 _trained: set[tuple[Path, float]] = set()  # runs and their minutes, so that another seed need not ask again
@@ -113,7 +115,7 @@ def _plain(name: str) -> str:
 def _run_name(source: str) -> str:
     """The same for the same files, so that a run is resumed, and another once they are edited."""
     path = Path(source)
-    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    files = sorted(islice(path.rglob("*"), MOST_FILES)) if path.is_dir() else [path]
     stamps = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
     return f"{_plain(path.stem)}-{hashlib.sha256(ascii((source, stamps)).encode()).hexdigest()[:8]}"
 

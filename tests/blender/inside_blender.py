@@ -87,5 +87,13 @@ seen["images"] = {
 seen["displaced"] = any(node.type == "DISPLACEMENT" and node.outputs[0].is_linked for node in nodes)
 render("lit")
 render_inputs(plane.active_material)
+picture = Path(next(iter(seen["images"])))
+others = [addon.commands.MapFile(picture, role) for role in ("colour", "emission", "specular", "height")]
+others.append(addon.commands.MapFile(picture, "colour", gamut="adobe"))
+glowing, notes = addon.build_material(addon.commands.Maps("others", others))
+seen["others"] = [
+    link.to_socket.name.split()[0] for link in glowing.node_tree.links if link.from_node.type == "TEX_IMAGE"
+]
+seen["notes"] = notes
 bpy.ops.preferences.addon_disable(module="texnets_blender")
 (HERE / "seen.json").write_text(json.dumps(seen))

@@ -77,6 +77,12 @@ def test_each_map_reaches_its_input_in_its_colour_space(folder, seen):
 
 
 @needs_blender
+def test_rarer_maps_find_their_inputs_and_a_missing_colour_space_is_said(seen):
+    assert sorted(seen["others"]) == ["Base", "Emission", "Height", "Specular"]
+    assert len(seen["notes"]) == 1 and "reads it as sRGB" in seen["notes"][0]
+
+
+@needs_blender
 def test_a_job_runs_beside_blender_and_can_be_cancelled(seen):
     assert seen["while running"] == [True, None, False] and seen["cancelled"] == ["Cancelled.", True, 0]
 
