@@ -9,7 +9,7 @@
   after    the same of the result
   worst    the strongest line in the band that may change, over the strongest in the rest
   detail   the mean step in that band over the photograph's there; under 1 is blurred
-  time     over that of reading the picture and writing it again
+  time     over that of reading the picture and writing it again; then in seconds
 
 `blend` gets a guide with a hard, waving edge, and one of even grey. Its columns:
   right    the share of pixels that are of the texture asked for
@@ -71,7 +71,7 @@ def measure_seamless(photo: Path, folder: Path) -> dict[str, float]:
         figures["worst"].append(float(new[band].max() / new[inside].max()))
         figures["detail"].append(float(new[band].mean() / old[band[band != 0]].mean()))
     worse = {name: (min if name == "detail" else max)(values) for name, values in figures.items()}
-    return {"same": float((picture == result).all(0).float().mean()), **worse, "time": taken / plain}
+    return {"same": float((picture == result).all(0).float().mean()), **worse, "time": taken / plain, "s": taken}
 
 
 def measure_blend(sources: list[str], side: int, folder: Path) -> dict[str, float]:
@@ -119,7 +119,7 @@ def main() -> None:
     getattr(texnets, arguments.command)  # Imports are no part of the time.
 
     def show(name: str, row: dict[str, float]) -> None:
-        print(f"{name:32}" + "".join(f"  {key} {value:6.3f}" for key, value in row.items()), flush=True)
+        print(f"{name:32}" + "".join(f"  {key} {value:7.3f}" for key, value in row.items()), flush=True)
 
     with tempfile.TemporaryDirectory() as temporary:
         folder, rows = arguments.keep or Path(temporary), []

@@ -8,6 +8,7 @@ from tiny import blobs, dots
 import texnets
 from texnets.data.normals import unit_length
 from texnets.editing.cuts import cheapest_cost, right_of_cut
+from texnets.editing.repeats import whole_repeats, wraps_in_step
 from texnets.files.encoders import Tags
 from texnets.files.reading import read_image, read_raster
 from texnets.files.writing import image_writer, write_image
@@ -113,3 +114,15 @@ def test_a_cut_follows_a_joint_along_a_row():
     costs[:3, 1] = costs[2, 1:8] = costs[2:, 7] = 0
     assert cheapest_cost(costs[None]).item() == 0
     assert (1 - right_of_cut(costs)).sum(1)[[0, 1, 3, 4]].tolist() == [1, 1, 7, 7]
+
+
+def test_a_crop_is_found_for_a_large_repeat_that_does_not_fit():
+    assert whole_repeats(dots([[48, 0], [0, 48]], 170), 0.03) == pytest.approx(144 / 170, abs=0.02)
+    assert whole_repeats(dots([[48, 0], [0, 48]], 192), 0.03) is None
+    assert whole_repeats(blobs(170, 170), 0.03) is None
+
+
+def test_stripes_that_are_cut_in_a_plain_part_do_not_count_as_wrapping():
+    stripes = (torch.arange(192) % 48 - 24).abs().lt(6).float().expand(3, 64, -1)
+    assert wraps_in_step(stripes) == (True, True)
+    assert wraps_in_step(stripes[..., :180]) == (False, True)

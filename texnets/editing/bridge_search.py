@@ -15,7 +15,7 @@ from torch import Tensor
 from texnets.analysis.descriptors import describe, principal_colours, with_pattern_stressed
 from texnets.editing.bridge import RIM, Bridge, Piece, Shift, add_piece, band_of, empty_deck, fetched, toned
 from texnets.editing.cuts import cheapest_cost, cut_costs, right_of_cut
-from texnets.editing.filters import scaled, smoothed
+from texnets.editing.filters import edge_strength, scaled, smoothed
 
 CELLS = 192  # along each side of the descriptors
 FINER = 3  # px of the survey in a cell
@@ -29,14 +29,19 @@ CHANGE_COST = 1.0  # likewise, for slipping otherwise than the piece before
 NEIGHBOUR_WEIGHT = 0.6  # of the match with a piece that is already laid, beside that with the picture
 FLAT = 0.1  # descriptors' energy under which a difference counts for less
 TONE_COST = 0.08  # for a source whose colour is off by the picture's own spread
+DETAIL_TONE = 1.5  # the spreads of colour that a source's having no detail counts for
+DETAIL_COST = 1.0  # for the logarithm of a candidate's detail over the picture's there
+EDGE_COST = 0.1  # for each usual step by which that on the picture's edge is greater
 LANDMARK_COST = 0.1  # for each spread by which something in a source stands out more than is usual
 LANDMARK_BLURS, USUAL = (2, 24), 0.9  # cells between which a landmark's size lies, and the share that is not one
 REUSE_COST = 0.4  # for a source that has all been shown before
 CANDIDATES, APART = 40, 5  # and the cells within which only the best source is one
-CUT_WEIGHT = 2.0  # of a candidate's cuts, relative to the usual one's, beside its match
+CUT_WEIGHT = 2.0  # of the logarithm of what a candidate costs to cut, beside its match
 DARK = 0.1  # added to a colour before its logarithm
 ALIGNED = 0.25  # correlation of fine detail from which a rim is moved to fit it
 GRAIN_BLUR = 0.7  # px of the survey; a feather hides differences finer than this
+
+Ends = tuple[bool, bool]  # whether a piece's top, and its foot, lie on other pieces
 
 
 def _sums(spectra: Tensor, kernels: Tensor) -> Tensor:
@@ -50,7 +55,7 @@ class _Sources:
     """The picture as a store of pieces. A place is the cell under a piece's top left corner."""
 
     descriptors: Tensor
-    colours: Tensor
+    tones: Tensor  # colours and the strength of detail
     burden: Tensor  # (1, CELLS, CELLS): what it costs to show each cell again
     half: int
     closed: bool
@@ -58,7 +63,7 @@ class _Sources:
     @cached_property
     def _spectra(self) -> list[Tensor]:
         energy = self.descriptors.square().sum(0, keepdim=True)
-        return [torch.fft.rfft2(maps) for maps in (self.descriptors, energy, self.colours)]
+        return [torch.fft.rfft2(maps) for maps in (self.descriptors, energy, self.tones)]
 
     @cached_property
     def slips(self) -> Tensor:
@@ -78,7 +83,7 @@ class _Sources:
         Each half must also continue the `neighbours` that it lies on.
         """
         reach, rim, columns = self.half / CELLS, round(RIM * self.half), torch.arange(2 * self.half)
-        target, tone = (band_of(maps, reach)[:, rows % CELLS] for maps in (self.descriptors, self.colours))
+        target, tone = (band_of(maps, reach)[:, rows % CELLS] for maps in (self.descriptors, self.tones))
         everywhere, cells = torch.ones_like(target[:1]), torch.arange(CELLS)
         barred = (cells < self.half) | (cells > CELLS - 3 * self.half)
         barred = barred | ((cells[:, None] > CELLS - len(rows)) & (not self.closed))
@@ -143,7 +148,7 @@ def _sides(costs: Tensor) -> list[Tensor]:
     return [costs[..., 1:width], costs.flip(-1)[..., 1:width]]
 
 
-def _ends(costs: Tensor, ends: tuple[bool, bool]) -> list[Tensor]:
+def _ends(costs: Tensor, ends: Ends) -> list[Tensor]:
     """Likewise for a piece's top and foot, if they lie on other pieces. They are turned, so that cuts run down."""
     margin = FINER
     return [
@@ -176,45 +181,6 @@ def _aligned(piece: Piece, grey: Tensor, reach: float, closed: bool) -> Piece:
     return replace(piece, left=moved(piece.left, slice(rim)), right=moved(piece.right, slice(-rim, None)))
 
 
-def find_bridge(survey: Tensor, grey: Tensor, band_share: float, closed: bool) -> Bridge:
-    """A bridge no wider than `band_share` of a picture.
-
-    `survey` is all of its maps at `SURVEY_SIDE` px square, and `grey` is its brightness at its own size.
-    """
-    relative = (survey[:3].clamp(min=0) + DARK).log()  # A difference shows more in the dark.
-    colours, half = principal_colours(torch.cat([relative, survey[3:]])), int(band_share * CELLS / 2)
-    coarse, reach = scaled(colours, CELLS, CELLS), half / CELLS
-    descriptors = with_pattern_stressed(describe(colours, CELLS, CELLS))
-    sources = _Sources(descriptors, coarse, LANDMARK_COST * _landmarks(coarse), half, closed)
-    colours = smoothed(colours, GRAIN_BLUR)
-    band, length = band_of(colours, reach), CELLS // PIECES
-    deck, width = empty_deck(band), band.shape[2]
-    spans = [torch.arange(top - OVERLAP * (closed or top > 0), top + length) for top in range(0, CELLS, length)]
-    # A pattern can get in step by gaining part of a period or by losing the rest, and all pieces must do the same.
-    least = torch.tensor([[float(costs.amin()) for costs in sources.pair_costs(rows)] for rows in spans])
-    slip, pieces = sources.slips[least.sum(0).argmin()], list[Piece]()
-    for index, span in enumerate(spans):
-        ends = (index > 0, closed and index == PIECES - 1)
-        matches, candidates = zip(*sources.candidates(span, slip, pieces[-1:] + (pieces[:1] if ends[1] else [])))
-        rows = candidates[0].rows(SURVEY_SIDE) % SURVEY_SIDE
-        overs = torch.stack(
-            [toned(fetched(colours, each, width, closed), band[:, rows], "level") for each in candidates]
-        )
-        on_deck = cut_costs(overs, deck[:, rows].nan_to_num())
-        cuts = torch.stack(
-            [cheapest_cost(each) for each in _sides(cut_costs(overs, band[:, rows])) + _ends(on_deck, ends)]
-        )
-        best = int((torch.tensor(matches) + CUT_WEIGHT * cuts.sum(0) / cuts.sum(0).median()).argmin())
-        piece = candidates[best]
-        slip = (torch.tensor(piece.right) - torch.tensor(piece.left)) * CELLS
-        sources.use(piece)
-        masks = [_inside(right_of_cut(each), FINER, len(rows)).T for each in _ends(on_deck[best], ends)]
-        shown = None if not masks else masks[0] * masks[1].flip(0) if ends[1] else masks[0]
-        pieces.append(replace(_aligned(piece, grey, reach, closed), shown=shown))
-        add_piece(deck, band, colours, pieces[-1], closed, "level")
-    return Bridge(reach, closed, pieces, _outline(cut_costs(deck, band), closed))
-
-
 def _outline(costs: Tensor, closed: bool) -> Tensor:
     """(h, w): 1 between the best cuts down a band's two sides."""
     height, width = costs.shape
@@ -222,3 +188,64 @@ def _outline(costs: Tensor, closed: bool) -> Tensor:
     around = costs[torch.arange(-margin, height + margin) % height]
     left, right = (_inside(right_of_cut(each), 1, width)[margin : margin + height] for each in _sides(around))
     return left * right.flip(1)
+
+
+def _faults(overs: Tensor, under: Tensor) -> Tensor:
+    """(B,): what is wrong with (B, C, h, w) candidates apart from their cuts.
+
+    Plain sources are the easiest to cut, and would leave a dull band. A joint exactly on the picture's
+    edge would be taken for a seam.
+    """
+    middle = under.shape[2] // 2
+    detail = torch.cat([edge_strength(half) for half in under.chunk(2, 2)], 1).mean()
+    dullness = ((edge_strength(overs).mean((1, 2)) + 1e-3) / (detail + 1e-3)).log().abs()
+    steps = overs.diff(dim=3).abs().mean((1, 2)) + 1e-3
+    on_edge = (steps[:, middle - 2 : middle + 1].amax(1) / steps.mean(1) - 1).clamp(min=0)
+    return DETAIL_COST * dullness + EDGE_COST * on_edge
+
+
+def _best(
+    choices: list[tuple[float, Piece]], colours: Tensor, band: Tensor, deck: Tensor, ends: Ends, closed: bool
+) -> Piece:
+    """The choice that is least seen on the survey, cut against the pieces that its `ends` lie on."""
+    matches, pieces = zip(*choices)
+    rows = pieces[0].rows(SURVEY_SIDE) % SURVEY_SIDE
+    under = band[:, rows]
+    overs = torch.stack([toned(fetched(colours, each, band.shape[2], closed), under, "level") for each in pieces])
+    joins = _ends(cut_costs(overs, deck[:, rows].nan_to_num()), ends)
+    cuts = torch.stack([cheapest_cost(each) for each in _sides(cut_costs(overs, under)) + joins]).sum(0)
+    best = int((torch.tensor(matches) + CUT_WEIGHT * cuts.log() + _faults(overs, under)).argmin())
+    masks = [_inside(right_of_cut(each[best]), FINER, len(rows)).T for each in joins]
+    return replace(pieces[best], shown=None if not masks else masks[0] * masks[1].flip(0) if ends[1] else masks[0])
+
+
+def _sources_of(colours: Tensor, half: int, closed: bool) -> _Sources:
+    coarse, detail = scaled(colours, CELLS, CELLS), scaled(edge_strength(colours)[None], CELLS, CELLS)
+    tones = torch.cat([coarse, DETAIL_TONE * detail / (detail.mean() + 1e-6)])
+    descriptors = with_pattern_stressed(describe(colours, CELLS, CELLS))
+    return _Sources(descriptors, tones, LANDMARK_COST * _landmarks(coarse), half, closed)
+
+
+def find_bridge(survey: Tensor, grey: Tensor, band_share: float, closed: bool) -> Bridge:
+    """A bridge no wider than `band_share` of a picture.
+
+    `survey` is all of its maps at `SURVEY_SIDE` px square, and `grey` is its brightness at its own size.
+    """
+    relative = (survey[:3].clamp(min=0) + DARK).log()  # A difference shows more in the dark.
+    colours, half = principal_colours(torch.cat([relative, survey[3:]])), int(band_share * CELLS / 2)
+    sources, reach, length = _sources_of(colours, half, closed), half / CELLS, CELLS // PIECES
+    colours = smoothed(colours, GRAIN_BLUR)
+    band = band_of(colours, reach)
+    spans = [torch.arange(top - OVERLAP if closed or top else 0, top + length) for top in range(0, CELLS, length)]
+    # A pattern can get in step by gaining part of a period or by losing the rest, and all pieces must do the same.
+    least = torch.tensor([[float(costs.amin()) for costs in sources.pair_costs(rows)] for rows in spans])
+    slip, deck, pieces = sources.slips[least.sum(0).argmin()], empty_deck(band), list[Piece]()
+    for span in spans:
+        ends = bool(pieces), closed and span is spans[-1]
+        choices = sources.candidates(span, slip, pieces[-1:] + (pieces[:1] if ends[1] else []))
+        piece = _best(choices, colours, band, deck, ends, closed)
+        slip = (torch.tensor(piece.right) - torch.tensor(piece.left)) * CELLS
+        sources.use(piece)
+        pieces.append(_aligned(piece, grey, reach, closed))
+        add_piece(deck, band, colours, pieces[-1], closed, "level")
+    return Bridge(reach, closed, pieces, _outline(cut_costs(deck, band), closed))

@@ -9,16 +9,16 @@ import torch
 from torch import Tensor
 
 from texnets.analysis.lighting import smooth_light
-from texnets.analysis.periods import exact_repeat
 from texnets.data import normals
 from texnets.data.framing import MIN_SIDE, same_shape
 from texnets.data.materials import COLOURS, Map
 from texnets.data.pixel_art import is_pixel_art
 from texnets.data.wrapping import wraps
-from texnets.editing.bridge import STRETCHED, Bridge, Treatment, band_of, lay
+from texnets.editing.bridge import Bridge, Treatment, band_of, lay
 from texnets.editing.bridge_search import SURVEY_SIDE, find_bridge
 from texnets.editing.filters import scaled
 from texnets.editing.originals import Original, find_originals, planes_of, report, write_original
+from texnets.editing.repeats import whole_repeats, wraps_in_step
 from texnets.errors import TexnetsError, unknown
 from texnets.files.atomic import together
 from texnets.files.encoding import Encoding, is_cut_out
@@ -33,7 +33,7 @@ AXES = ("x", "y")
 DIRECTIONS = ("from side to side", "from top to bottom")
 BAND_SHARES = {1: 0.25, 2: 0.16}  # of a side, by the number of bands; either way over 70% of the picture is outside
 SHAPING = ("colour", "normal", "height", "opacity")  # the roles that must all wrap, for a material to be left as it is
-NOTICED_STRETCH = 0.15
+NOTICED_STRETCH = 0.2  # of a band
 UNIT_ERROR = 0.005  # what rounding and JPEG leave in a map of normals of length 1
 LOSSY = (".jpg", ".jpeg")
 
@@ -65,16 +65,11 @@ class _Overview:
             planes[0] = planes[0] * raster.alpha
         for plane in planes if min(width, height) >= MIN_SIDE else ():
             if original.role in SHAPING or not self.layers:
-                self.wrapping = [so_far and this for so_far, this in zip(self.wrapping, _wraps_in_step(plane))]
+                joins = wraps(plane) if self.surveys else wraps_in_step(plane)
+                self.wrapping = [so_far and this for so_far, this in zip(self.wrapping, joins)]
             survey = scaled(plane, SURVEY_SIDE, SURVEY_SIDE)
             self.surveys.append(survey if self.surveys else survey.expand(3, -1, -1))
         self.layers.append(original.layout(raster))
-
-
-def _wraps_in_step(picture: Tensor) -> list[bool]:
-    """A plaid that is cut in a plain stripe joins itself, yet part of its repeat is missing."""
-    views = (_turned(picture, axis) for axis in (0, 1))
-    return [joins and exact_repeat(view) in (None, view.shape[2]) for joins, view in zip(wraps(picture), views)]
 
 
 def _turned(picture: Tensor, axis: int) -> Tensor:
@@ -130,11 +125,10 @@ def _mend(raster: Raster, role: str, bridges: dict[int, Bridge]) -> None:
 
 
 def _advise(overview: _Overview, bridges: dict[int, Bridge], files: list[OutputFile]) -> None:
-    for axis, bridge in bridges.items():
-        slip = float(torch.tensor([piece.right[0] - piece.left[0] for piece in bridge.pieces]).median())
-        if (stretch := abs(slip) / (2 * STRETCHED * bridge.reach)) > NOTICED_STRETCH:
-            message = "The pattern does not fit %s, so its spacing changes by about %.0f%% at those edges."
-            log.info(message + " A crop to whole repeats avoids that.", DIRECTIONS[axis], 100 * stretch)
+    for axis in bridges:
+        if whole := whole_repeats(_turned(overview.surveys[0], axis), NOTICED_STRETCH * BAND_SHARES[len(bridges)]):
+            message = "The pattern's repeat does not fit %s, which shows at the edges. A crop to about %d px %s fits."
+            log.info(message, DIRECTIONS[axis], whole * overview.size[axis], ("wide", "high")[axis])
     if bridges and smooth_light(overview.surveys[0], (0 not in bridges, 1 not in bridges)) is not None:
         log.info("The light is uneven, and will show as a pattern when tiled. 'train' and 'sample --tile' remove it.")
     if any(file.path.suffix.lower() in LOSSY for file in files):
