@@ -10,6 +10,7 @@ from texnets.data.normals import unit_length
 from texnets.editing.cuts import cheapest_cost, right_of_cut
 from texnets.editing.repeats import whole_repeats, wraps_in_step
 from texnets.files.encoders import Tags
+from texnets.files.gamuts import icc_profile
 from texnets.files.reading import read_image, read_raster
 from texnets.files.writing import image_writer, write_image
 from texnets.metrics.faults import SeamStrength
@@ -126,3 +127,14 @@ def test_stripes_that_are_cut_in_a_plain_part_do_not_count_as_wrapping():
     stripes = (torch.arange(192) % 48 - 24).abs().lt(6).float().expand(3, 64, -1)
     assert wraps_in_step(stripes) == (True, True)
     assert wraps_in_step(stripes[..., :180]) == (False, True)
+
+
+def test_a_photograph_keeps_its_own_profile_and_numbers_where_the_format_can(tmp_path):
+    picture, profile = (
+        to_picture(dots([[16, 0], [0, 16]], 64, variation=0) * torch.tensor([0.8, 0.6, 0.5]).view(3, 1, 1)),
+        icc_profile("adobe"),
+    )
+    picture.save(tmp_path / "adobe.png", icc_profile=profile)
+    with Image.open(*texnets.seamless("adobe.png", "kept.png")) as kept:
+        assert kept.info["icc_profile"] == profile and np.array_equal(kept, picture)
+    assert (read_image(*texnets.seamless("adobe.png", "shown.bmp")) - read_image("adobe.png")).abs().max() < 0.01

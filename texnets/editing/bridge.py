@@ -17,7 +17,8 @@ from texnets.editing.filters import scaled, smoothed
 
 RIM = 0.45  # of the band's half width: the outer part, in which a piece must agree with the picture
 STRETCHED = 0.8  # of the half width: the inner part, over which it goes from one source to the other
-TONE_BLUR = 0.6  # of the half width, along the band
+TONE_BLUR = 1.0  # of the half width, along the band
+CHANCE = 0.8  # of the spread of single rows' differences: a slow change of that size is half made
 BLACK = 0.05  # added to a colour before it is scaled, so that black is not divided by 0
 MOST_GAIN = 4.0
 FEATHER = 0.012  # of the half width: the blur of a cut for the finest detail
@@ -87,14 +88,24 @@ def toned(over: Tensor, under: Tensor, treatment: Treatment) -> Tensor:
     rim = max(round(RIM * width / 2), 1)
 
     def at_rims(maps: Tensor) -> Tensor:
-        means = torch.cat([maps[..., :rim].mean(2, keepdim=True), maps[..., -rim:].mean(2, keepdim=True)])
-        return smoothed(means, TONE_BLUR * width / 2)
+        return torch.cat([maps[..., :rim].mean(2, keepdim=True), maps[..., -rim:].mean(2, keepdim=True)])
 
-    had, wanted = at_rims(over), at_rims(under)
+    def between(rims: Tensor) -> Tensor:
+        left, right = rims.chunk(2)
+        return torch.lerp(left, right, _ramp(width))
+
+    ours, theirs = at_rims(over), at_rims(under)
+    had, change = smoothed(torch.cat([ours, theirs - ours]), TONE_BLUR * width / 2).chunk(2)
+    # A change that the motifs' own differences could give by chance is not light, and would discolour them.
+    chance = CHANCE**2 * (theirs - ours - change).square().mean(1, keepdim=True)
+    wanted = had + change * change.square() / (change.square() + chance + 1e-12)
     if treatment == "level":
-        return over + torch.lerp(*(wanted - had).chunk(2), _ramp(width))
+        return over + between(wanted - had)
     gains = ((wanted.clamp(min=0) + BLACK) / (had.clamp(min=0) + BLACK)).clamp(1 / MOST_GAIN, MOST_GAIN)
-    return (over + BLACK) * torch.lerp(*gains.chunk(2), _ramp(width)) - BLACK
+    gains = gains.log().unflatten(0, (2, -1))
+    brightening = gains.mean(1, keepdim=True)
+    tint = (gains - brightening).mean(2, keepdim=True)  # One that followed each brick would stain the mortar.
+    return (over + BLACK) * between((brightening + tint).flatten(0, 1).exp()) - BLACK
 
 
 def _joined(over: Tensor, under: Tensor, shown: Tensor, treatment: Treatment, taper: Tensor | float = 1) -> Tensor:

@@ -1,9 +1,11 @@
 """A photograph's or a material's files with their own numbers: not scaled, mended or rebuilt as an exemplar is."""
 
 import logging
+import warnings
 from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 import torch
 from PIL import Image
@@ -18,11 +20,12 @@ from texnets.files.archives import Member
 from texnets.files.encoders import Tags
 from texnets.files.encoding import CUT_OUT, Encoding, is_cut_out
 from texnets.files.protection import note_input
-from texnets.files.reading import ImageSource, Raster, read_raster
+from texnets.files.reading import ImageSource, Raster, locate, read_raster
 from texnets.files.writing import image_writer, strips
 from texnets.sampling.map_files import OutputFile
 
 log = logging.getLogger(__name__)
+PROFILE_SPACE = slice(16, 20)  # in an ICC profile's header
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,18 @@ class Original:
     source: ImageSource | Member
     name: str  # the ending that its output gets
     role: str
+    profile: bytes | None = None  # if its colours stay in the file's own ICC profile
 
     @property
     def label(self) -> str:
         return label_of(self.source)
 
     def read(self) -> Raster:
-        return read_raster(self.source, as_data=self.role not in COLOURS)
+        return read_raster(self.source, as_data=self.role not in COLOURS or self.profile is not None)
+
+    def in_own_profile(self) -> "Original":
+        """The same file, read so that no conversion changes its numbers."""
+        return replace(self, profile=_rgb_profile(self.source)) if self.role in COLOURS else self
 
     def layout(self, raster: Raster) -> list[tuple[Map, Encoding]]:
         """Its map and its alpha, as a generator's metadata would list them."""
@@ -49,6 +57,28 @@ class Original:
             alpha = Encoding(encoding.bits, layout=CUT_OUT if colour and is_cut_out(raster.alpha) else ("",))
             layers.append(((f"{self.name}_alpha".lstrip("_"), "alpha", 1), alpha))
         return layers
+
+
+@dataclass(frozen=True)
+class _OwnTags(Tags):
+    own_profile: bytes | None = None
+
+    @property
+    def profile(self) -> bytes | None:
+        return self.own_profile or super().profile
+
+
+def _rgb_profile(source: ImageSource | Member) -> bytes | None:
+    """The ICC profile of a picture in RGB, if Pillow finds one in its header."""
+    with suppress(OSError, ValueError, Image.DecompressionBombError), ExitStack() as stack:  # Reading names any fault.
+        if not isinstance(source, Image.Image):
+            stack.enter_context(warnings.catch_warnings(action="ignore"))
+            file = stack.enter_context(source.open() if isinstance(source, Member) else locate(source).open("rb"))
+            source = Image.open(file)
+        profile = source.info.get("icc_profile")
+        if source.mode in ("RGB", "RGBA") and isinstance(profile, bytes) and profile[PROFILE_SPACE] == b"RGB ":
+            return profile
+    return None
 
 
 def report(notes: Iterable[str]) -> None:
@@ -67,7 +97,7 @@ def find_originals(source: ImageSource) -> list[Original]:
     for picture in listing.pictures.values():  # Those that are skipped are the user's too.
         note_input(picture.archive if isinstance(picture, Member) else picture)
     if len(listing.pictures) == 1:
-        return [Original(*listing.pictures.values(), name="", role="colour")]
+        return [Original(next(iter(listing.pictures.values())), "", "colour")]
     if not looks_like_material(list(listing.pictures)):
         raise TexnetsError(
             f"the pictures in {source} are not named as one material's maps, such as wall_color and wall_normal. "
@@ -82,14 +112,13 @@ def planes_of(raster: Raster) -> list[Tensor]:
     return [raster.values] if raster.alpha is None else [raster.values, raster.alpha]
 
 
-def write_original(file: OutputFile, planes: list[Tensor], dpi: tuple[float, float] | None) -> Path:
+def write_original(
+    file: OutputFile, planes: list[Tensor], dpi: tuple[float, float] | None, profile: bytes | None
+) -> None:
     """Write a map, and its alpha if the file takes it, exactly as they are."""
     height, width = planes[0].shape[1:]
     alone, channels = replace(file, index=0), 4 if file.alpha else file.channels
-    counts = [len(each) for each in planes]
-    with image_writer(
-        file.path, (width, height), channels, file.bits, lossless=True, tags=Tags(file.gamut, dpi)
-    ) as write:
+    counts, tags = [len(each) for each in planes], _OwnTags(file.gamut, dpi, profile)
+    with image_writer(file.path, (width, height), channels, file.bits, lossless=True, tags=tags) as write:
         for strip in strips(torch.cat(planes) if len(planes) > 1 else planes[0]):
             write(alone.pixels(list(strip.split(counts))))
-    return file.path

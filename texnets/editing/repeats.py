@@ -18,7 +18,7 @@ NEARLY_BEST = 0.85  # of the best repeat's correlation; a shorter one with less 
 
 
 def whole_repeats(picture: Tensor, tolerance: float) -> float | None:
-    """The share of the width of (1 or 3, H, W) that holds whole repeats, if they miss it by more than `tolerance` of it."""
+    """The share of the width of (1 or 3, H, W) that holds whole repeats, if they miss it by over `tolerance`."""
     maps = descriptors_of(scaled(picture, MEASURED_SIDE, MEASURED_SIDE).expand(3, -1, -1))
     width = maps.shape[2]
     maps = maps - maps.mean(2, keepdim=True)  # Lines that run across fit any shift.

@@ -24,6 +24,7 @@ from texnets.files.atomic import together
 from texnets.files.encoding import Encoding, is_cut_out
 from texnets.files.protection import guarding_inputs
 from texnets.files.reading import ImageSource, Raster
+from texnets.files.writing import WITHOUT_PROFILE
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Metadata
 from texnets.sampling.map_files import OutputFile, plan_files, report_losses
@@ -148,14 +149,16 @@ def seamless(
     """
     if axis not in (None, *AXES):
         raise unknown("axis", axis, AXES)
-    originals = find_originals(source)
+    originals, path = find_originals(source), Path(out).expanduser()
+    if path.suffix.lower() not in (*WITHOUT_PROFILE, ".exr"):
+        originals = [each.in_own_profile() for each in originals]
     first = originals[0].read()
     overview = _Overview(first.size, first.values.mean(0, keepdim=True))
     for original in originals:
         overview.add(original, first if original is originals[0] else original.read())
     maps, encodings = zip(*(layer for layers in overview.layers for layer in layers))
     metadata = Metadata(name="", architecture="", arguments={}, maps=list(maps), encodings=list(encodings))
-    files = plan_files(Path(out).expanduser(), metadata, overview.size, None)
+    files = plan_files(path, metadata, overview.size, None)
 
     asked = [each for each, name in enumerate(AXES) if axis in (None, name)]
     for each in asked:
@@ -171,7 +174,9 @@ def seamless(
             planes = planes_of(raster)
             for offset in range(len(planes)):  # A format without alpha gives that a file of its own.
                 if start + offset in by_index:
-                    write_original(by_index[start + offset], planes[offset:], raster.dpi)
+                    write_original(
+                        by_index[start + offset], planes[offset:], raster.dpi, None if offset else original.profile
+                    )
             start += len(planes)
     _advise(overview, bridges, files)
     return [file.path for file in files]
