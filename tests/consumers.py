@@ -71,6 +71,12 @@ def matched(picture=None, *, trained=True, **arguments):
     return Artifact(network.eval().requires_grad_(False), metadata)
 
 
+def of_planks():
+    """A default generator whose planks change places, and whose alpha is on or off."""
+    plan = {"along": 1, "joints": (10, 40, 61), "origin": (48, 0), "period": (96, 76), "pitch": (96, 38)}
+    return matched(trained=False, sites=(1, 2), wraps=(True, True), crisp=3, **plan)
+
+
 @contextmanager
 def open_page(path, downloads=None):
     from selenium import webdriver

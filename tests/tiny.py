@@ -88,3 +88,13 @@ def dots(basis, side=160, variation=0.15):
     points = torch.cartesian_prod(torch.arange(side), torch.arange(side)).flip(1).float()
     pattern = (0.5 + 0.5 * torch.cos(2 * torch.pi * points @ waves.T)).prod(1).view(side, side)
     return (0.2 + 0.6 * pattern + variation * (blobs(side, side, sigma=3) - 0.5) / 0.5).clamp(0, 1)
+
+
+def planks():
+    """Five upright ones of different widths and tones, which wrap."""
+    widths = torch.tensor([18, 36, 24, 52, 30])
+    tones = torch.tensor([0.5, 0.56, 0.47, 0.58, 0.52]).repeat_interleave(widths)
+    noise = blur(torch.randn(3, 160, 160, generator=torch.Generator().manual_seed(0)), 1.5, (True, True))
+    picture = tones + 0.04 * noise / noise.std()
+    picture[..., widths.cumsum(0) - 1] = 0.05
+    return picture.roll(7, 2)

@@ -49,16 +49,17 @@ def mirrored_window(image: Tensor, x: int, y: int, width: int, height: int) -> T
     return image[..., rows, :][..., columns]
 
 
-def blur(image: Tensor, sigma: float) -> Tensor:
-    """Gaussian blur of (..., H, W) with mirrored borders, at a cost that does not grow with sigma."""
+def blur(image: Tensor, sigma: float, wraps: tuple[bool, bool] = (False, False)) -> Tensor:
+    """Gaussian blur of (..., H, W), at a cost that does not grow with sigma. It mirrors at borders that do not wrap."""
 
-    def operator(length: int) -> Tensor:
+    def operator(length: int, around: bool) -> Tensor:
         taps = torch.arange(-int(3 * sigma) - 1, int(3 * sigma) + 2, device=image.device)
         weights = torch.softmax(-0.5 * (taps / sigma) ** 2, 0).to(image.dtype).expand(length, -1)
-        sources = reflect(torch.arange(length, device=image.device)[:, None] + taps, length)
+        sources = torch.arange(length, device=image.device)[:, None] + taps
+        sources = sources % length if around else reflect(sources, length)
         return image.new_zeros(length, length).scatter_add_(1, sources, weights)
 
-    return operator(image.shape[-2]) @ image @ operator(image.shape[-1]).T
+    return operator(image.shape[-2], wraps[1]) @ image @ operator(image.shape[-1], wraps[0]).T
 
 
 def side_by_side(images: list[Tensor], gap: int = 4) -> Tensor:

@@ -4,7 +4,6 @@ from tiny import blobs, dots
 
 from texnets.analysis.descriptors import describe, principal_colours
 from texnets.analysis.periods import best_shift
-from texnets.analysis.symmetry import unnoticed_mirrors
 from texnets.data.wrapping import wraps
 
 
@@ -20,12 +19,3 @@ def test_the_best_shift_is_a_whole_number_of_cells_and_follows_a_slant():
     x, y = best_shift(maps, may_slant=True)
     cells = round(x / 21)
     assert (x, y) == pytest.approx((21 * cells, cells), abs=0.5)
-
-
-def test_only_mirrors_that_keep_the_lean_and_the_shading_are_allowed():
-    mottle, steps = blobs(160, 160)[0], torch.arange(160)
-    assert len(unnoticed_mirrors(mottle)) == 3
-    leaning = mottle + 0.3 * torch.sin((steps + steps[:, None]) / 3)
-    assert not {(-1, 1), (1, -1)} & set(unnoticed_mirrors(leaning))
-    shingles = 0.3 * mottle + steps[:, None] % 12 / 20
-    assert all(y > 0 for _, y in unnoticed_mirrors(shingles))

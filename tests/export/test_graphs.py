@@ -5,7 +5,7 @@ import onnx
 import onnxruntime
 import pytest
 import torch
-from consumers import matched
+from consumers import matched, of_planks
 from tiny import FIXTURES, NETWORKS, ROOT, blobs
 
 import texnets
@@ -56,7 +56,7 @@ def pixel_art():
 
 def test_pixel_art_and_scattered_generators_export_to_onnx(cli, tmp_path):
     assert cli("export", RUNS / "endless", "--format", "onnx", "--out", "x.onnx")[:2] == (0, "x.onnx\n")
-    for artifact in (pixel_art(), read_artifact("pretrained:slate-roof")):
+    for artifact in (pixel_art(), of_planks(), read_artifact("pretrained:slate-roof")):
         assert export(artifact, "onnx", tmp_path / "x.onnx") < 1
 
 

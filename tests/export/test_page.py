@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from consumers import HOSTILE, canvas_of, matched, needs_browser, open_page
+from consumers import HOSTILE, canvas_of, matched, needs_browser, of_planks, open_page
 from PIL import Image
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
@@ -74,7 +74,8 @@ def test_a_material_is_lit_by_a_light_that_moves_and_shows_each_map(tmp_path):
         assert np.corrcoef(far.ravel(), expected.ravel())[0, 1] > 0.9
 
 
-def test_pixel_art_and_stored_generators_match(tmp_path):
+def test_pixel_art_planks_and_stored_generators_match(tmp_path):
+    assert export(of_planks(), "html", tmp_path / "x.html") <= 1
     assert export(matched(blobs(96, 96), hard=True), "html", tmp_path / "x.html") <= 1
     assert export(read_artifact(FIXTURES / "format-1/endless"), "html", tmp_path / "x.html") <= 1
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from consumers import HOSTILE, canvas_of, matched, needs, needs_browser, open_page, run
+from consumers import HOSTILE, canvas_of, matched, needs, needs_browser, of_planks, open_page, run
 from PIL import Image
 from tiny import FIXTURES, blobs
 
@@ -95,6 +95,15 @@ def test_pixel_art_is_drawn_with_hard_edges(tmp_path):
     shown = drawing.draw(SIDE, ONE_TO_ONE, drawing.endless("colour_map"))[..., :3]
     expected = texnets.TextureGenerator(artifact).sample_tensor(SIDE, origin=(-100, -100))
     assert set(np.unique(shown)) == {0, 255} and (errors(shown, expected) > 0).mean() < 0.005
+
+
+def test_planks_change_places_as_in_python(tmp_path):
+    artifact = of_planks()
+    export(artifact, "shader", tmp_path)
+    drawing = renderer(tmp_path)
+    shown = drawing.draw(SIDE, ONE_TO_ONE, drawing.endless("colour_map", SEED))[..., :3]
+    expected = texnets.TextureGenerator(artifact).sample_tensor(SIDE, SEED, origin=(-100, -100))[:3]
+    assert np.median(errors(shown, expected)) <= 1 and errors(shown, expected).mean() < 5
 
 
 def test_mipmaps_average_what_is_there_and_show_no_seam(exported):

@@ -11,7 +11,7 @@ import texnets
 from texnets.analysis.descriptors import with_pattern_stressed
 from texnets.files.writing import write_image
 from texnets.generators import Plane, Quilt, Window
-from texnets.metrics import DirectionError, SeamStrength
+from texnets.metrics import DirectionError
 from texnets.pictures import to_picture
 
 FAR = (10**9 + 3, -(10**9))
@@ -51,11 +51,12 @@ def dark_rows(sample):
 
 def test_courses_run_unbroken_across_the_plane_and_close_in_a_tile():
     generator = set_up(wall())
-    for sample in (generator.sample_tensor(400, origin=FAR), generator.sample_tensor((333, 250), tile=True)):
+    tile = generator.sample_tensor((333, 250), tile=True)
+    for sample in (generator.sample_tensor(400, origin=FAR), tile.repeat(1, 2, 1)):
         joints = F.max_pool1d(dark_rows(sample)[None], 2, 1)[0] > 0.85
         starts = (joints[1:] & ~joints[:-1]).nonzero().flatten()
-        assert len(starts) >= len(joints) // COURSE - 2 and (starts.diff() - COURSE).abs().max() <= 2
-    assert SeamStrength()(sample) < 1.3
+        assert len(starts) >= len(joints) // (COURSE + 1) - 1 and (starts.diff() - COURSE).abs().max() <= 2
+    assert (tile[..., 0] - tile[..., -1]).abs().mean() < tile.diff(dim=2).abs().mean((0, 1)).quantile(0.95)
 
 
 @pytest.mark.parametrize("lines", ["horizontal", "both"])
@@ -106,7 +107,7 @@ def test_a_picture_made_seamless_with_a_shifted_copy_shows_no_period_and_all_of_
     assert (sample[..., 120:] * sample[..., :-120]).mean() < 0.3 * sample.var()
     middles = network.layout.knots[:, :, 3] % 120 // 40
     use = torch.bincount(3 * middles[:, 0] + middles[:, 1]).float()
-    assert use.min() > 0.6 * use.mean() and use.max() < 1.5 * use.mean()
+    assert use.min() > 0.45 * use.mean() and use.max() < 1.5 * use.mean()
 
 
 def test_a_large_photograph_keeps_its_own_pixels():

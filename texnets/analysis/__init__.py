@@ -7,14 +7,15 @@ import torch
 from torch import Tensor
 
 from texnets.analysis.border import find_border, without
-from texnets.analysis.courses import find_joints, has_uneven_courses
+from texnets.analysis.courses import has_uneven_courses
 from texnets.analysis.descriptors import descriptors_of, with_pattern_stressed
-from texnets.analysis.findings import Analysis, Corrections, Courses, Findings
+from texnets.analysis.findings import Analysis, Corrections, Findings
 from texnets.analysis.lattice import find_lattice
 from texnets.analysis.lighting import blurred_corners, evenly_lit, flatten, smooth_light, without_light
 from texnets.analysis.periods import best_shift, exact_repeat, sheared
 from texnets.analysis.splicing import needs_splice, spliced
 from texnets.analysis.straightening import straighten
+from texnets.analysis.strips import find_joints, strip_axis, without_lines
 from texnets.analysis.weave import find_weave, rewoven
 from texnets.data.wrapping import wraps
 
@@ -36,6 +37,11 @@ def analyse(
     unusable = torch.zeros(picture.shape[1:], dtype=torch.bool) if ignored is None else ignored
     analysis = _trimmed(Analysis(picture, unusable), may)
     analysis = replace(analysis, picture=_painted_over(analysis.picture, analysis.unusable))
+    analysis = analysis.found(
+        along=may.along, like_a_strip=None if all(analysis.findings.wraps) else strip_axis(analysis.picture)
+    )
+    if may.along is not None:  # A road's ends always seem to join, whether or not its dashes are in step.
+        analysis = analysis.found(wraps=(False, False))
     analysis = _on_its_lattice(_evenly_lit(_in_whole_repeats(analysis, may), may), may, quilting)
     if quilting:
         analysis = _on_the_axes(analysis, may)
@@ -131,6 +137,7 @@ def _on_the_axes(analysis: Analysis, may: Corrections) -> Analysis:
     if all(wrapping):
         return analysis.found(period=size)
     maps = with_pattern_stressed(descriptors_of(analysis.picture))
+    maps = maps if may.along is None else without_lines(maps, may.along)
     across, down = (
         (along.shape[2], 0.0) if joins else best_shift(along, may.shear is not False and not any(wrapping))
         for joins, along in zip(wrapping, (maps, maps.mT))
@@ -159,8 +166,10 @@ def _with_courses(analysis: Analysis, may: Corrections) -> Analysis:
             how = f"spliced it to wrap across its lines, at {picture.shape[2]} px"
             analysis = analysis.changed("splice", how, *((picture, unusable) if axis else (picture.mT, unusable.T)))
             analysis = analysis.found(wraps=tuple(wrapping))
-        if has_uneven_courses(upright) and not analysis.findings.courses:
-            analysis = analysis.found(courses=Courses(axis, find_joints(picture)))
+        if has_uneven_courses(upright) and analysis.findings.courses is None:
+            analysis = analysis.found(courses=axis)
+        if wrapping[1 - axis] and analysis.findings.along is None and (joints := find_joints(picture)):
+            analysis = analysis.found(along=axis, joints=joints)
     return analysis
 
 

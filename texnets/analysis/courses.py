@@ -27,10 +27,6 @@ def with_courses_stressed(maps: Tensor, axis: int) -> Tensor:
     return unit(maps + (COURSE_GAIN - 1) * maps.mean(2 - axis, keepdim=True))
 
 
-def find_joints(picture: Tensor) -> tuple[int, ...]:
-    return ()
-
-
 def origin_on_joints(picture: Tensor) -> int:
     """The column of (C, H, W), which wraps, from which evenly spaced `SEAMS` lie near joints."""
     joints, width = joint_strengths(picture), picture.shape[2]

@@ -20,23 +20,17 @@ class Corrections:
     splice: bool | None = None
     reweave: bool | None = None
     lattice: str = "auto"
+    along: int | None = None  # the axis of a strip, as the user gave it
 
     @classmethod
     def of(cls, config: TrainConfig, usable: tuple[str, ...]) -> "Corrections":
         """The config's switches, with those off that are not `usable` by its model."""
         warps = ("straighten", "shear", "reweave") if config.lattice == "none" else ()
-        chosen = {name: getattr(config, name) for name in usable}
-        left_open = {name for name in chosen if chosen[name] is None and (config.as_is or name in warps)}
+        has_layout = bool(config.along or config.labels)  # Its light is part of it, and none of its pixels may move.
+        chosen = {name: getattr(config, name) for name in usable if name == "flatten" or not has_layout}
+        left_open = {name for name in chosen if chosen[name] is None and (config.as_is or has_layout or name in warps)}
         switches = {name: False if name in left_open else chosen.get(name, False) for name in CORRECTIONS}
-        return cls(**switches, lattice=config.lattice)
-
-
-@dataclass(frozen=True)
-class Courses:
-    """Planks, or courses of blocks, that differ in width."""
-
-    axis: int  # along which they run
-    joints: tuple[int, ...] = ()  # px across them, if the joints are clear
+        return cls(**switches, lattice=config.lattice, along="xy".index(config.along) if config.along else None)
 
 
 @dataclass(frozen=True)
@@ -49,7 +43,10 @@ class Findings:
     lattice: Lattice = NO_LATTICE
     tilt: tuple[float, float] = (0, 0)  # degrees by which the pattern's rows and columns left the axes
     period: tuple[float, float] | None = None  # the long shifts under which it best continues itself
-    courses: Courses | None = None
+    courses: int | None = None  # the axis along which courses of blocks run, if they differ in height
+    along: int | None = None  # the axis of a strip or of planks
+    joints: tuple[int, ...] = ()  # px across planks, at which each begins
+    like_a_strip: int | None = None  # the axis along which the picture hardly changes, though it does across
     weave: list[list[int]] | None = None  # the cycles of a fine weave's two waves in a `period`, along x and y
 
 

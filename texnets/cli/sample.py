@@ -17,10 +17,11 @@ def configure(parser: Parser) -> None:
     add("--size", metavar="WxH", help="512 (default) or 1024x768")
     add("--seeds", "--seed", default="0", metavar="LIST", help="7 or 0-3,9 (default 0)")
     add("--origin", default="0,0", metavar="X,Y", help="the window's corner on the seed's plane")
-    add("--scale", default="1", metavar="S", help="0.5 shows twice the width and height in the same pixels")
+    add("--scale", metavar="S", help="0.5 shows twice the width and height in the same pixels")
     add("--tile", action="store_true", help="wrap around without a seam")
     add("--tile-axis", choices=("x", "y"), help="wrap along one axis only")
     add("--texture", metavar="NAME", help="NAME, a blend a:0.3,b:0.7, or a transition a..b")
+    add("--guide", metavar="MAP", help="where each kind goes, in the colours of train's --labels")
     add("--content", metavar="IMAGE", help="a picture to restyle")
     add("--bits", type=int, choices=(8, 16, 32), help="bits a channel; 32 is float (default: as the exemplar)")
     add(
@@ -36,7 +37,7 @@ def configure(parser: Parser) -> None:
 
 def run(arguments: Namespace) -> None:
     seeds, origin = parse_seeds(arguments.seeds), parse_origin(arguments.origin)
-    scale = parse_scale(arguments.scale)
+    scale = None if arguments.scale is None else parse_scale(arguments.scale)
     size = None if arguments.size is None else parse_size(arguments.size)
 
     from texnets.sampling.texture_generator import load
@@ -44,9 +45,8 @@ def run(arguments: Namespace) -> None:
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
     name = re.sub(r"[^\w+-]", "_", generator.info["name"])[:120]
     into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
-    options = {
-        key: getattr(arguments, key) for key in ("tile", "tile_axis", "texture", "content", "bits", "normals", "pack")
-    }
+    keys = ("tile", "tile_axis", "texture", "guide", "content", "bits", "normals", "pack")
+    options = {key: getattr(arguments, key) for key in keys}
     if into_folder:
         paths = [out / f"{name}-{seed}" for seed in seeds]  # Each map gets the suffix that keeps its depth.
     else:

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from texnets.data.exemplars import Texture, label_of, list_images, name_of
 from texnets.data.framing import Corners, read_mask, working_size
+from texnets.data.labels import read_labels
 from texnets.data.listing import is_collection, list_pictures, skipping_notes
 from texnets.data.materials import MAX_VALUES, Map, Stack, read_maps, read_photograph
 from texnets.data.pixel_art import MOST_COLOURS, colours_of
@@ -100,6 +101,7 @@ def read_dataset(
     content: str | None = None,
     corners: str | None = None,
     ignore: str | None = None,
+    labels: str | None = None,
     alpha: bool = True,
     earlier: bool = False,
 ) -> Dataset:
@@ -119,16 +121,19 @@ def read_dataset(
     else:
         groups, notes = texture_groups(sources)
         files = [file for _, files in groups for file in files]
-        if len(files) > 1 and (corners or ignore):
-            raise TexnetsError(f"--corners and --ignore are for one photograph, and here are {len(files)}. Name one.")
+        if len(files) > 1 and (corners or ignore or labels):
+            raise TexnetsError(
+                f"--corners, --ignore and --labels are for one photograph, and here are {len(files)}. Name one."
+            )
         stacks = _alike(_read_photographs(files, limit, points, earlier), alpha, notes)
 
     textures, remaining = [], iter(stacks)
     for name, group in groups:
         own = [next(remaining) for _ in group]
         ignored = read_mask(ignore, own[0].framing) if ignore else None
+        kinds = read_labels(labels, own[0].framing) if labels else None
         images = [stack.image for stack in own]
-        textures.append(Texture(name, images, own[0].framing.original_size, ignored, tuple(map(name_of, group))))
+        textures.append(Texture(name, images, own[0].framing.original_size, ignored, tuple(map(name_of, group)), kinds))
     first = stacks[0]
     maps = first.maps if material or len(first.layers) > 1 else []
     notes += [note for stack in stacks for note in stack.notes]

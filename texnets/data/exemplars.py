@@ -11,6 +11,7 @@ from torch import Tensor
 
 from texnets.data.framing import MIN_SIDE as MIN_SIDE
 from texnets.data.framing import check_size, working_size
+from texnets.data.labels import Labels
 from texnets.data.listing import list_pictures
 from texnets.files.archives import Member
 from texnets.files.reading import ImageSource, locate, read_image
@@ -29,6 +30,7 @@ class Texture:
     original_size: tuple[int, int]  # of the first photograph, before scaling
     ignored: Tensor | None = None  # (H, W), true where the first photograph must not be used
     image_names: tuple[str, ...] = ()  # of the photographs, in order
+    labels: Labels | None = None  # the kinds in the first photograph
 
 
 def name_of(source: ImageSource | Member) -> str:

@@ -21,6 +21,8 @@ class Generator(nn.Module):
     channels = 3
     textures: Sequence[str] = ()
     takes_content = False
+    kinds: tuple[tuple[int, int, int], ...] = ()  # the colours with which a guide can be painted
+    strip: tuple[int, int] | None = None  # the axis along which a strip runs, and its width in px
     # Whether a subclass's own `inputs` takes a plane that stands for a batch. If not, it gets one at a time.
     batched: ClassVar[bool] = False
     defaults: ClassVar[dict[str, Any]] = {}  # the settings that train a generator from outside best

@@ -9,6 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.analysis import analyse
+from texnets.data.labels import named
 from texnets.generators.healer import COLOURS, SPARE, Healer
 from texnets.generators.layers import mark_as_output, trim
 from texnets.generators.network import Generator
@@ -22,6 +23,7 @@ from texnets.quilting.fitting import fit_layout
 from texnets.quilting.layout import Layout, Pair
 from texnets.quilting.photograph import Photograph
 from texnets.quilting.plan import Plan, make_plan, unusable_cells
+from texnets.quilting.planks import ENDLESS_STRIPS, Planks, order_table
 from texnets.quilting.relief import ramps, slope_gains
 from texnets.quilting.survey import Survey
 from texnets.settings.schema import Whole, Widths
@@ -69,6 +71,8 @@ class Quilt(Generator):
     outlines: Tensor
     widths: Tensor
     gains: Tensor
+    orders: Tensor  # of planks
+    labels: Tensor  # the kind of each working px
 
     def __init__(
         self,
@@ -86,17 +90,26 @@ class Quilt(Generator):
         self.plan = plan = Plan.model_validate(plan)
         self.channels, self.step, self.hard = len(plan.bits), plan.step, plan.hard
         self.layout = Layout(plan.pitch, plan.sites, plan.choices)
-        reaches = blend_widths(plan.pitch, plan.step)
+        reaches = blend_widths(plan.pitch, plan)
         blurs = [BLUR_PER_REACH * reach * min(plan.pitch) / 2 / plan.step for reach in reaches[1:]]
-        self.photograph = Photograph(plan.exemplar_size, plan.bits, plan.step, blurs)
+        # The first fitter's bands have a step where a picture wraps, and its stored seeds keep that.
+        across, down = (plan.wraps[axis] and plan.fitter > 1 and axis != plan.across for axis in (0, 1))
+        self.photograph = Photograph(plan.exemplar_size, plan.bits, plan.step, blurs, (across, down))
         self.healer = Healer(widths or WIDTHS, plan.sees_under)
         if plan.fitter > 1:  # Earlier runs must resume with the optimiser that they had.
             mark_as_output(self.healer.ups[0])
         self.stride = 1 if plan.hard else self.healer.stride * plan.step
+        if plan.along is not None and not plan.joints:
+            self.strip = plan.along, plan.pitch[1 - plan.along]
+        self.kinds = plan.kinds
         self.chunk = 512 if plan.step < 4 else 1024
         self.register_buffer("outlines", outline_table(self.layout.cuts, reaches), persistent=False)
         self.register_buffer("widths", torch.tensor(reaches), persistent=False)
         self.register_buffer("gains", torch.zeros(self.channels, 2), persistent=False)
+        if plan.joints:
+            self.register_buffer("orders", order_table(plan), persistent=False)
+        if plan.kinds:
+            self.register_buffer("labels", torch.zeros(self.photograph.small_size[::-1], dtype=torch.uint8))
         self._tiler: Tiler | None = None
         self.register_load_state_dict_post_hook(_refresh)
 
@@ -126,31 +139,34 @@ class Quilt(Generator):
         """Set up from the (C, H, W) exemplar, and the share of each of its cells that must not be shown."""
         self.photograph.fill(picture, unusable)
         self.healer.palette.fit(self.photograph.small()[:COLOURS])
-        fit_layout(self.layout, self._survey(), seed, report)
+        fit_layout(self.layout, self.survey(), seed, report)
         self.refresh()
 
     def refresh(self) -> None:
         """Work out what follows from the stored buffers."""
         self._tiler = None
-        self.outlines.copy_(outline_table(self.layout.cuts.cpu(), blend_widths(self.layout.pitch, self.step)))
+        self.outlines.copy_(outline_table(self.layout.cuts.cpu(), blend_widths(self.layout.pitch, self.plan)))
         if self.plan.relief:
             (height, normal), small = self.plan.relief, self.photograph.small()
             self.gains[normal : normal + 2] = slope_gains(small[height], small[normal : normal + 3]).diag()
 
-    def _survey(self) -> Survey:
+    def survey(self) -> Survey:
         held = self.photograph
         picture, unusable = held.planes[: self.channels].cpu(), held.unusable.cpu() / 255
         return Survey(picture, held.shrunk(), unusable, self.plan)
 
     def tiler(self) -> Tiler:
         with FITTING:
-            self._tiler = self._tiler or Tiler(self._survey())
+            self._tiler = self._tiler or Tiler(self.survey())
             return self._tiler
 
     def arrangement(self, plane: Plane) -> Arrangement:
         """The stored layout; for a tile, one that is fitted to its period and its seed."""
         if plane.period is None:
-            return Arrangement(self.layout, self.outlines, self.widths)
+            across, planks = self.plan.across, None
+            if self.plan.joints and across is not None:
+                planks = Planks(across, self.orders, self.plan.pitch[across], ENDLESS_STRIPS, False)
+            return Arrangement(self.layout, self.outlines, self.widths, planks=planks)
         return self.tiler().arrangement(plane.period, int(plane.seeds(torch.device("cpu"))[0]), self.device)
 
     def small_collage(self, arrangement: Arrangement, seeds: Tensor, window: Window) -> SmallCollage:
@@ -173,7 +189,11 @@ class Quilt(Generator):
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         """The collage with sharp cuts; then, at the working size, what blending adds, and the healer's inputs."""
-        return self.arranged_inputs(self.arrangement(plane), plane.seeds(self.device), window)
+        arrangement, seeds = self.arrangement(plane), plane.seeds(self.device)
+        if arrangement.planks and len(seeds) > 1:  # Each seed has its own order of planks.
+            each = [self.arranged_inputs(arrangement, seed, window) for seed in seeds.split(1)]
+            return [torch.cat(parts) for parts in zip(*each)]
+        return self.arranged_inputs(arrangement, seeds, window)
 
     def arranged_inputs(self, arrangement: Arrangement, seeds: Tensor, window: Window) -> list[Tensor]:
         collage, held = arrangement.collage(seeds, window, 1), self.photograph
@@ -201,7 +221,13 @@ class Quilt(Generator):
         healing = F.pad(
             self.healer.damp(change) if self.plan.damped else change, (0, 0, 0, 0, 0, self.channels - COLOURS)
         )
-        return cut + self._enlarged(added + healing)
+        return self.finished(cut + self._enlarged(added + healing))
+
+    def finished(self, image: Tensor) -> Tensor:
+        """(B, C, H, W), with a cut-out's alpha on or off."""
+        if (at := self.plan.crisp) is None:
+            return image
+        return torch.cat([image[:, :at], (image[:, at : at + 1] > 0.5).to(image.dtype), image[:, at + 1 :]], 1)
 
     def sketch(self, plane: Plane, window: Window) -> Tensor:
         collage = self.small_collage(self.arrangement(plane), plane.seeds(self.device), window)
@@ -216,10 +242,13 @@ class Quilt(Generator):
 
     def describe(self) -> dict[str, str]:
         pitch = self.layout.pitch
-        return {
+        facts = {
             "guide": "this file holds a copy of the exemplar",
             "pieces": f"{len(self.layout.knots)} matched ones, {pitch[0]}x{pitch[1]} px apart",
         }
+        if self.strip:
+            facts["strip"] = f"along {'xy'[self.strip[0]]}, {self.strip[1]} px wide"
+        return facts | ({"kinds": ", ".join(map(named, self.plan.kinds))} if self.plan.kinds else {})
 
 
 def _refresh(network: Quilt, _: object) -> None:

@@ -11,10 +11,13 @@ from texnets.plane import Window
 from texnets.quilting.collage import Collage, blend_widths, outline_table
 from texnets.quilting.fitting import fit_layout
 from texnets.quilting.layout import Axis, Layout, Pair
+from texnets.quilting.planks import Planks, tile_edges, tile_planks
 from texnets.quilting.survey import Survey
 from texnets.quilting.tiling import Closing, agreements, closing
+from texnets.settings.parsing import MAX_SIDE
 
 REPEATED_CHOICES = 2  # for a tile so long that its sites repeat; a shorter one shows each site once
+LARGEST_STRIDE = 256  # px
 FITTING = threading.RLock()  # Threads that share a generator wait for one fit, and do not each make their own.
 
 
@@ -27,20 +30,24 @@ class Arrangement:
     widths: Tensor
     closings: tuple[Closing, Closing] | None = None
     period: Pair = (0, 0)
+    planks: Planks | None = None
 
     def collage(self, seeds: Tensor, window: Window, step: int) -> Collage:
         """The pieces under the middle of every square of `step` px in `window`."""
         axes, lines = [], []
         for axis, (start, length) in enumerate(((window.x, window.width), (window.y, window.height))):
             places = torch.arange(step // 2, length, step, device=seeds.device) + start
-            if self.closings:
-                closed, period = self.closings[axis], self.period[axis]
+            closed, span = self.closings[axis] if self.closings else None, length
+            if closed:
+                period = self.period[axis]
                 places = places // period * closed.length + places % period * closed.length // period
-                axes.append(Axis.of(places, length * closed.length // period + 1, closed.pitch))
-                lines.append(axes[-1].grid % (closed.sites * closed.repeats))
-            else:
-                axes.append(Axis.of(places, length, self.layout.pitch[axis]))
+                span = length * closed.length // period + 1
+            if self.planks and axis == self.planks.axis:
+                axes.append(self.planks.across(places, span, seeds[0]))
                 lines.append(axes[-1].grid)
+            else:
+                axes.append(Axis.of(places, span, self.layout.pitch[axis]))
+                lines.append(axes[-1].grid % (closed.sites * closed.repeats) if closed else axes[-1].grid)
         return Collage.of(self.layout, axes[0], axes[1], self.layout.choose(seeds, lines[0], lines[1]))
 
 
@@ -56,8 +63,18 @@ class Tiler:
         return agreements(self.survey)
 
     def closings(self, period: Pair) -> tuple[Closing, Closing]:
-        across, down = map(closing, period, self.survey.plan.pitch, self._agreements)
-        return across, down
+        return self._closing(period[0], 0), self._closing(period[1], 1)
+
+    def _closing(self, length: int, axis: int) -> Closing:
+        plan = self.survey.plan
+        if axis != plan.across:
+            may_break_step = plan.fitter > 1 and plan.courses is None and plan.weave is None
+            return closing(length, plan.pitch[axis], self._agreements[axis], may_break_step)
+        if plan.joints and length <= MAX_SIDE:
+            edges = tile_edges(plan, length)
+            return Closing(int(edges[-1] - edges[0]), 1, 1)
+        together = LARGEST_STRIDE if length > MAX_SIDE else 1  # An axis that need not wrap is not stretched at all.
+        return Closing(plan.pitch[axis], 1, max(round(length / plan.pitch[axis] / together), 1) * together)
 
     def arrangement(self, period: Pair, seed: int, device: torch.device) -> Arrangement:
         key = period, seed, device
@@ -67,10 +84,16 @@ class Tiler:
             return self._latest[key]
 
     def _fit(self, period: Pair, seed: int, device: torch.device) -> Arrangement:
-        across, down = self.closings(period)
-        choices = 1 if across.repeats == down.repeats == 1 else REPEATED_CHOICES
-        layout = Layout((across.pitch, down.pitch), (across.sites, down.sites), choices)
+        plan, closings = self.survey.plan, self.closings(period)
+        pitch, planks = [each.pitch for each in closings], None
+        if plan.joints and plan.across is not None:
+            pitch[plan.across] = plan.pitch[plan.across]
+            planks = tile_planks(plan, closings[plan.across], seed, device)
+        repeats = any(each.repeats > 1 for each in closings) or planks is not None
+        layout = Layout(
+            (pitch[0], pitch[1]), (closings[0].sites, closings[1].sites), REPEATED_CHOICES if repeats else 1
+        )
         fit_layout(layout, self.survey, seed)
-        widths = blend_widths(layout.pitch, self.survey.step)
+        widths = blend_widths(layout.pitch, self.survey.plan)
         outlines = outline_table(layout.cuts, widths).to(device)
-        return Arrangement(layout.to(device), outlines, torch.tensor(widths).to(device), (across, down), period)
+        return Arrangement(layout.to(device), outlines, torch.tensor(widths).to(device), closings, period, planks)

@@ -11,8 +11,12 @@ from texnets.quilting.survey import Survey
 
 REACH = 2  # grains to each side, at each grain
 STIFFNESS = 4.0  # cost of a strain of 1 between two knots, where the cost of unrelated detail is 1
+RIGID = 1e6  # the same for shapes on a plain ground, which may only move
 PRECISION = 2**16  # costs are rounded to this many parts of 1
 HALF_UP = 0.5 + 1e-6  # so that every machine rounds a tie alike
+RELATED = 0.45  # correlation of their detail, from which a piece and its target show the same lines
+
+Targets = tuple[Tensor, Tensor]  # x and y in the exemplar
 
 
 def _detail_at(survey: Survey, grain: int, x: Tensor, y: Tensor) -> Tensor:
@@ -20,19 +24,30 @@ def _detail_at(survey: Survey, grain: int, x: Tensor, y: Tensor) -> Tensor:
     return detail.flatten()[y // shrink * detail.shape[1] + x // shrink].double()
 
 
-def bend(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: tuple[Tensor, Tensor]) -> Tensor:
+def bend(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: Targets) -> Tensor:
     """`knots`, moved so that at (n, 2) offsets `points` each piece best shows what lies at (pieces, n) `targets`."""
     if survey.weave:
         return knots + _into_step(survey, pitch, knots, points, targets)[..., None]
-    knots, points = knots.clone(), points.T.contiguous()
+    bent, points = knots.clone(), points.T.contiguous()
     for grain in survey.details:
         wanted = _detail_at(survey, grain, *targets)
         for axis in (0, 1):
-            knots[:, axis] += _moves(survey, pitch, knots, points, wanted, grain, axis)
-    return knots
+            if axis != survey.plan.across:
+                bent[:, axis] += _moves(survey, pitch, bent, points, wanted, grain, axis)
+    if survey.plan.fitter == 1:
+        return bent
+    return torch.where(_have_lines_in_common(survey, pitch, bent, points, targets)[:, None, None], bent, knots)
 
 
-def _into_step(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: tuple[Tensor, Tensor]) -> Tensor:
+def _have_lines_in_common(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: Targets) -> Tensor:
+    """(pieces,). Any other piece would be bent to fit by chance, and its motifs would lose their shape for nothing."""
+    grain = max(survey.details)
+    shown = _detail_at(survey, grain, *(survey.coordinates(knots, points[axis], pitch, axis) for axis in (0, 1)))
+    wanted = _detail_at(survey, grain, *targets)
+    return 2 * (shown * wanted).sum(1) > RELATED * (shown.square() + wanted.square()).sum(1)
+
+
+def _into_step(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, targets: Targets) -> Tensor:
     """(pieces, 2): the least move of each whole piece that lays its threads on the targets'."""
     waves = torch.tensor(survey.weave, dtype=torch.float64)
     ahead = [survey.coordinates(knots, points[:, axis], pitch, axis) - targets[axis] for axis in (0, 1)]
@@ -58,8 +73,9 @@ def _moves(survey: Survey, pitch: Pair, knots: Tensor, points: Tensor, wanted: T
     costs = torch.stack(misfits, 2) / unrelated[:, None, None]
     gaps = knots[:, axis].diff()[..., None, None] + moves - moves[:, None]  # after every two moves of two knots
     strain = gaps.abs().double() / knot_spacing(pitch[axis]) - 1
+    stiffness = RIGID if survey.plan.plain_ground else STIFFNESS
     tie_break = moves.abs() / grain
-    return moves[_cheapest_chain(PRECISION * costs + tie_break, PRECISION * STIFFNESS * strain.square())]
+    return moves[_cheapest_chain(PRECISION * costs + tie_break, PRECISION * stiffness * strain.square())]
 
 
 def _pull(offsets: Tensor, pitch: int) -> Tensor:

@@ -78,6 +78,8 @@ class Chooser:
         middles = torch.stack(
             [survey.to_pixels(cells % survey.cells[0], 0), survey.to_pixels(cells // survey.cells[0], 1)], 1
         )
+        if survey.plan.across is not None:
+            middles[:, survey.plan.across] = self.matcher.line
         steps = torch.tensor(survey.plan.mirrors)[mirrors] * torch.tensor(
             [knot_spacing(side) for side in self.matcher.pitch]
         )

@@ -7,16 +7,17 @@ from torch import Tensor
 
 from texnets.quilting.layout import ANGLES, KNOTS, Axis, Layout, Pair, between_knots, fold, knot_shares
 from texnets.quilting.outlines import smoothed, to_polar
+from texnets.quilting.plan import Plan
 
 FEATHER = 1.0  # working px to each side of a cut
-BLENDS = (0.07, 0.2)  # reach of the wider blends to each side, in half pitches
+WIDEST_FEATHER = 0.2  # half pitches
 BLUR_PER_REACH = 0.6  # what a blend carries is blurred by this much of its reach
 
 
-def blend_widths(pitch: Pair, step: int) -> tuple[float, ...]:
-    """In half pitches: the feather, then `BLENDS`. A working px is `step` px."""
-    feather = min(2 * FEATHER * step / min(pitch), BLENDS[-1])
-    return feather, *(max(width, feather) for width in BLENDS)
+def blend_widths(pitch: Pair, plan: Plan) -> tuple[float, ...]:
+    """The reach to each side, in half pitches, of the feather and then of the wider blends."""
+    feather = min(2 * FEATHER * plan.step / min(pitch), WIDEST_FEATHER)
+    return feather, *(max(width, feather) for width in plan.blends)
 
 
 def outline_table(cuts: Tensor, widths: tuple[float, ...]) -> Tensor:

@@ -48,7 +48,10 @@ def fit_corners(layout: Layout, chooser: Chooser) -> tuple[Tensor, list[int]]:
 
     targets = survey.squares(_courses(survey, layout.pitch), *(on_base(matcher.offsets(axis), axis) for axis in (0, 1)))
     weight = cross(*matcher.unit_square())
-    shortlists = [matcher.shortlist(matcher.costs(target[None], weight, OWN_LEAD)) for target in targets]
+    differences = (matcher.differences(target[None], weight) for target in targets)
+    shortlists = [
+        matcher.shortlist(matcher.without_lead(each, OWN_LEAD) + matcher.shapes_at_the_pins) for each in differences
+    ]
 
     tones = _tones(survey, layout.pitch)
     leanings = tones.new_zeros(len(sites), len(tones))

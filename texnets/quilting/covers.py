@@ -7,11 +7,12 @@ from torch import Tensor
 
 from texnets.plane import hash_grid
 from texnets.quilting import cutting
+from texnets.quilting.arcs import Arcs
 from texnets.quilting.bending import bend
 from texnets.quilting.choosing import Chooser
 from texnets.quilting.collage import blend_widths
 from texnets.quilting.layout import ANGLES, CORNERS, Layout, Pair
-from texnets.quilting.matching import Matcher
+from texnets.quilting.matching import UNIT, Matcher
 from texnets.quilting.regions import ring, scatter
 from texnets.quilting.survey import Survey
 
@@ -20,9 +21,11 @@ LEFT, RIGHT, TOP, BOTTOM = range(4)
 SIDES = {LEFT: (0, 2), RIGHT: (1, 3), TOP: (0, 1), BOTTOM: (2, 3)}  # the corners that a tile shares with a neighbour
 OPPOSITE = {LEFT: RIGHT, RIGHT: LEFT, TOP: BOTTOM, BOTTOM: TOP}
 CORNER_TWIN = 0.5  # a corner is partly hidden, so showing it again is half as bad as showing a neighbour again
+CUT_WEIGHT, OVERLAP_WEIGHT = 2.0, 0.3  # of the cost of the best cut, and of the whole overlap, which keeps courses
+PLAIN_CUT_WEIGHT = 30.0  # where any cut through a shape shows
 
 
-def _quarter_costs(matcher: Matcher, corners: Tensor, corner: Pair) -> Tensor:
+def _quarter_costs(matcher: Matcher, arcs: Arcs | None, corners: Tensor, corner: Pair) -> Tensor:
     """How well each place continues each of these corner pieces, when it lies at `corner` of the tile."""
     survey, pitch = matcher.survey, matcher.pitch
     x, y = (
@@ -32,7 +35,12 @@ def _quarter_costs(matcher: Matcher, corners: Tensor, corner: Pair) -> Tensor:
     across, down = matcher.unit_square()
     quarter = ((across >= 0) == corner[0]) & ((down >= 0) == corner[1])
     targets = survey.squares(survey.descriptors, x, y)
-    return matcher.costs(targets, ring(across, down) * quarter, OWN_LEAD) / len(CORNERS)
+    costs = matcher.differences(targets, ring(across, down) * quarter)
+    if arcs:
+        cuts = torch.stack([arcs.costs(knots, corner) for knots in corners])
+        weight = PLAIN_CUT_WEIGHT if survey.plan.plain_ground else CUT_WEIGHT
+        costs = (OVERLAP_WEIGHT * costs + UNIT * weight * cuts + matcher.shapes_at_the_pins).round()
+    return matcher.without_lead(costs, OWN_LEAD) / len(CORNERS)
 
 
 def _shortlists(layout: Layout, chooser: Chooser, corners: Tensor) -> tuple[list[np.ndarray], list[Tensor]]:
@@ -41,11 +49,13 @@ def _shortlists(layout: Layout, chooser: Chooser, corners: Tensor) -> tuple[list
     A cover's cost is the sum of its four quarters', so each corner is matched once and not once a cover.
     """
     under, choices = layout.corners_of_covers(), layout.choices
+    survey = chooser.matcher.survey
+    arcs = Arcs(survey, layout.pitch) if survey.plan.fitter > 1 else None
     costs: list[np.ndarray] = []
     cells: list[Tensor] = []
     for first in range(0, layout.cover_count, choices ** len(CORNERS)):
         quarters = [
-            _quarter_costs(chooser.matcher, corners[piece : piece + choices], corner)
+            _quarter_costs(chooser.matcher, arcs, corners[piece : piece + choices], corner)
             for piece, corner in zip(under[first].tolist(), CORNERS)
         ]
         tops, bottoms = ((left[:, None] + right).flatten(0, 1) for left, right in (quarters[:2], quarters[2:]))
@@ -97,7 +107,7 @@ class SeamCutter:
 
     def __init__(self, survey: Survey, pitch: Pair, corners: Tensor) -> None:
         self.survey, self.pitch, self.maps = survey, pitch, cutting.cut_maps(survey)
-        self.feather = blend_widths(pitch, survey.step)[0]
+        self.feather = blend_widths(pitch, survey.plan)[0]
         self.on_ring = _Beneath(survey, pitch, corners, scatter(pitch, ring))
         self.on_outline = _Beneath(survey, pitch, corners, cutting.polar_points(pitch, self.feather))
 
@@ -107,7 +117,9 @@ class SeamCutter:
     def cut(self, covers: Tensor, under: Tensor) -> Tensor:
         """Their rows of `Layout.cuts`."""
         over = (self.survey.coordinates(covers, self.on_outline.points[:, axis], self.pitch, axis) for axis in (0, 1))
-        costs = cutting.seam_costs(self._maps_at(*over), self._maps_at(*self.on_outline.coordinates(under)))
+        costs = cutting.seam_costs(
+            self._maps_at(*over), self._maps_at(*self.on_outline.coordinates(under)), self.survey.plan
+        )
         outlines = cutting.cheapest_outlines(costs.view(-1, ANGLES, cutting.RADII))
         return (255 * cutting.radii(self.feather)[outlines]).round().byte()
 

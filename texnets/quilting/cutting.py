@@ -7,6 +7,7 @@ from torch import Tensor
 from texnets.pictures import blur
 from texnets.quilting.layout import ANGLES, Pair
 from texnets.quilting.outlines import INNERMOST, edge_points
+from texnets.quilting.plan import Plan
 from texnets.quilting.survey import Survey
 
 RADII = 24  # that an outline can take at each angle
@@ -15,6 +16,8 @@ PRECISION = 1024  # costs are rounded to this many parts of 1
 NEVER = 2**26  # more than any arc costs, and safe to add in 32 bits
 RADIAL_STEPS = 3  # about this many steps of radius are as long as one of angle
 GRAIN_BLUR = 0.7  # working px; the feather hides differences finer than this
+CLEARANCE = 1.5  # working px that a cut keeps from shapes on a plain ground
+THROUGH_A_SHAPE = 2.0  # cost of a cut through one, even if both pieces agree there: it may join two
 EDGE_COVER = 1.0  # how far an edge in either piece hides a difference (after Kwatra et al. 2003)
 SLOW, SLOW_HIDDEN = 6, 0.5  # working px; blending hides about that share of the differences wider than this
 
@@ -25,12 +28,14 @@ def radii(feather: float) -> Tensor:
 
 def polar_points(pitch: Pair, feather: float) -> Tensor:
     """(ANGLES x RADII, 2) offsets from a tile's middle, through which an outline may run."""
-    points = edge_points()[:, None] * radii(feather)[:, None] * torch.tensor(pitch) / 2
+    points = edge_points(torch.arange(ANGLES))[:, None] * radii(feather)[:, None] * torch.tensor(pitch) / 2
     return points.floor().long().flatten(0, 1)
 
 
 def cut_maps(survey: Survey) -> Tensor:
-    """(working px, 4): the colours without part of their slow change, and the strength of edges."""
+    """(working px, 4): the colours without part of their slow change, and the strength of edges or shapes."""
+    if survey.plan.plain_ground:  # Nothing is blended, and a cut beside an edge would leave a sliver.
+        return blur(torch.cat([survey.colours, survey.shapes]), CLEARANCE).flatten(1).T.contiguous()
     colours = blur(survey.colours, GRAIN_BLUR)
     colours = colours - SLOW_HIDDEN * blur(colours, SLOW)
     padded = F.pad(colours[None], (1, 1, 1, 1), "replicate")[0]
@@ -40,10 +45,12 @@ def cut_maps(survey: Survey) -> Tensor:
     return maps.flatten(1).T.contiguous()
 
 
-def seam_costs(over: Tensor, under: Tensor) -> Tensor:
+def seam_costs(over: Tensor, under: Tensor, plan: Plan | None = None) -> Tensor:
     """How much a seam shows between two (..., 4) rows of `cut_maps`."""
     edge = torch.maximum(over[..., -1], under[..., -1])
     difference = (over - under).square().sum(-1).sqrt()
+    if plan and plan.plain_ground:
+        return difference + THROUGH_A_SHAPE * edge
     return difference / (1 + EDGE_COVER * edge)
 
 

@@ -22,6 +22,8 @@ def fit_layout(layout: Layout, survey: Survey, seed: int, report: Report = silen
     chooser = Chooser(Matcher(survey, layout.pitch), seed)
     corners, blocks = fit_corners(layout, chooser)
     report(0.2, "matching pieces")
+    if (across := survey.plan.across) is not None:  # A strip's corners lie on its edges, and its covers on its middle.
+        chooser = Chooser(Matcher(survey, layout.pitch, layout.pitch[across] // 2), seed)
     covers = choose_covers(layout, chooser, corners, blocks)
     cutter, under = SeamCutter(survey, layout.pitch, corners), layout.corners_of_covers()
     for first in range(0, layout.cover_count, AT_ONCE):

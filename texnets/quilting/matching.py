@@ -7,6 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from texnets.analysis.descriptors import pooled
+from texnets.pictures import blur
 from texnets.quilting.layout import Pair
 from texnets.quilting.survey import Survey
 
@@ -16,6 +18,7 @@ INSIDE = 0.9  # of a piece's half width must lie inside an exemplar that does no
 UNUSABLE_COST = 100  # for a piece that is all unusable
 OWN_PLACES = 2  # a picture that was made seamless with a shifted copy of itself shows most things twice
 OWN_REACH = 0.3  # pitches: places this near to where a target was taken from fit it for that reason alone
+CLEARANCE, PIN_COST = 0.02, 2.0  # pitches around the middle of a side, and the cost of a shape there
 BLOCKS = 28  # along the side; only the best place in each block of cells is a candidate
 
 
@@ -33,6 +36,7 @@ class Matcher:
 
     survey: Survey
     pitch: Pair
+    line: int = 0  # in a strip, the px across it on which the middles lie
 
     def offsets(self, axis: int) -> Tensor:
         """Px from a piece's middle to each of its cells."""
@@ -63,12 +67,8 @@ class Matcher:
         maps = torch.cat([maps, maps.square().sum(0, keepdim=True)])
         return torch.fft.rfft2(torch.stack([self._mirrored(maps, signs) for signs in self.survey.plan.mirrors]))
 
-    def costs(self, targets: Tensor, weight: Tensor, own_lead: float) -> Tensor:
-        """(targets, mirrors, h, w): squared distance over energy, in `UNIT`s, to (targets, C, m, n) under `weight`.
-
-        A target's own place fits it perfectly, and if it always won the exemplar would come back whole.
-        So it keeps only the share `own_lead` of its lead over the best place far from it.
-        """
+    def differences(self, targets: Tensor, weight: Tensor) -> Tensor:
+        """(targets, mirrors, h, w): squared distance over energy, in `UNIT`s, to (targets, C, m, n) under `weight`."""
         weight = weight / weight.sum()
         theirs = self._inverse(self._exemplar[:, -1] * self._spectrum(weight))
         costs = []
@@ -76,9 +76,15 @@ class Matcher:
             energy = theirs + (target.square() * weight).sum()
             shared = self._inverse((self._exemplar[:, :-1] * self._spectrum(target * weight)).sum(1))
             cost = (UNIT * (energy - 2 * shared) / (energy + FLAT)).round().float()
-            cost = torch.stack([self._mirrored(*each) for each in zip(cost, self.survey.plan.mirrors)])
-            costs.append(self._cut_lead(cost, own_lead))
+            costs.append(torch.stack([self._mirrored(*each) for each in zip(cost, self.survey.plan.mirrors)]))
         return torch.stack(costs)
+
+    def without_lead(self, costs: Tensor, own_lead: float) -> Tensor:
+        """A target's own place fits it perfectly, and if it always won the exemplar would come back whole.
+
+        So it keeps only the share `own_lead` of its lead over the best place far from it.
+        """
+        return torch.stack([self._cut_lead(each, own_lead) for each in costs])
 
     def _cut_lead(self, costs: Tensor, own_lead: float) -> Tensor:
         lowest, owns = costs.amin(0) + self.barred, []
@@ -107,8 +113,22 @@ class Matcher:
         for axis, count in enumerate(self.survey.cells):
             reach = 0 if self.survey.wraps[axis] else INSIDE * (len(self.offsets(axis)) // 2)
             cells = torch.arange(count)
-            outside.append(torch.minimum(cells, count - 1 - cells) < reach)
+            if axis == self.survey.plan.across:
+                outside.append(cells != self.survey.to_cells(torch.tensor(self.line), axis))
+            else:
+                outside.append(torch.minimum(cells, count - 1 - cells) < reach)
         return (UNIT * UNUSABLE_COST * (shown + (outside[0] | outside[1][:, None]))).round().float()
+
+    @cached_property
+    def shapes_at_the_pins(self) -> Tensor | int:
+        """(h, w) costs. Outlines run through the middles of a piece's sides, so a plain ground must show there."""
+        survey = self.survey
+        if not survey.plan.plain_ground:
+            return 0
+        near = blur(pooled(survey.shapes, *survey.cells)[0], CLEARANCE * min(self.pitch) / survey.cell[0])
+        halves = [round(side / 2 / cell) for side, cell in zip(self.pitch, survey.cell)]
+        pins = [near.roll(sign * half, 1 - axis) for axis, half in enumerate(halves) for sign in (-1, 1)]
+        return (UNIT * PIN_COST * torch.stack(pins).sum(0)).round().float()
 
     @property
     def block(self) -> int:

@@ -22,9 +22,9 @@ def to_polar(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
     return radius, torch.where(x.abs() >= y.abs(), upright, level) * HALF_SIDE
 
 
-def edge_points() -> Tensor:
-    """(ANGLES, 2): (x, y) on the tile's edge at each whole angle."""
-    halves = torch.arange(ANGLES, dtype=torch.float64) / HALF_SIDE
+def edge_points(angles: Tensor) -> Tensor:
+    """(n, 2): (x, y) on the tile's edge at (n,) angles."""
+    halves = angles.double() / HALF_SIDE
 
     def trapezium(phase: Tensor) -> Tensor:
         return ((phase % 8 - 4).abs() - 2).clamp(-1, 1)

@@ -23,8 +23,11 @@ class Photograph(nn.Module):
     bands: Tensor
     decoder: Tensor
 
-    def __init__(self, size: Pair, bits: tuple[int, ...], step: int, blurs: list[float]) -> None:
+    def __init__(
+        self, size: Pair, bits: tuple[int, ...], step: int, blurs: list[float], wraps: tuple[bool, bool]
+    ) -> None:
         super().__init__()
+        self.wraps = wraps  # whether the blurs do
         self.size, self.step, self.blurs, self.channels = size, step, blurs, len(bits)
         self.lengths = [BYTES[each] for each in bits]
         # The channel of each plane, and how many bytes lie below it.
@@ -49,7 +52,7 @@ class Photograph(nn.Module):
 
     def refresh(self) -> None:
         small = self.shrunk().float()
-        middle, slow = (blur(small, sigma) for sigma in self.blurs)
+        middle, slow = (blur(small, sigma, self.wraps) for sigma in self.blurs)
         self.bands.copy_(torch.cat([small - middle, middle - slow, slow]).flatten(1))
 
     def shrunk(self) -> Tensor:

@@ -10,7 +10,8 @@ from torch import Tensor
 from texnets.analysis import Analysis
 from texnets.analysis.courses import SEAMS, origin_on_joints
 from texnets.analysis.descriptors import map_size, pooled, working_step
-from texnets.analysis.symmetry import find_mirrors
+from texnets.data.labels import MOST_KINDS
+from texnets.quilting.blends import choose_blends
 from texnets.quilting.layout import CORNERS
 from texnets.settings.schema import STRICT
 
@@ -18,13 +19,18 @@ Side = Annotated[int, pydantic.Field(ge=1, le=16384)]
 Index = Annotated[int, pydantic.Field(ge=0, le=16384)]
 Cycles = Annotated[int, pydantic.Field(ge=-16384, le=16384)]
 Sites = Annotated[int, pydantic.Field(ge=1, le=16)]
+Reach = Annotated[float, pydantic.Field(ge=0, le=0.5)]
+Level = Annotated[int, pydantic.Field(ge=0, le=255)]
+Colour = tuple[Level, Level, Level]
 Sign = Literal[1, -1]
 FITTER = 2
-PITCH = 0.38  # of the side of a square of the exemplar's area
-LARGEST_PITCH = 0.45  # of each side
+MIRRORS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
+PITCH = 0.55  # of the side of a square of the exemplar's area
+LARGEST_PITCH = 0.6  # of each side
 LEAST_PITCH, SHRINKING = 0.1, 0.9  # pieces shrink by this factor until they have `ROOM`, down to that pitch
 ROOM = 0.12  # least share of the exemplar in which a piece's middle can lie
 LEAST_SITES, MOST_SITES = 3, 16  # along an axis; with fewer, a site would be its own neighbour's neighbour
+SITE_COST = 0.04  # in the logarithm of the pitch
 MOST_COVERS = 2500  # set-up takes time in proportion
 LEAST_CHOICES, MOST_CHOICES = 2, 4  # corners at a site
 
@@ -51,8 +57,22 @@ class Plan(pydantic.BaseModel):
     courses: Literal[0, 1] | None = None  # the axis along which uneven courses run
     sees_under: bool = False  # whether the healer is told what a seam hides
     damped: bool = False  # whether samples go through `Healer.damp`
+    blends: tuple[Reach, Reach] = (0.07, 0.2)  # of the two bands of slow change, in half pitches to each side
+    crisp: Index | None = None  # a channel that is on or off: a cut-out's alpha
+    along: Literal[0, 1] | None = None  # the axis of a strip, whose pieces move only that way
+    joints: Annotated[tuple[Index, ...], pydantic.Field(max_length=256)] = ()  # px across it where planks begin
+    kinds: Annotated[tuple[Colour, ...], pydantic.Field(max_length=MOST_KINDS)] = ()  # the colours of its labels
     # A tile is fitted when it is drawn. So that a stored seed keeps its tile, each version of the fitter stays.
     fitter: Literal[1, 2] = 1
+
+    @property
+    def across(self) -> int | None:
+        return None if self.along is None else 1 - self.along
+
+    @property
+    def plain_ground(self) -> bool:
+        """Whether separate shapes lie on a plain or transparent ground, so that every cut through one shows."""
+        return not any(self.blends)
 
     def on_base(self, plane: Tensor, axis: int) -> Tensor:
         """The px of the exemplar that the base shows at these of the plane."""
@@ -69,6 +89,13 @@ def _room(unusable: Tensor, pitch: list[float]) -> float:
     kernel = [max(min(round(side), count), 1) for side, count in zip(pitch[::-1], unusable.shape)]
     shown = F.avg_pool2d(F.avg_pool2d(unusable[None], (kernel[0], 1), 1), (1, kernel[1]), 1)
     return float((shown < 1e-3).sum() / unusable.numel())
+
+
+def _division(period: float, pitch: float) -> tuple[int, int]:
+    """So many pieces of about `pitch` px fill so many periods."""
+    most = min(max(math.ceil(period / pitch), LEAST_SITES + 1), MOST_SITES)
+    ways = [(count, periods) for count in range(LEAST_SITES, most + 1) for periods in range(1, count + 1)]
+    return min(ways, key=lambda way: abs(math.log(period * way[1] / way[0] / pitch)) + SITE_COST * way[0])
 
 
 def _grid(analysis: Analysis, cell: int | None) -> dict[str, Any]:
@@ -88,16 +115,20 @@ def _grid(analysis: Analysis, cell: int | None) -> dict[str, Any]:
 
     while wanted > LEAST_PITCH * side and _room(unusable, [each / cell_size for each in fitting(wanted)]) < ROOM:
         wanted *= SHRINKING
-    counts = [min(max(round(length / each), 2), MOST_SITES) for length, each in zip(period, fitting(wanted))]
-    across = 1 - courses.axis if courses and analysis.findings.wraps[1 - courses.axis] else None
+    # Along each axis, so many pieces fill so many periods.
+    counts = list(map(_division, period, fitting(wanted)))
+    across = 1 - courses if courses is not None and analysis.findings.wraps[1 - courses] else None
     if across is not None and not cell and not unusable.any():
-        counts[across] = SEAMS
-    pitch = [round(length / count) for length, count in zip(period, counts)]
-    whole = [min(each * count, length) for each, count, length in zip(pitch, counts, size)]
+        counts[across] = 2 * SEAMS, 2
+    pitch = [round(length * periods / count) for length, (count, periods) in zip(period, counts)]
+    whole = [min(round(each * count / periods), length) for each, (count, periods), length in zip(pitch, counts, size)]
     origin = [(length - each) // 2 for length, each in zip(size, whole)]
     if across is not None:
         origin[across] = origin_on_joints(analysis.picture.mT if across else analysis.picture)
-    sites = [count if count >= LEAST_SITES else 2 * count for count in counts]
+    sites = [count for count, _ in counts]
+    if (along := analysis.findings.along) is not None:  # One piece spans a strip, and keeps its place across it.
+        across, width = 1 - along, size[1 - along]
+        origin[across], whole[across], pitch[across], sites[across] = -(width // 2) % width, width, width, 1
     return {
         "origin": origin,
         "period": whole,
@@ -107,17 +138,32 @@ def _grid(analysis: Analysis, cell: int | None) -> dict[str, Any]:
     }
 
 
-def make_plan(analysis: Analysis, cell: int | None, choices: int | None, mirror: bool | None, **facts: Any) -> Plan:
-    """`cell`, `choices` and `mirror` are the generator's options, and `facts` are fields that are already known."""
+def make_plan(
+    analysis: Analysis,
+    cell: int | None,
+    choices: int | None,
+    mirror: bool | None,
+    height: int | None = None,
+    **facts: Any,
+) -> Plan:
+    """`cell`, `choices` and `mirror` are the generator's options, and `height` is a height map's channel.
+
+    `facts` are fields that are already known.
+    """
     grid, findings = _grid(analysis, cell), analysis.findings
     affordable = int((MOST_COVERS / math.prod(grid["sites"])) ** (1 / len(CORNERS)))
-    weave = None if mirror else findings.weave  # A mirrored weave would be out of step.
+    along = findings.along
+    weave = findings.weave if along is None and not mirror else None  # A mirrored weave would be out of step.
+    mirrors = [signs for signs in MIRRORS if along is None or signs[1 - along] > 0] if mirror else MIRRORS[:1]
     found = {
         "exemplar_size": analysis.size,
         "bits": (8,) * len(analysis.picture),
         "step": 1 if facts.get("hard") else working_step(analysis.size),
-        "wraps": findings.wraps,
-        "mirrors": find_mirrors(analysis.picture, False if weave else mirror),
+        "wraps": [wraps or 1 - axis == along for axis, wraps in enumerate(findings.wraps)],
+        "mirrors": mirrors,
+        "blends": choose_blends(analysis.picture, height, facts.get("crisp") is not None),
+        "along": along,
+        "joints": findings.joints,
         "choices": choices or min(max(affordable, LEAST_CHOICES), MOST_CHOICES),
         "weave": weave,
         "sees_under": True,

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from texnets.analysis.courses import with_courses_stressed
 from texnets.analysis.descriptors import describe, map_size, principal_axes, principal_colours, with_pattern_stressed
+from texnets.analysis.strips import without_lines
 from texnets.pictures import blur
 from texnets.quilting.layout import Pair, fold, follow_knots
 from texnets.quilting.plan import Plan
@@ -18,6 +19,7 @@ LARGEST_WEIGHT = 4  # of a channel in the grey picture; few steps, so that no ma
 BOXES, FINEST_BOXES = (3, 17), (1, 9)  # detail is the difference of the means over two squares of these sides
 FREEDOM_STEPS = 64
 THREAD_BLUR = 2  # cells; a weave would show in them as moiré
+SHAPE = 0.5  # distance from a plain ground's colour, in the exemplar's spread
 MOST_GRAINS = 3  # each costs one pass of bending
 
 
@@ -65,9 +67,19 @@ class Survey:
         return principal_colours(self.small)
 
     @cached_property
+    def shapes(self) -> Tensor:
+        """(1, h, w): 1 on what lies on a plain ground."""
+        if self.plan.crisp is not None:
+            return self.small[self.plan.crisp, None]
+        ground = self.colours.flatten(1).median(1).values[:, None, None]
+        return ((self.colours - ground).norm(dim=0, keepdim=True) > SHAPE).double()
+
+    @cached_property
     def descriptors(self) -> Tensor:
         colours = blur(self.colours, THREAD_BLUR * self.cell[0] / self.step) if self.weave else self.colours
         maps = with_pattern_stressed(describe(colours, *self.cells))
+        if self.plan.along is not None:
+            return without_lines(maps, self.plan.along)
         return maps if self.plan.courses is None else with_courses_stressed(maps, self.plan.courses)
 
     @cached_property

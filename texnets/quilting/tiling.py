@@ -16,6 +16,8 @@ CHANCE = 0.15  # correlation that says nothing of courses
 WOVEN_CHANCE = 0.45  # the same in a weave's descriptors, which are blurred
 WEAVE = 0.1  # in correlation, for a weave that is in step
 STRETCH_COST = 1.5  # in correlation, for each unit of strain
+PERIODIC = 0.15  # agreement at a shorter shift than the period, from which a texture has courses
+FREE_STRAIN = 0.02
 PITCH_COST = 0.03  # and for each unit by which the pitch is not the usual one
 REPEAT_COST = 0.05  # and for repeating the sites
 PRECISION = 2**20  # costs are rounded to this many parts of 1
@@ -58,13 +60,20 @@ def agreements(survey: Survey) -> tuple[Tensor, Tensor]:
     return profiles[0], profiles[1]
 
 
-def closing(length: int, usual: int, agreement: Tensor) -> Closing:
-    """The best way to fill about `length` px with pieces of about the `usual` pitch."""
+def closing(length: int, usual: int, agreement: Tensor, may_break_step: bool = False) -> Closing:
+    """The best way to fill about `length` px with pieces of about the `usual` pitch.
+
+    If it `may_break_step`, a texture with no shorter period than its base's is hardly stretched. Grain closes anywhere.
+    """
     least = max(min(round(NARROWEST * usual), length // 2), LEAST_PITCH)
     pitch = torch.arange(least, max(round(WIDEST * usual), least) + 1)
     sites = torch.arange(1, MOST_SITES + 1)[:, None]
     repeats = (length / (pitch * sites).double()).round().clamp(min=1)
-    cost = STRETCH_COST * (repeats * pitch * sites / length).log().abs() - agreement[pitch * sites % len(agreement)]
+    strain = (repeats * pitch * sites / length).log().abs()
+    cost = STRETCH_COST * strain - agreement[pitch * sites % len(agreement)]
+    own = math.ceil(OWN_PEAK * len(agreement))
+    if may_break_step and not (agreement[own:-own] > PERIODIC).any():
+        cost += (strain > FREE_STRAIN).double() * agreement.max()
     # Where it is the same to the courses, more sites and fewer repeats give more variety.
     cost += PITCH_COST * (pitch.double() / usual).log().abs() + REPEAT_COST * (repeats > 1) * MOST_SITES / sites
     cost[(repeats > 1) & (sites < MOST_SITES // 2)] = torch.inf

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import torch
 from PIL import Image
@@ -17,7 +17,8 @@ from texnets.files.atomic import ensure_writable
 from texnets.files.protection import check_free, guarding_inputs
 from texnets.files.reading import ImageSource, read_image
 from texnets.files.writing import MAX_SIDE_IN_MEMORY, strips
-from texnets.generators import Generator, Plane
+from texnets.generators import Generator, Plane, Quilt
+from texnets.generators.guided import Guided
 from texnets.hardware.memory import sampling_chunk
 from texnets.pictures import quantise, resize
 from texnets.progress import progress_bar
@@ -27,6 +28,7 @@ from texnets.sampling.map_files import finished_maps, plan_files, report_clippin
 from texnets.sampling.rendering import View, bands, better_view, tile_stretch
 from texnets.settings.parsing import (
     MAX_SIDE,
+    MAX_ZOOM,
     Blend,
     Size,
     parse_origin,
@@ -38,6 +40,7 @@ from texnets.settings.parsing import (
 
 log = logging.getLogger(__name__)
 DEFAULT_SIZE = 512
+STRIP_LENGTH = 4  # widths, unless a size is given
 LARGE_STRETCH = 0.05
 
 
@@ -57,34 +60,36 @@ class TextureGenerator:
         return self._metadata.model_dump() | {
             "parameters": parameters,
             "textures": list(self.network.textures),
+            "kinds": [list(colour) for colour in self.network.kinds],
         }
 
     def sample(self, size: Size | None = None, seed: int = 0, **options: Any) -> Image.Image:
-        """A picture of `size` (512 px, or the content's size); of a material, its colour map. RGBA if that has alpha.
+        """A picture of `size` (512 px, or the guide's or content's); of a material, its colour map, with any alpha.
 
         Options: `origin` (x, y) on the seed's plane; `scale`, 0.5 for twice the area's side; `tile`, or
         `tile_axis` "x" or "y"; `texture`, a name, a blend or a transition "a..b"; `content`, a picture
-        to restyle; `progress`.
+        to restyle; `guide`, a picture in the colours of the labels; `progress`.
+        A strip fills the picture's width, unless a scale or an origin across it is given.
         """
-        size, drawn = self._bands(size, seed, **options)
-        _check_fits_memory(size)
+        view, drawn = self._bands(size, seed, **options)
+        _check_fits_memory(view.size)
         metadata = self._metadata
         encoding = encodings_of(metadata.maps, metadata.encodings)[0]
         has_alpha = [role for _, role, _ in metadata.maps[1:2]] == ["alpha"]
-        picture, top = Image.new("RGBA" if has_alpha else "RGB", size), 0
+        picture, top = Image.new("RGBA" if has_alpha else "RGB", view.size), 0
         for colour, *rest in self._finished(drawn):
             pixels = torch.cat([encoding.shown(colour), rest[0]]) if has_alpha else encoding.shown(colour)
             picture.paste(Image.fromarray(quantise(pixels)), (0, top))
             top += colour.shape[1]
         report_clipping(metadata, "a PIL image, unlike `write`,")
         if metadata.dpi:
-            picture.info["dpi"] = tuple(each * parse_scale(options.get("scale", 1)) for each in metadata.dpi)
+            picture.info["dpi"] = tuple(each * view.scale for each in metadata.dpi)
         return picture
 
     def sample_tensor(self, size: Size | None = None, seed: int = 0, **options: Any) -> Tensor:
         """Like `sample`, as a float (C, H, W) tensor in [0, 1] with every channel."""
-        size, drawn = self._bands(size, seed, **options)
-        _check_fits_memory(size)
+        view, drawn = self._bands(size, seed, **options)
+        _check_fits_memory(view.size)
         return torch.cat([torch.cat(maps) for maps in self._finished(drawn)], 1)
 
     @guarding_inputs()
@@ -105,9 +110,9 @@ class TextureGenerator:
         its exemplar's depth, as far as the format allows; if `path` has no suffix, each gets one that does.
         `normals` is "opengl" or "directx", and `pack` adds a file of packed maps: "orm", or Unity's mask map, "unity".
         """
-        size, drawn = self._bands(size, seed, **options)
-        files = plan_files(Path(path).expanduser(), self._metadata, size, bits, normals, pack)
-        write_files(files, self._metadata, size, drawn, parse_scale(options.get("scale", 1)))
+        view, drawn = self._bands(size, seed, **options)
+        files = plan_files(Path(path).expanduser(), self._metadata, view.size, bits, normals, pack)
+        write_files(files, self._metadata, view.size, drawn, view.scale)
         return [file.path for file in files]
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -129,23 +134,26 @@ class TextureGenerator:
         seed: int,
         *,
         origin: str | tuple[int, int] = (0, 0),
-        scale: float = 1,
+        scale: float | None = None,
         tile: bool = False,
         tile_axis: str | None = None,
         texture: Blend | None = None,
         content: ImageSource | None = None,
+        guide: ImageSource | None = None,
         progress: bool = False,
-    ) -> tuple[tuple[int, int], Iterator[Tensor]]:
+    ) -> tuple[View, Iterator[Tensor]]:
         """Check a request now; the drawing happens as the bands are read."""
-        network, wraps, scale = self.network, _wrapping(tile, tile_axis), parse_scale(scale)
-        picture = self._content(content, any(wraps) or scale != 1)
-        if picture is None:
-            sides = parse_size(DEFAULT_SIZE if size is None else size)
-        else:
-            sides = (picture.shape[2], picture.shape[1]) if size is None else parse_size(size)
+        network, wraps, corner = self.network, _wrapping(tile, tile_axis), parse_origin(origin)
+        scale = None if scale is None else parse_scale(scale)
+        picture, painted = self._content(content, any(wraps) or scale not in (None, 1)), self._guide(guide, corner)
+        given = painted if picture is None else picture
+        sides = parse_size(size) if size is not None else self._usual_size(given)
+        if picture is not None:
             _check_fits_memory(sides)
             picture = resize(picture, *sides)
-        view = View(sides, parse_origin(origin), scale, wraps, hard_edges=bool(self._metadata.palette))
+        if scale is None:
+            scale = self._usual_scale(sides, corner) if painted is None else 1
+        view = View(sides, corner, float(scale), wraps, hard_edges=bool(self._metadata.palette))
         if max(view.area) > MAX_SIDE:
             raise TexnetsError(
                 f"at scale {scale:g} this picture would show {max(view.area)} px of texture a side, "
@@ -156,17 +164,48 @@ class TextureGenerator:
         blends = None if texture is None else torch.tensor(parse_transition(texture, network.textures))
         if wraps[0] and blends is not None and len(blends) > 1:
             raise TexnetsError("a transition cannot tile from left to right. Use --tile-axis y, or give one blend.")
+        if painted is not None:
+            network = Guided(cast(Quilt, network), painted, view.area, wraps, parse_seed(seed))
         left = round(view.origin[0] / scale)
         plane = Plane(parse_seed(seed), view.period(network), blends, (left, left + view.area[0]), picture)
         network.check(plane, max(sides, view.area), view.origin)
-        if any(wraps):
+        if any(wraps) and painted is None:
             self._report_stretch(view)
 
         def draw() -> Iterator[Tensor]:
             with progress_bar(f"Seed {seed}", progress and math.prod(max(sides, view.area)) > 1024**2) as report:
                 yield from bands(network, plane, view, report)
 
-        return sides, draw()
+        return view, draw()
+
+    def _usual_size(self, picture: Tensor | None) -> tuple[int, int]:
+        if picture is not None:
+            return picture.shape[2], picture.shape[1]
+        if self.network.strip:
+            along, width = self.network.strip
+            length = min(STRIP_LENGTH * width, MAX_SIDE_IN_MEMORY)
+            return (width, length) if along else (length, width)
+        return DEFAULT_SIZE, DEFAULT_SIZE
+
+    def _usual_scale(self, size: tuple[int, int], origin: tuple[int, int]) -> float:
+        if not self.network.strip:
+            return 1
+        along, width = self.network.strip
+        if origin[1 - along] or size[1 - along] == width:
+            return 1
+        log.info("The strip is scaled from %d to %d px across; with --scale it repeats.", width, size[1 - along])
+        return min(max(size[1 - along] / width, 1 / MAX_ZOOM), MAX_ZOOM)
+
+    def _guide(self, guide: ImageSource | None, origin: tuple[int, int]) -> Tensor | None:
+        if guide is None:
+            return None
+        if not self.network.kinds:
+            raise TexnetsError(
+                "this generator knows no kinds to follow a guide with. Train it with --labels MAP or auto."
+            )
+        if any(origin):
+            raise TexnetsError("a guided picture is drawn whole, so it has no origin. Leave out --origin.")
+        return read_image(guide)
 
     def _content(self, content: ImageSource | None, reshaped: bool) -> Tensor | None:
         if self.network.takes_content and content is None:

@@ -30,10 +30,14 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def _path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 def _paths(value: Any) -> Any:
     """One path stands for a list of one. It may hold commas."""
     paths = [value] if isinstance(value, str | os.PathLike) else value
-    return [os.fspath(p) if isinstance(p, os.PathLike) else p for p in paths] if isinstance(paths, list) else paths
+    return list(map(_path, paths)) if isinstance(paths, list) else paths
 
 
 def _joined(value: Any) -> Any:
@@ -90,7 +94,9 @@ class TrainConfig(SharedConfig):
     method: dict[str, Any] = {}
     material: Annotated[bool, BeforeValidator(_undecided_is_false)] = False
     corners: Annotated[str, BeforeValidator(_joined)] | None = None
-    ignore: str | None = None
+    ignore: Annotated[str, BeforeValidator(_path)] | None = None
+    along: Literal["x", "y"] | None = None
+    labels: Annotated[str, BeforeValidator(_path)] | None = None
     as_is: bool = False
     trim: Switch = None
     straighten: Switch = None

@@ -55,6 +55,11 @@ class RunFolder:
         return self.path / "corrections.png"
 
     @property
+    def labels(self) -> Path:
+        """Only a run that finds its own has this. Any other such file may be the user's."""
+        return self.path / "labels.png"
+
+    @property
     def logs(self) -> Path:
         return self.path / "logs"
 
@@ -91,8 +96,8 @@ class RunFolder:
             sweep(self.path)
             yield
 
-    def first_save(self, config: TrainConfig, overwrite: bool, corrections: Tensor | None) -> Callable[[], None]:
-        """What goes with a run's first save: its config, a picture of any `corrections`, and an old run's end."""
+    def first_save(self, config: TrainConfig, overwrite: bool, pictures: dict[Path, Tensor]) -> Callable[[], None]:
+        """What goes with a run's first save: its config, `pictures` of its set-up, and an old run's end."""
         old = (
             [self.checkpoint, self.corrections, *self.logs.glob("events.out.*")]
             if overwrite and self.holds_a_run()
@@ -104,8 +109,8 @@ class RunFolder:
                 for path in old:
                     remove(path)
                 write_bytes(self.config, config_text(config).encode())
-                if corrections is not None:
-                    write_image(self.corrections, corrections)
+                for path, picture in pictures.items():
+                    write_image(path, picture)
 
         return save
 

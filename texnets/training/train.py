@@ -13,10 +13,11 @@ from pytorch_lightning.loggers import Logger
 from torch import Tensor
 
 from texnets.data.exemplars import name_of
+from texnets.data.labels import Labels
 from texnets.errors import DivergedError, Interrupted, TexnetsError, explaining_memory
 from texnets.files.atomic import together
 from texnets.files.encoders import Tags
-from texnets.files.protection import guarding_inputs
+from texnets.files.protection import check_free, guarding_inputs
 from texnets.files.reading import ImageSource
 from texnets.files.writing import write_image
 from texnets.generators import Plane
@@ -103,13 +104,14 @@ def train(
     if stored:
         check_same_exemplar(stored.metadata.provenance, dataset)
     with folder.claimed(resume, overwrite) if leader else nullcontext():
+        check_free([folder.labels] if resolved.labels == "auto" and not stored else [])
         job = new_job(resolved, dataset, given)
         with explaining_memory(_memory_cure(job.config, bool(stored))):
             artifact = stored or set_up(job, run_name(sources), progress and leader)
             job = replace(job, config=with_chunk(job.config, artifact.network))
             snapshots = Snapshots(
                 folder,
-                folder.first_save(job.config, overwrite, None if stored else _corrections(job)),
+                folder.first_save(job.config, overwrite, {} if stored else _set_up_pictures(job, artifact, folder)),
                 overwrite and folder.holds_a_run(),
             )
             if resolved.steps == 0 and not checkpoint:
@@ -136,10 +138,14 @@ def train(
         return _generator(read_artifact(folder.generator, as_input=False), job.config)
 
 
-def _corrections(job: Job) -> Tensor | None:
-    """The photograph before and after, if it was changed."""
-    analysis = job.exemplars.analyses[0]
-    return before_and_after(job.exemplars.as_read.first, analysis) if analysis.changes else None
+def _set_up_pictures(job: Job, artifact: Artifact, folder: RunFolder) -> dict[Path, Tensor]:
+    """The photograph before and after, if it was changed; and its kinds, if the run found them."""
+    analysis, network, pictures = job.exemplars.analyses[0], artifact.network, {}
+    if analysis.changes:
+        pictures[folder.corrections] = before_and_after(job.exemplars.as_read.first, analysis)
+    if job.config.labels == "auto":
+        pictures[folder.labels] = Labels(network.kinds, network.get_buffer("labels")).picture(analysis.size)
+    return pictures
 
 
 def _memory_cure(config: TrainConfig, resumed: bool) -> str:

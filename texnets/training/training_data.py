@@ -51,6 +51,10 @@ def read_data(
         raise TexnetsError(f"{config.model} learns one texture. Call train once for each exemplar.")
     if config.ignore and not getattr(kind, "honours_ignore", False):
         raise TexnetsError(f"this {config.model} model cannot leave out a part. Use the default model, or --corners.")
+    if (config.along or config.labels) and not getattr(kind, "keeps_layouts", False):
+        flag = "--along" if config.along else "--labels"
+        raise TexnetsError(f"this {config.model} model is the same everywhere, so it takes no {flag}. Use the default.")
+    label_map = None if config.labels == "auto" else config.labels
 
     def read(limit: int, content: str | None) -> Dataset:
         if stored and stored.format_version == 1:
@@ -62,6 +66,7 @@ def read_data(
             content=content,
             corners=config.corners,
             ignore=config.ignore,
+            labels=label_map,
             alpha=kind.learns_materials and not config.content,
             earlier=stored is not None and stored.format_version == 2,
         )
@@ -78,6 +83,7 @@ def read_data(
         "exemplars": [_absolute(source) for source in sources if not isinstance(source, Image.Image)],
         "content": config.content and _absolute(config.content),
         "ignore": config.ignore and _absolute(config.ignore),
+        "labels": _absolute(label_map) if label_map else config.labels,
     }
     return config.model_copy(update=update), dataset
 

@@ -13,7 +13,9 @@ from texnets.export.shader.table import make_table
 from texnets.generators import healer
 from texnets.generators.quilt import FADE, Quilt
 from texnets.pictures import blur
+from texnets.plane import Plane
 from texnets.quilting import layout
+from texnets.quilting.planks import ORDER_STREAM
 
 SCRIPTS = ("sketch", "quilt/photograph", "quilt/collage", "quilt/healer", "quilt/painter")
 SLAB = 4  # channels to a texture
@@ -73,13 +75,15 @@ def _describe_healer(network: healer.Healer) -> dict[str, Any]:
 
 @torch.no_grad()
 def describe(network: Quilt) -> dict[str, Any]:
-    pieces = network.layout
+    pieces, planks = network.layout, network.arrangement(Plane(0)).planks
     untrained = not any(parameter.any() for parameter in network.healer.ups[0].parameters())
     return describe_sketch(network) | {
         "step": network.step,
         "stride": network.stride,
         "wraps": network.plan.wraps,
+        "crisp": network.plan.crisp,
         "blurs": [_blur_taps(sigma) for sigma in network.photograph.blurs],
+        "blursWrap": network.photograph.wraps,
         "widths": network.widths.tolist(),
         "relief": network.plan.relief and {"height": network.plan.relief[0], "gains": network.gains.tolist()},
         "margin": network.healer.margin,
@@ -96,6 +100,7 @@ def describe(network: Quilt) -> dict[str, Any]:
             "knotCount": layout.KNOTS,
             "spacing": [layout.knot_spacing(pitch) for pitch in pieces.pitch],
             "knots": encode(pieces.knots),
+            "planks": planks and {"axis": planks.axis, "stream": ORDER_STREAM, "table": encode(planks.table.int())},
             "angles": layout.ANGLES,
             "radii": encode(network.outlines[: len(network.widths)]),
         },

@@ -21,6 +21,9 @@ const float ENDLESS_SLOW_TEXEL = $slow_texel; // px; the mipmap level with such 
 const int ENDLESS_TABLE_WIDTH = $table_width;
 const int ENDLESS_TABLE_HEIGHT = $table_height;
 const int ENDLESS_FIRST_OUTLINE = $first_outline;
+const int ENDLESS_FIRST_ORDER = $first_order;
+const int ENDLESS_ORDERS = $orders; // in which planks can lie
+const ivec2 ENDLESS_ACROSS_PLANKS = ivec2($across_planks); // 1 for that axis, if there are any
 const int ENDLESS_STEP_BITS = $step_bits;
 const int ENDLESS_RADIUS_BITS = $radius_bits;
 
@@ -60,6 +63,14 @@ vec2 endless_word(int index, int low_bits) {
   vec3 bytes = floor(texelFetch(endless_table, texel, 0).rgb * 255.0 + vec3(0.5, 0.5, 0.5));
   int word = (int(bytes.r) << 16) | (int(bytes.g) << 8) | int(bytes.b);
   return vec2(float(word >> low_bits), float(word & ((1 << low_bits) - 1)));
+}
+
+// Planks change places within each repeat. This is how far the one at `place` has come.
+int endless_plank_shift(uint seed, int place, int width) {
+  int number = endless_divide(place, width);
+  int within = place - number * width;
+  uint word = endless_mix(endless_line(seed, $repeat_lane, number) ^ endless_line(seed, $order_lane, 0));
+  return int(endless_word(ENDLESS_FIRST_ORDER + int(word % uint(ENDLESS_ORDERS)) * width + within, 0).x) - within;
 }
 
 // Where in the photograph, in px, a piece has the point `offset` px from its middle; then the px there for each here.
@@ -152,6 +163,12 @@ void endless(vec2 uv, ivec2 shift, uint seed, $outputs) {
   // Whole pixels are counted in integers, so no precision is lost here.
   vec2 in_photograph = fract(uv) * size;
   ivec2 pixel = (ivec2(floor(uv)) + shift) * ENDLESS_SIZE + ivec2(floor(in_photograph));
+  if (ENDLESS_ACROSS_PLANKS.x == 1) {
+    pixel.x += endless_plank_shift(seed, pixel.x, ENDLESS_PITCH.x);
+  }
+  if (ENDLESS_ACROSS_PLANKS.y == 1) {
+    pixel.y += endless_plank_shift(seed, pixel.y, ENDLESS_PITCH.y);
+  }
   ivec2 tile = ivec2(endless_divide(pixel.x, ENDLESS_PITCH.x), endless_divide(pixel.y, ENDLESS_PITCH.y));
   vec2 within = vec2(pixel - tile * ENDLESS_PITCH) + fract(in_photograph);
   vec2 centred = 2.0 * within / pitch - vec2(1.0, 1.0);

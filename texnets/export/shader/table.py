@@ -2,7 +2,7 @@
 
 Each texel is a word of 24 bits. There is no alpha, since engines alter the colours under it. First come each
 piece's spans between knots, along x and then y: where the span starts, and its step. Then come each cover's radii at
-every angle: for the cut, and for the wide blend.
+every angle: for the cut, and for the wide blend. Last come the orders of planks, if there are any.
 """
 
 from dataclasses import dataclass
@@ -14,10 +14,11 @@ from torch import Tensor
 
 from texnets.errors import TexnetsError
 from texnets.generators.quilt import Quilt
-from texnets.plane import LANES
+from texnets.plane import LANES, Plane
 from texnets.quilting.collage import BLUR_PER_REACH, blend_widths
 from texnets.quilting.layout import ANGLES, CORNER_STREAM, KNOTS, knot_spacing
 from texnets.quilting.outlines import smoothed
+from texnets.quilting.planks import ORDER_STREAM, ORDERS
 
 WORD_BITS = 24
 RADIUS_BITS = WORD_BITS // 2
@@ -48,7 +49,7 @@ def _as_picture(words: Tensor) -> Tensor:
 
 def make_table(network: Quilt) -> Table:
     layout, size = network.layout, network.photograph.size
-    feather, *blends = blend_widths(layout.pitch, network.step)
+    feather, *blends = blend_widths(layout.pitch, network.plan)
     blend = fmean(blends)  # The shader has one wide blend in the place of the generator's two.
 
     knots, steps = layout.knots.long(), layout.knots.long().diff()
@@ -60,7 +61,9 @@ def make_table(network: Quilt) -> Table:
 
     radii = (smoothed(layout.cuts / 255, reach) for reach in (feather, feather if network.hard else blend))
     cut, wide = ((each * (2**RADIUS_BITS - 1)).round().long().flatten() for each in radii)
-    picture = _as_picture(torch.cat([spans, cut << RADIUS_BITS | wide]))
+    planks = network.arrangement(Plane(0)).planks
+    orders = [planks.table.flatten()] if planks else []
+    picture = _as_picture(torch.cat([spans, cut << RADIUS_BITS | wide, *orders]))
     constants: dict[str, Constant] = {
         "size": size,
         "wraps": tuple(map(float, network.plan.wraps)),
@@ -78,9 +81,14 @@ def make_table(network: Quilt) -> Table:
         "table_width": picture.shape[2],
         "table_height": picture.shape[1],
         "first_outline": len(spans),
+        "first_order": len(spans) + len(cut),
+        "orders": ORDERS,
+        "across_planks": tuple(int(planks is not None and planks.axis == axis) for axis in (0, 1)),
         "step_bits": step_bits,
         "radius_bits": RADIUS_BITS,
         "column_lane": CORNER_STREAM * LANES + 1,
         "row_lane": CORNER_STREAM * LANES + 2,
+        "repeat_lane": ORDER_STREAM * LANES + 1,
+        "order_lane": ORDER_STREAM * LANES + 2,
     }
     return Table(picture, constants)

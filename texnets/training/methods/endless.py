@@ -10,6 +10,7 @@ from torch import Tensor
 
 from texnets.analysis import Corrections
 from texnets.analysis.descriptors import working_step
+from texnets.analysis.kinds import find_kinds
 from texnets.data.dataset import Dataset
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError
@@ -53,6 +54,10 @@ def _first_channels(maps: list[Map]) -> dict[str, int]:
     return starts
 
 
+def _is_on_or_off(alpha: Tensor) -> bool:
+    return bool((alpha.minimum(1 - alpha) < 1 / 255).all())
+
+
 class EndlessModule(FeedForwardModule):
     """The healer learns at the working size, on colour alone.
 
@@ -65,7 +70,7 @@ class EndlessModule(FeedForwardModule):
     starts_from_noise = False
     corrections = CORRECTIONS
     largest_exemplar = 2048
-    honours_ignore = True
+    honours_ignore = keeps_layouts = True
     generator: Quilt
 
     def __init__(
@@ -93,7 +98,14 @@ class EndlessModule(FeedForwardModule):
         network, dataset = self.generator, self.as_read
         views = [F.avg_pool2d(view[:COLOURS], network.step, ceil_mode=True) for view in dataset.images[1:]]
         return Dataset(
-            [replace(dataset.textures[0], images=[network.photograph.small()[:COLOURS].cpu(), *views], ignored=None)]
+            [
+                replace(
+                    dataset.textures[0],
+                    images=[network.photograph.small()[:COLOURS].cpu(), *views],
+                    ignored=None,
+                    labels=None,
+                )
+            ]
         )
 
     def preview_planes(self) -> list[Row]:
@@ -105,7 +117,11 @@ class EndlessModule(FeedForwardModule):
 
     @classmethod
     def idle_settings(cls, config: TrainConfig) -> dict[str, str]:
-        return dict.fromkeys(("generator.lines", "method.aligned"), "only scattered pieces have it")
+        idle = dict.fromkeys(("generator.lines", "method.aligned"), "only scattered pieces have it")
+        if config.along or config.labels:
+            moving = [name for name in CORRECTIONS if name != "flatten" and getattr(config, name)]
+            idle |= dict.fromkeys(moving, "with --along or --labels, every pixel keeps its place")
+        return idle
 
     def real_crops(self, count: int, random: torch.Generator) -> Tensor:
         """Squares of the exemplar at the working size, mirrored in each way that pieces are."""
@@ -151,12 +167,16 @@ class EndlessModule(FeedForwardModule):
     def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
         config, dataset, options = job.config, job.exemplars.as_read, job.config.generator
         analysis, roles = job.exemplars.analyses[0], _first_channels(dataset.maps)
+        labels = find_kinds(analysis.picture) if config.labels == "auto" else dataset.textures[0].labels
         plan = make_plan(
             analysis,
             options["cell"],
             options["choices"],
             False if "normal" in roles else options["mirror"],
+            roles.get("height"),
             bits=dataset.bits,
+            crisp=roles["alpha"] if "alpha" in roles and _is_on_or_off(dataset.first[roles["alpha"]]) else None,
+            kinds=labels.kinds if labels else (),
             relief=(roles["height"], roles["normal"]) if {"height", "normal"} <= roles.keys() else None,
             hard=dataset.palette is not None,
             damped=len(analysis.picture) == COLOURS and config.method["critic"] != 0,
@@ -173,6 +193,13 @@ class EndlessModule(FeedForwardModule):
         network: Quilt
         network, arguments = new_network(config, {"plan": plan})
         log.info("The generator file will hold a copy of the exemplar; one of --model ulyanov holds none.")
+        if labels:
+            network.labels.copy_(labels.scaled(network.photograph.small_size))
+            log.info(
+                "Paint a guide with the colours of its %d kinds: %s.", len(plan.kinds), network.describe()["kinds"]
+            )
+        elif plan.along is None and (axis := analysis.findings.like_a_strip) is not None:
+            log.info("This looks like a strip. To keep what changes across it, add --along %s.", "xy"[axis])
         network.fit(analysis.picture, unusable_cells(analysis), derive_seed(config.seed, "pieces"), job.report)
         return network, arguments
 

@@ -4,6 +4,15 @@ class Layout {
   constructor() {
     const { knots, radii } = model.layout;
     Object.assign(this, model.layout, { knots: new Int32Array(decode(knots).buffer), radii: decodeFloats(radii) });
+    this.orders = this.planks && new Int32Array(decode(this.planks.table).buffer);
+  }
+
+  // Planks change places: quilting/planks.py.
+  reordered(seed, axis, place) {
+    if (this.planks?.axis !== axis) return place;
+    const width = this.pitch[axis], repeat = Math.floor(place / width);
+    const order = hashGrid(seed, this.planks.stream, 1, [repeat], [0])(0, 0, 0) % (this.orders.length / width);
+    return repeat * width + this.orders[order * width + modulo(place, width)];
   }
 
   // The four corner pieces of a tile, row by row, and its cover.
@@ -42,7 +51,7 @@ class Layout {
     const sources = range(0, 3).map(() => new Int32Array(area));
     const [second, cover] = range(0, 2).map(() => newMap(model.widths.length, side, side));
     const [columns, rows] = [left, top].map((start, axis) => range(0, side).map((n) => {
-      const place = start + n * step + (step >> 1), pitch = this.pitch[axis], within = modulo(place, pitch);
+      const place = this.reordered(seed, axis, start + n * step + (step >> 1)), pitch = this.pitch[axis], within = modulo(place, pitch);
       const centred = (2 * within + 1 - pitch) / pitch;
       return { tile: (place - within) / pitch, within, centred, near: centred > 0 ? 1 : 0, pitch };
     }));

@@ -75,7 +75,8 @@ class Painter {
       buildMap(map.c, size, size, (k, i, j) => between(map, k, places[i] | 0, places[j] | 0, places[i] % 1, places[j] % 1)));
     return buildMap(model.channels, size, size, (k, i, j) => {
       const at = j * size + i;
-      return read(added, k, i, j) + mixPieces(held.value(k, a[at]), held.value(k, b[at]), held.value(k, c[at]), second.data[at], cover.data[at]);
+      const value = read(added, k, i, j) + mixPieces(held.value(k, a[at]), held.value(k, b[at]), held.value(k, c[at]), second.data[at], cover.data[at]);
+      return k === model.crisp ? Number(value > 0.5) : value;
     });
   }
 }

@@ -7,8 +7,8 @@ function fold(at, length, wraps) {
 }
 
 // Blurs along x, and swaps the axes.
-function blurAndTurn(map, taps) {
-  const reach = taps.length >> 1, sources = range(-reach, map.w + 2 * reach).map((x) => fold(x, map.w, false));
+function blurAndTurn(map, taps, wraps) {
+  const reach = taps.length >> 1, sources = range(-reach, map.w + 2 * reach).map((x) => fold(x, map.w, wraps));
   return buildMap(map.c, map.h, map.w, (k, y, x) => {
     let sum = 0;
     for (let n = 0, row = (k * map.h + y) * map.w; n < taps.length; n++) sum += taps[n] * map.data[row + sources[x + n]];
@@ -26,7 +26,7 @@ class Photograph {
       for (let y = j * step; y < bottom; y++) for (let x = i * step; x < right; x++) sum += this.value(k, y * width + x);
       return sum / ((right - i * step) * (bottom - j * step));
     });
-    const levels = [small, ...model.blurs.map((taps) => blurAndTurn(blurAndTurn(small, taps), taps))];
+    const levels = [small, ...model.blurs.map((taps) => blurAndTurn(blurAndTurn(small, taps, model.blursWrap[0]), taps, model.blursWrap[1]))];
     this.smallArea = small.w * small.h;
     this.bands = levels.map(({ data }, n) => data.map((value, at) => value - (levels[n + 1]?.data[at] ?? 0)));
   }

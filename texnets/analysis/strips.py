@@ -1,0 +1,55 @@
+"""Pictures that are alike along one axis and not across it: strips, such as a road, and planks."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.analysis.descriptors import pooled, unit
+
+BLOCKS = 8  # along each side, for what changes slowly
+ACROSS_SHARE, VISIBLE = 0.8, 0.03  # a strip has this share of its blocks' variance across it, and that much spread
+STRETCHES = 32  # of a joint's length, each of which must be dark
+GAPS = 0.15  # share of those that may fail
+PLAY = 0.005  # of the width: how far a joint may wander to each side
+AROUND = 0.015  # of the width: how far to each side lies what a joint is darker than
+DARKER = 0.8  # a joint's brightness, over that
+NARROWEST = 0.035  # of the width, for a plank
+LEAST_PLANKS = 3
+
+
+def strip_axis(picture: Tensor) -> int | None:
+    """The axis along which (C, H, W) looks like a strip, if it does."""
+    blocks = pooled(picture[:3], BLOCKS, BLOCKS)
+    whole = float(blocks.var((1, 2), correction=0).mean())
+    for axis in (0, 1):
+        across = float(blocks.mean(2 - axis).var(1, correction=0).mean())
+        if across > max(ACROSS_SHARE * whole, VISIBLE**2):
+            return axis
+    return None
+
+
+def without_lines(maps: Tensor, along: int) -> Tensor:
+    """(C, h, w) descriptors without what runs the whole way along a strip. All of its pieces agree on that."""
+    return unit(maps - maps.mean(2 - along, keepdim=True))
+
+
+def find_joints(picture: Tensor) -> tuple[int, ...]:
+    """The columns of (C, H, W), which wraps, that lie just past a dark, straight joint. Planks can part there."""
+    width = picture.shape[2]
+    grey = pooled(picture[:3].mean(0, keepdim=True), width, STRETCHES)[0]
+    around, play, apart = (max(round(share * width), 2) for share in (AROUND, PLAY, NARROWEST))
+    darkness = grey / (grey.roll(around, 1).minimum(grey.roll(-around, 1)) + 1e-3)
+    darkest, where = _near(darkness, play).min(2)
+    is_joint = darkest.quantile(1 - GAPS, 0) < DARKER
+    strength = darkness.mean(0).double() + 1e-9 * torch.arange(width)  # so that a flat joint has one darkest column
+    joints = []
+    for column in (is_joint & (strength == _near(strength[None], apart)[0].amin(1))).nonzero().flatten().tolist():
+        last = column - play + int(where[:, column].float().quantile(1 - GAPS))
+        dark_beyond = (darkness.roll(-last, 1)[:, :play] < DARKER).float().mean(0) > GAPS
+        joints.append((last + int(dark_beyond.sum()) + 1) % width)
+    return tuple(sorted(joints)) if len(joints) >= LEAST_PLANKS else ()
+
+
+def _near(rows: Tensor, reach: int) -> Tensor:
+    """(rows, columns, 2 x reach + 1): the values around each one, in rows that wrap."""
+    return F.pad(rows[None], (reach, reach), "circular")[0].unfold(1, 2 * reach + 1, 1)
