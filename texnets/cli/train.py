@@ -1,16 +1,19 @@
 """Train a generator on each EXEMPLAR: a photograph, a folder, a zip, or example:gravel|grass|brick."""
 
+import signal
 import sys
 from argparse import SUPPRESS, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from texnets.cli.arguments import Parser
-from texnets.errors import TexnetsError, WeightsError
+from texnets.errors import Interrupted, TexnetsError, WeightsError
 from texnets.hardware.launcher import check_tasks, find_launch, launch_rank, local_rank, node_rank
 
 if TYPE_CHECKING:
     from texnets.settings.schema import TrainConfig
+
+Item = TypeVar("Item")
 
 
 def configure(parser: Parser) -> None:
@@ -33,6 +36,7 @@ def configure(parser: Parser) -> None:
     parser.setting("--content", "FOLDER", "pictures on which johnson learns to restyle")
     parser.setting("--devices", "N", "GPUs or CPU processes: all on one run, or a photograph each")
     parser.switches |= {f"--{name}" for name in ("trim", "flatten", "straighten", "shear", "splice", "reweave")}
+    parser.add_argument("--each", action="store_true", help="a run for each material or photograph under a folder")
     parser.add_argument("--config", metavar="FILE", help="YAML settings; flags override them")
     parser.add_argument("--out", metavar="DIR", help="run folder (default checkpoints/<exemplar>-<model>)")
     parser.add_argument("--resume", action="store_true", help="continue the run in that folder, or start it")
@@ -47,6 +51,8 @@ def run(arguments: Namespace) -> int:
     given = layer(read_config(arguments.config), arguments.settings)
     stated = validate(TrainConfig, given)  # A typo is named before Lightning's slow import.
     named = arguments.exemplars or stated.exemplars
+    if arguments.each and not arguments.print_config:
+        _check_each(named, stated, arguments)
     if not (arguments.resume or arguments.print_config):  # A resumed run has settings of its own.
         check_tasks(stated.devices, stated.num_nodes)
 
@@ -57,6 +63,8 @@ def run(arguments: Namespace) -> int:
     if arguments.print_config:
         print(_config_text(given, named), end="")
         return 0
+    if arguments.each:
+        return _train_library(named, given, arguments, config)
     if len(named) > 1 and not module_class(config).many_textures:
         return _train_each(named, given, arguments, config)
     folder = (
@@ -111,7 +119,9 @@ def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespac
         except TexnetsError as error:
             skip(exemplar, error)
     if several(config):
-        failed += _train_side_by_side(folders, arguments, config)
+        switches = [f"--{switch}" for switch in ("resume", "overwrite") if getattr(arguments, switch)]
+        own = {exemplar: [*switches, f"--out={folders[exemplar]}"] for exemplar in _share(list(folders), config)}
+        failed += _train_side_by_side(own, arguments, config)
     else:
         for exemplar, folder in folders.items():
             try:
@@ -125,23 +135,70 @@ def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespac
     return 2 if failed else 0
 
 
-def _train_side_by_side(folders: dict[str, Path], arguments: Namespace, config: "TrainConfig") -> list[str]:
-    """Train this process's share of the exemplars, one on each of its devices, and return those that failed."""
+def _check_each(named: list[str], stated: "TrainConfig", arguments: Namespace) -> None:
+    if len(named) != 1:
+        raise TexnetsError("--each takes one folder or zip, as in: texnets train FOLDER --each --out DIR")
+    if arguments.resume and arguments.overwrite:
+        raise TexnetsError("--resume and --overwrite contradict each other. Give one.")
+    for key in ("corners", "ignore", "labels"):
+        if getattr(stated, key, None) not in (None, "auto"):
+            raise TexnetsError(f"--{key} is for one photograph, and --each trains many. Train that one by itself.")
+    if stated.material:
+        raise TexnetsError("--each tells materials from photographs by their names. Leave out --material.")
+
+
+def _train_library(named: list[str], given: dict[str, Any], arguments: Namespace, config: "TrainConfig") -> int:
+    from texnets.training.distributed import several
+    from texnets.training.library import Library
+
+    library = Library(named[0], Path(arguments.out or "checkpoints").expanduser(), given, arguments.overwrite)
+    waiting = library.unfinished(_share(library.runs, config))
+    try:
+        if several(config):
+            switch = "--overwrite" if arguments.overwrite else "--resume"
+            own = {
+                run.source: [switch, f"--material={run.exemplar.material}", f"--out={run.folder.path}"]
+                for run in waiting
+            }
+            failed = _train_side_by_side(own, arguments, config)
+            library.failed += [run for run in waiting if run.source in failed]
+        else:
+            for run in waiting:
+                if library.train(run):
+                    print(run.folder.generator, flush=True)
+    except (KeyboardInterrupt, SystemExit) as stop:  # Lightning answers a second Ctrl-C by exiting.
+        library.write_sheet(draw_missing=False)
+        number = stop.exit_code - 128 if isinstance(stop, Interrupted) else signal.SIGINT
+        cure = "repeat the command without --overwrite" if arguments.overwrite else "repeat the command"
+        raise Interrupted(f"stopped. What is trained is in {library.out}; {cure} to go on.", number) from None
+    library.write_sheet()
+    print(library.sheet, flush=True)
+    if library.failed:
+        names = ", ".join(run.source for run in library.failed)
+        print(f"texnets: {len(library.failed)} of {len(library.runs)} exemplars failed: {names}", file=sys.stderr)
+    return 2 if library.failed else 0
+
+
+def _share(work: list[Item], config: "TrainConfig") -> list[Item]:
+    """This process's part, where every task or node runs the same command."""
+    if config.devices * config.num_nodes == 1:
+        return work
+    launch = find_launch()
+    return work[launch_rank() :: launch.tasks] if launch else work[node_rank() :: config.num_nodes]
+
+
+def _train_side_by_side(own_flags: dict[str, list[str]], arguments: Namespace, config: "TrainConfig") -> list[str]:
+    """Train each exemplar with its own flags, one on each of this process's devices, and return those that failed."""
     from texnets.cli.side_by_side import SideBySide, device_environment
     from texnets.runtime import choose_device
 
-    exemplars = list(folders)
-    if launch := find_launch():  # Every task runs this command, and has one device.
-        share, devices = exemplars[launch_rank() :: launch.tasks], [local_rank()]
-    else:
-        share, devices = exemplars[node_rank() :: config.num_nodes], list(range(config.devices))
+    devices = [local_rank()] if find_launch() else list(range(config.devices))  # A launcher's task has one device.
     settings = {key: value for key, value in arguments.settings.items() if key not in ("num-nodes", "num_nodes")}
     settings |= {"devices": 1, "num_nodes": 1}
     flags = [f"--{key}={'null' if value is None else value}" for key, value in settings.items()]
     flags += [f"--config={arguments.config}"] if arguments.config else []
     flags += [f"--plugin={plugin}" for plugin in arguments.plugin]
-    flags += [f"--{switch}" for switch in ("resume", "overwrite") if getattr(arguments, switch)]
-    commands = {exemplar: ["train", *flags, f"--out={folders[exemplar]}", "--", exemplar] for exemplar in share}
+    commands = {exemplar: ["train", *flags, *own, "--", exemplar] for exemplar, own in own_flags.items()}
     kind = choose_device(config.device).type
     codes = SideBySide(commands).run([device_environment(kind, index, len(devices)) for index in devices])
-    return [exemplar for exemplar in share if codes[exemplar]]
+    return [exemplar for exemplar in commands if codes[exemplar]]

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
+from texnets.data.grouping import files_of
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member, is_archive, members
+from texnets.files.parts import split_part
 from texnets.files.reading import SUFFIXES, UNREADABLE, locate
 
 MAX_FILES = 20000
@@ -24,7 +26,7 @@ class Listing:
 
 
 def is_collection(source: str | os.PathLike[str]) -> bool:
-    path = locate(source)
+    path = locate(split_part(source)[0])
     return path.is_dir() or is_archive(path)
 
 
@@ -51,7 +53,7 @@ def _walk(root: Path) -> Iterator[Path]:
             yield from (Path(folder, name) for name in names)
 
 
-def list_pictures(source: str | os.PathLike[str]) -> Listing:
+def list_files(source: str | os.PathLike[str]) -> Listing:
     """What a folder or a zip holds, without its hidden files."""
     root = locate(source)
     files: dict[PurePath, Path | Member]
@@ -68,7 +70,14 @@ def list_pictures(source: str | os.PathLike[str]) -> Listing:
         files = {PurePath(*path.parts[1:]): files[path] for path in visible}  # Zipping a folder wraps it in its name.
         visible = list(files)
     pictures = {path: files[path] for path in visible if path.suffix.lower() in SUFFIXES}
-    others = [path for path in visible if path not in pictures]
+    return Listing(pictures, [path for path in visible if path not in pictures])
+
+
+def list_pictures(source: str | os.PathLike[str]) -> Listing:
+    """Like `list_files`, or only the part that `source` names. There must be pictures, and not too many."""
+    whole, part = split_part(source)
+    root, listing = locate(whole), list_files(whole)
+    pictures, others = (files_of(part, listing.pictures, root), []) if part else (listing.pictures, listing.others)
     if len(pictures) > MAX_FILES:
         raise TexnetsError(f"{root} holds more than {MAX_FILES} images. Choose a smaller folder.")
     if not pictures:

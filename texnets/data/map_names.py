@@ -195,6 +195,12 @@ def _names(paths: Iterable[PurePath]) -> tuple[list[_Name], list[PurePath]]:
     return maps, [name.path for name in names if is_preview(name)]
 
 
+def stems_among(paths: Iterable[PurePath]) -> tuple[dict[Stem, Roles], dict[PurePath, Stem]]:
+    """The stems that sets could have, the likeliest first, and the words of each file that is not a preview."""
+    names, _ = _names(paths)
+    return _stems(names), {name.path: name.words for name in names}
+
+
 def looks_like_material(paths: Sequence[PurePath]) -> bool:
     """Whether these are a material's maps, and not photographs of which some happen to end in "_d" or "metal"."""
     names, _ = _names(paths)

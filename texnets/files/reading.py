@@ -15,6 +15,7 @@ from texnets.files.archives import Member
 from texnets.files.colour import Colours, as_shown, without_tags
 from texnets.files.decoders import Decoded, decode, from_pillow, too_large
 from texnets.files.encoding import UNIT, Depth, Encoding, is_cut_out
+from texnets.files.parts import split_part
 from texnets.files.protection import note_input
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".tga", ".avif", ".ppm"}
@@ -62,8 +63,10 @@ class Raster:
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    """The file or folder behind a path or an `example:NAME`."""
-    text = os.fspath(source)
+    """The file or folder behind a path or an `example:NAME`; of WHOLE#PART, the part's place within the whole."""
+    text, part = split_part(source)
+    if part:
+        return Path(text, part).expanduser()
     if text.startswith("example:"):
         examples = {path.stem: path for path in sorted(EXAMPLES.glob("*.png"))}
         name = text.removeprefix("example:")
