@@ -127,3 +127,9 @@ def test_a_users_own_labels_in_the_run_folder_are_not_replaced(tmp_path):
         set_up(to_picture(photograph()), "auto")
     assert set_up(to_picture(photograph()), "run/labels.png").info["kinds"] == [list(BLUE), list(RED)]
     assert Image.open("run/labels.png").tobytes() == painted(MOSS).tobytes()
+
+
+def test_the_command_that_began_a_labelled_run_resumes_it():
+    painted(MOSS).save("labels.png")
+    set_up(to_picture(photograph()), "labels.png")
+    assert set_up(to_picture(photograph()), "labels.png", resume=True).info["kinds"]

@@ -77,9 +77,11 @@ def texture_groups(sources: Sequence[ImageSource]) -> tuple[list[Group], list[st
     """Named textures, and notes. In a lone folder or zip each subfolder is one, and so is each image beside them."""
     groups: list[Group] = []
     notes = []
-    for source in sources:
+    nameless = sum(isinstance(source, Image.Image) for source in sources)
+    for number, source in enumerate(sources, 1):
         if isinstance(source, Image.Image) or not is_collection(source):
-            groups.append((name_of(source), [source]))
+            numbered = nameless > 1 and isinstance(source, Image.Image)
+            groups.append((f"{name_of(source)}-{number}" if numbered else name_of(source), [source]))
             continue
         listing = list_pictures(source)
         notes += skipping_notes(listing.others)

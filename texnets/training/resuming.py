@@ -1,5 +1,6 @@
 """The settings of a resumed run."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,6 +24,8 @@ def continue_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> di
     given = recipe.renamed(given)
     # A setting left to be chosen was chosen when the run began.
     stated = {key: value for key, value in given.items() if value not in (None, "auto") or key in FREE_ON_RESUME}
+    if stated.get("labels"):  # A run stores the whole path of its label map.
+        stated["labels"] = os.path.abspath(os.path.expanduser(stated["labels"]))
     before, after = resolve(stored).model_dump(), resolve(layer(stored, stated)).model_dump()
     # Set-up alone leaves the loss network to be chosen by the run that trains.
     free = FREE_ON_RESUME | (
