@@ -28,7 +28,7 @@ def paving(side=SIDE, stone=STONE):
 
 def shares_of_b(guide, seed=0, relief=None):
     """(SIDE, SIDE) for paving and a fine mottle."""
-    surveys = Survey(paving(), None, STONE / 4), Survey(blobs(SIDE, SIDE), None, 1)
+    surveys = Survey(paving(), None, STONE / 4, 4), Survey(blobs(SIDE, SIDE), None, 1, 1)
     border = find_border(*surveys, guide.expand(1, SIDE, SIDE), None, 1, seed)
     return border.shares(0, torch.zeros(1, SIDE, SIDE) if relief is None else relief)[0][0]
 
@@ -89,13 +89,15 @@ def test_height_decides_near_the_border_and_not_in_black_or_white():
     assert high[:, :90].max() == 0 and low[:, -90:].min() == 1
 
 
-def test_larger_stones_have_a_larger_grain():
-    assert grain_of(paving(stone=64) + blobs(SIDE, SIDE)) > 2 * grain_of(paving(stone=16) + blobs(SIDE, SIDE))
+def test_larger_stones_have_a_larger_grain_and_lead_over_clouds():
+    large, small = (grain_of(paving(stone=stone) + blobs(SIDE, SIDE)) for stone in (64, 16))
+    assert large[0] > 2 * small[0]
+    assert large[1] > 2 * grain_of(blobs(SIDE, SIDE, sigma=4))[1]
 
 
 @pytest.mark.parametrize("models", [("endless", "psgan"), ("multiclass", "draw")])
 def test_away_from_the_border_each_side_is_its_generators_own_sample(cli, halves, monkeypatch, models):
-    monkeypatch.setattr(blending, "grain_of", lambda picture: 4)
+    monkeypatch.setattr(blending, "grain_of", lambda picture: (4, 1))
     a, b = (FIXTURES / "format-2" / model for model in models)
     code, printed, _ = cli("blend", a, b, "--guide", halves, "--out", "both.png", "--seed", 3)
     assert (code, printed.strip()) == (0, "both.png")

@@ -52,7 +52,7 @@ class _Texture:
         self.kept: dict[int, Tensor] = {}
         self.whole = generator.sample_tensor(size, seed) if generator.network.one_piece else None
         probe = generator.sample_tensor(PROBE_SIDE, seed) if self.whole is None else self.whole
-        self.grain = grain_of(probe[:, :PROBE_SIDE, :PROBE_SIDE])
+        self.grain, self.prominence = grain_of(probe[:, :PROBE_SIDE, :PROBE_SIDE])
         self.height_channel = None if channel_of(self.own, HEIGHT) is None else channel_of(common, HEIGHT)
         heights = in_common(probe, self.own, common)[channel_of(common, HEIGHT) or 0]
         self.level, self.spread = float(heights.mean()), float(heights.std(correction=0)) + 1e-4
@@ -79,7 +79,9 @@ class _Texture:
             parts.append(F.avg_pool2d(self.band(top, rows), cell, ceil_mode=True))
             report(top / self.size[1], "")
         maps = torch.cat(parts, 1)
-        return Survey(maps, None if self.height_channel is None else self.relief(maps), self.grain / cell)
+        return Survey(
+            maps, None if self.height_channel is None else self.relief(maps), self.grain / cell, self.prominence
+        )
 
 
 def _opened(source: GeneratorSource, letter: str, device: str) -> TextureGenerator:
@@ -171,9 +173,8 @@ def blend(
             return lambda fraction, note: report((index + fraction) / 3, note)
 
         first, second = (_Texture(each, common, sides, seed) for each in generators)
-        cell = max(
-            max(first.grain, second.grain) // CELLS_IN_A_GRAIN, math.ceil(math.sqrt(width * height / MOST_CELLS))
-        )
+        grain = max(first, second, key=lambda each: each.prominence).grain
+        cell = max(grain // CELLS_IN_A_GRAIN, math.ceil(math.sqrt(width * height / MOST_CELLS)))
         channels = sum(layer.map[2] for layer in common)
         rows = max(min(BAND_VALUES // (channels * width), MOST_ROWS) // cell, 1) * cell
         surveys = first.survey(cell, rows, third(0)), second.survey(cell, rows, third(1))

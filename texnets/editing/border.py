@@ -19,7 +19,7 @@ CLUMPING, BY_HEIGHT = 1.0, 0.8  # the say of that, and of a motif's height, in i
 MAJORITY = 0.75  # how far a motif that a hard edge crosses goes with its greater part, and not by its turn
 FARTHEST = 4.0  # grains by which a motif may reach into black or white
 TRACE = 1e-4  # what scaling leaves in them
-LEADING = 3  # the power of a texture's grain that gives its say in where motifs end
+LEADING = 3  # the power of a texture's prominence that gives its say in where motifs end
 NEAR = 0.7  # grains over which a motif feels the texture next to it
 GUIDE_SAY = 0.25  # of the guide's own grey in a pixel's lead, which lets B into the joints before it takes the stones
 RELIEF_SAY, MOST_RELIEF = 0.35, 0.85  # for each spread of height; under 1, so that black and white stay pure
@@ -35,6 +35,7 @@ class Survey:
     maps: Tensor  # (C, h, w)
     height: Tensor | None  # (1, h, w), in spreads about its mean
     grain: float  # cells
+    prominence: float  # of its motifs
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,8 @@ def _far_from(places: Tensor, distance: float) -> Tensor:
 
 def find_border(a: Survey, b: Survey, guide: Tensor, height_channel: int | None, cell: int, seed: int) -> Border:
     """`guide` is (1, h, w) in the surveys' cells, from 0 for A to 1 for B."""
-    grain, flat = max(a.grain, b.grain), torch.zeros_like(guide)
-    says = F.normalize(torch.tensor([a.grain, b.grain]) ** LEADING, p=1, dim=0)
+    grain, flat = max(a, b, key=lambda each: each.prominence).grain, torch.zeros_like(guide)
+    says = F.normalize(torch.tensor([a.prominence, b.prominence]).float() ** LEADING, p=1, dim=0)
     outlines = [outlines_of(each.maps, each.height, each.grain) for each in (a, b)]
     labels = motifs_of(says[0] * outlines[0] + says[1] * outlines[1], grain)
     heights = [flat if each.height is None else each.height for each in (a, b)]

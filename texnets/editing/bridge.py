@@ -18,12 +18,13 @@ from texnets.editing.filters import scaled, smoothed
 RIM = 0.45  # of the band's half width: the outer part, in which a piece must agree with the picture
 STRETCHED = 0.8  # of the half width: the inner part, over which it goes from one source to the other
 TONE_BLUR = 1.0  # of the half width, along the band
-CHANCE = 0.8  # of the spread of single rows' differences: a slow change of that size is half made
+CHANCE = 0.6  # of the spread of single rows' differences: a slow change of that size is half made
 BLACK = 0.05  # added to a colour before it is scaled, so that black is not divided by 0
-MOST_GAIN = 4.0
+MOST_GAIN, MOST_TINT = 4.0, 0.12  # the second is a logarithm
 FEATHER = 0.012  # of the half width: the blur of a cut for the finest detail
 LEAST_FEATHER = 0.6  # px
 BLENDS = (0.035, 0.1)  # of the half width: changes slower than each are blended over that much
+LIGHT_BLURS = (0.2, 1.5)  # of the half width, across the band and along it: what is slower is light
 TAPER = 0.1  # of the half width, over which blending dies out at the band's sides
 
 # Light scales a colour, other maps are shifted, directions are only blended, and a crisp map gets no new values.
@@ -105,7 +106,10 @@ def toned(over: Tensor, under: Tensor, treatment: Treatment) -> Tensor:
     gains = gains.log().unflatten(0, (2, -1))
     brightening = gains.mean(1, keepdim=True)
     tint = (gains - brightening).mean(2, keepdim=True)  # One that followed each brick would stain the mortar.
-    return (over + BLACK) * between((brightening + tint).flatten(0, 1).exp()) - BLACK
+    gain = between((brightening + tint.clamp(-MOST_TINT, MOST_TINT)).flatten(0, 1).exp())
+    brightest = torch.maximum(over.amax((1, 2), keepdim=True), under.amax((1, 2), keepdim=True))
+    lit = (over + BLACK) * gain
+    return lit / (lit / (brightest + BLACK)).amax(0).clamp(min=1) - BLACK
 
 
 def _joined(over: Tensor, under: Tensor, shown: Tensor, treatment: Treatment, taper: Tensor | float = 1) -> Tensor:
@@ -136,6 +140,14 @@ def empty_deck(band: Tensor) -> Tensor:
     return torch.full_like(band, torch.nan)
 
 
+def _levelled(band: Tensor, deck: Tensor) -> Tensor:
+    """The band with the deck's light, so that no dark or bright edge of the picture is left outside the cuts."""
+    height, width = band.shape[1:]
+    difference = scaled(deck - band, max(round(height * LIGHT_BLURS[0] / LIGHT_BLURS[1]), 1), width)
+    light = scaled(smoothed(difference, LIGHT_BLURS[0] * width / 2), height, width)
+    return band + light * ((1 - _across(width).abs()) / RIM).clamp(max=1)
+
+
 def lay(bridge: Bridge, picture: Tensor, treatment: Treatment) -> None:
     """Make (C, H, W) wrap from side to side, in place. Nothing outside the band is touched."""
     band = band_of(picture, bridge.reach)
@@ -143,8 +155,10 @@ def lay(bridge: Bridge, picture: Tensor, treatment: Treatment) -> None:
     deck = empty_deck(band)
     for piece in bridge.pieces:
         add_piece(deck, band, picture, piece, bridge.closed, treatment)
-    margin = min(width // 2, height) if bridge.closed else 0  # Blurs go round a ring.
+    margin = min(2 * width, height) if bridge.closed else 0  # Blurs go round a ring.
     rows = torch.arange(-margin, height + margin) % height
     shown, taper = scaled(bridge.shown[None], height, width), ((1 - _across(width).abs()) / TAPER).clamp(max=1)
-    joined = _joined(deck[:, rows], band[:, rows], shown[:, rows], treatment, taper)[:, margin : margin + height]
+    deck, band = deck[:, rows], band[:, rows]
+    band = _levelled(band, deck) if treatment in ("light", "level") else band
+    joined = _joined(deck, band, shown[:, rows], treatment, taper)[:, margin : margin + height]
     picture[..., -width // 2 :], picture[..., : width // 2] = joined.chunk(2, 2)

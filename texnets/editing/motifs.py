@@ -13,6 +13,7 @@ from texnets.editing.filters import edge_strength, smoothed
 
 GRAINS = (2, 3, 4, 6, 8, 12, 16, 24, 32)  # px; a motif is about four grains wide
 COARSE_LEAD = 0.15  # the power of the grain that favours stones over their own speckle
+CLOUDY, LEAST_CLEARNESS = 0.2, 0.005  # clouds, which have no outlines, are this clear by chance
 EDGE_BLUR, MIDDLE_BLUR = 0.2, 0.75  # grains
 VALLEY_WEIGHT = 1.0  # of a height map's hollows, beside the edges of all maps
 OPEN_GROUND = 0.05  # what a step costs where there is no outline at all
@@ -24,15 +25,20 @@ def _relative(values: Tensor) -> Tensor:
     return values / (values.mean() + 1e-6)
 
 
-def grain_of(picture: Tensor) -> int:
-    """The scale in px at which the edges of (C, H, W) gather most clearly into outlines."""
+def grain_of(picture: Tensor) -> tuple[int, float]:
+    """The scale in px at which the edges of (C, H, W) gather most clearly into outlines, and their prominence.
+
+    Large, clear motifs have the most: a cut through them would be seen first.
+    """
     colours = principal_colours(picture)
 
     def clearness(grain: int) -> float:
         edges = _relative(edge_strength(smoothed(colours, grain / 4)))[None]
-        return float((smoothed(edges, grain / 2) - smoothed(edges, 1.5 * grain)).std()) * grain**COARSE_LEAD
+        return float((smoothed(edges, grain / 2) - smoothed(edges, 1.5 * grain)).std())
 
-    return max(GRAINS, key=clearness)
+    found = {grain: clearness(grain) for grain in GRAINS}
+    grain = max(found, key=lambda each: found[each] * each**COARSE_LEAD)
+    return grain, grain * max(found[grain] - CLOUDY, LEAST_CLEARNESS)
 
 
 def outlines_of(picture: Tensor, height: Tensor | None, grain: float) -> Tensor:
