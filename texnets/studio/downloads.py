@@ -1,6 +1,7 @@
 """The files that the page hands out, each with the command that makes the same."""
 
 import shutil
+import threading
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from texnets.settings.parsing import parse_seed, parse_size
 from texnets.studio.choices import Download, file_stem
 from texnets.studio.commands import command
 from texnets.studio.studio import Studio
+
+EXPORTING = threading.Lock()  # Tracing a graph changes settings of the whole process, so two must not overlap.
 
 
 def _name(studio: Studio, choices: Download) -> str:
@@ -56,7 +59,8 @@ def make_download(studio: Studio, choices: Download) -> Path:
     artifact = read_artifact(source)
     if choices.format in ("shader", "tiles") and artifact.network.page == "texnets.legacy.page":
         artifact = legacy("rebuilding").as_a_quilt(artifact)
-    export(artifact, choices.format, path, **_export_options(choices))
+    with EXPORTING:
+        export(artifact, choices.format, path, **_export_options(choices))
     return bundled(sorted(path.iterdir()), path) if path.is_dir() else path
 
 

@@ -7,7 +7,7 @@ import { Lighting } from "./lighting.js";
 import { isTraining, state, watch } from "./state.js";
 import { Viewer } from "./viewer.js";
 
-const LARGE_EXEMPLAR = 1024; // px; a larger one is first seen at half size
+const LARGE_EXEMPLAR = 768; // px; a larger one is first seen at half size
 const PIXEL_ART_ZOOM = 4;
 const FARTHEST = 4; // times as far as the first view
 const MOST_DRAWN = 8000; // px of the plane, each way; the server draws a little more
