@@ -162,7 +162,7 @@ def run() -> Json:
 
 @api.get("/labels")
 def labels() -> Response:
-    path = Path(_studio().folder.generator(request.args["run"]), "labels.png")
+    path = RunFolder(Path(_studio().folder.generator(request.args["run"]))).labels
     return Response(path.read_bytes(), mimetype="image/png")
 
 

@@ -58,7 +58,7 @@ class SetUp(Choices):
         stored = config.model_dump()
         source = PurePath(config.exemplars[0]).name if len(config.exemplars) == 1 else None
         mask = config.ignore and PurePath(config.ignore).name
-        needs_others = config.content or stored.get("labels") not in (None, "auto")
+        needs_others = config.content or config.labels not in (None, "auto")
         if needs_others or source not in folder.sources() or (mask and mask not in folder.known_paintings()):
             return None
         switches = {name: False if config.as_is and stored[name] is None else stored[name] for name in CORRECTIONS}
@@ -69,8 +69,8 @@ class SetUp(Choices):
             mask=mask,
             corrections=_given(switches),
             exemplar_size=str(config.exemplar_size),
-            along=stored.get("along"),
-            kinds=bool(stored.get("labels")),
+            along=config.along,
+            kinds=bool(config.labels),
         )
 
 

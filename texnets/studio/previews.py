@@ -105,7 +105,7 @@ def describe(generator: TextureGenerator) -> dict[str, Any]:
     """What the page needs to know in order to offer the right controls."""
     info = generator.info
     metadata = Metadata.model_validate(info)
-    surface, strip = Surface.of(metadata), getattr(generator.network, "strip", None)
+    surface, strip = Surface.of(metadata), generator.network.strip
     return {
         "model": metadata.architecture,
         "steps": metadata.provenance.get("steps", 0),
@@ -119,7 +119,7 @@ def describe(generator: TextureGenerator) -> dict[str, Any]:
         "one_piece": generator.network.one_piece,
         "along": strip and "xy"[strip[0]],
         "textures": info["textures"],
-        "kinds": info.get("kinds") or [],
+        "kinds": info["kinds"],
     }
 
 

@@ -16,7 +16,7 @@ const viewer = new Viewer(element("seamless-view"), element("seamless-zoom"), {
 function show(result, image, wraps) {
   made = result;
   viewer.layers = made ? [{ image, x: 0, y: 0, width: made.size[0], height: made.size[1], wraps }] : [];
-  made ? viewer.moveTo(viewer.home()) : viewer.draw();
+  made ? viewer.goHome() : viewer.draw();
   element("download-seamless").disabled = !made;
   element("seamless-note").textContent = made ? `${made.size.join(" × ")} px, repeated` : "";
   listNotes("seamless-notes", made?.notes ?? []);

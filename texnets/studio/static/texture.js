@@ -44,7 +44,7 @@ const guide = new Guide(changed);
 const viewer = new Viewer(element("view"), element("texture-zoom"), {
   home: () => (isPlane() ? { x: 0, y: 0, zoom: firstZoom() } : viewer.framing(sides() ?? [1, 1], mode() === "tiled" ? TILE_SHARE : WHOLE_SHARE)),
   moved: () => {
-    lastMoved = performance.now();
+    if (viewer.layers.length) lastMoved = performance.now(); // An empty canvas does not wait for the view to settle.
     redraw();
   },
 });
@@ -61,6 +61,7 @@ export async function sampleChoices() {
 }
 
 export const onSampleChange = (listener) => listeners.push(listener);
+const tellListeners = () => listeners.forEach((listener) => listener());
 
 /** What to ask for beyond the sample's choices, and where on the plane the answer lies. */
 function windowOnShow() {
@@ -84,7 +85,7 @@ const redraw = coalesced(async () => {
   while (isShown() && isPlane() && performance.now() - lastMoved < SETTLED_AFTER) await pause(SETTLED_AFTER / 2);
   if (!isShown()) return;
   const choices = await sampleChoices();
-  listeners.forEach((listener) => listener());
+  tellListeners();
   if (!choices || !isShown()) return;
   const show = element("show").value === "lit" ? "lit" : Number(element("show").value);
   const [framed, place] = windowOnShow(), step = liveStep(), view = mode(), generator = opened;
@@ -112,6 +113,7 @@ function shine() {
 function changed() {
   dismiss();
   drawn.request = null;
+  tellListeners(); // at once, though a slow picture may still be on its way
   redraw();
 }
 
@@ -130,8 +132,7 @@ function arrange(anew) {
     viewer.layers = [];
     drawn = {};
     element("view-note").textContent = "";
-    viewer.moveTo(viewer.home());
-    lastMoved = 0;
+    viewer.goHome();
   }
   redraw();
 }

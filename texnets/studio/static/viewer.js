@@ -12,6 +12,7 @@ export class Viewer {
   layers = []; // { image, x, y, width, height, wraps }, from the bottom up
   farthest = 1 / 16;
   hardEdges = false;
+  #isHome = false;
 
   /** `buttons` holds three: zoom out, reset and zoom in. `home()` gives the camera to reset to. */
   constructor(canvas, buttons, { home, moved = () => {} }) {
@@ -19,7 +20,7 @@ export class Viewer {
     const [out, reset, closer] = buttons.children;
     out.onclick = () => this.zoomBy(1 / ZOOM_STEP);
     closer.onclick = () => this.zoomBy(ZOOM_STEP);
-    reset.onclick = () => this.moveTo(this.home());
+    reset.onclick = () => this.goHome();
     let last;
     onDrag(canvas, {
       start: (event) => (last = event),
@@ -27,7 +28,7 @@ export class Viewer {
     });
     canvas.addEventListener("wheel", (event) => this.#scroll(event), { passive: false });
     canvas.addEventListener("keydown", (event) => this.#press(event));
-    new ResizeObserver(() => canvas.clientWidth && (this.draw(), this.moved())).observe(canvas);
+    new ResizeObserver(() => canvas.clientWidth && (this.#isHome ? this.goHome() : this.moveTo(this.camera))).observe(canvas);
   }
 
   get size() {
@@ -40,7 +41,14 @@ export class Viewer {
     return { x: (width - across / zoom) / 2, y: (height - down / zoom) / 2, zoom };
   }
 
+  /** Until it is moved, the camera then follows the canvas's size. */
+  goHome() {
+    this.moveTo(this.home());
+    this.#isHome = true;
+  }
+
   moveTo(camera) {
+    this.#isHome = false;
     this.camera = camera;
     this.draw();
     this.moved();
@@ -106,7 +114,7 @@ export class Viewer {
     if (event.key in ARROWS) this.#pan(...ARROWS[event.key].map((sign) => sign * KEY_STEP));
     else if (event.key === "+" || event.key === "=") this.zoomBy(ZOOM_STEP);
     else if (event.key === "-") this.zoomBy(1 / ZOOM_STEP);
-    else if (event.key === "0") this.moveTo(this.home());
+    else if (event.key === "0") this.goHome();
     else return;
     event.preventDefault();
   }
