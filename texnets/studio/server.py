@@ -53,7 +53,7 @@ def serving(door: socket.socket, folder: Path) -> Iterator[Any]:
     from texnets.studio.app import create_app
     from texnets.studio.studio import Studio
 
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    logging.getLogger("waitress").setLevel(logging.ERROR)
     with Studio.opened(folder) as studio:
         yield waitress.create_server(
             create_app(studio), sockets=[door], threads=THREADS, max_request_body_size=UPLOAD_LIMIT, ident="texnets"
