@@ -1,4 +1,4 @@
-"""The figures in docs/figures.md for motifs, relief, tiles and guides, as Markdown tables.
+"""The figures in docs/figures.md for motifs, relief, tiles, guides and training, as Markdown tables.
 
     python scripts/benchmark_layout.py DATA --runs FOLDER [SECTION...]
 
@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import torch
 from benchmark import seconds
-from figures import Row, Study, table
+from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, table
 from PIL import Image
 from scipy import ndimage
 
 import texnets
+from texnets import metrics
 from texnets.cli.allocator import keep_freed_memory
 from texnets.data.labels import mixtures
 from texnets.files.reading import read_image
@@ -28,6 +29,14 @@ LARGE = 2048  # px
 OFF_THE_GROUND, SAME_AREA, ONE_COLOUR = 40, 0.08, 15  # of 255; a share of the median; a spread, of 255
 SLOPE_RUN = 16  # px
 GRID_BINS = 16
+UNTUNED = (
+    "irregular/pebbles",
+    "irregular/peppers",
+    "irregular/cracked-earth",
+    "regular/slate-roof",
+    "stochastic/gravel",
+)
+BUDGETS = (0, 160, 650)  # steps: set-up alone, and about half a minute and two minutes on two cores
 
 
 def set_up(study: Study, name: str, exemplar: Any, **settings: Any) -> texnets.TextureGenerator:
@@ -159,6 +168,24 @@ def guided(study: Study) -> None:
     table("Exemplar", rows)
 
 
+def training(study: Study) -> None:
+    """What training the default model gains, on exemplars that it was not tuned on, at their own size."""
+
+    def measure(path: Path, steps: int) -> Row:
+        exemplar, generator = read_image(path), study.generator(f"{path.stem}-{steps}", path, steps)
+        sample = generator.sample_tensor(PUBLISHED_SIDE, origin=FAR_ORIGIN)
+        study.sheet(f"{path.stem}-{steps}", [exemplar, sample])
+        return {
+            "DISTS": float(metrics.CornerDISTS(exemplar).score(sample)),
+            "patch error": float(metrics.PatchError(exemplar).score(sample)),
+        }
+
+    paths = [study.data / f"exemplars/{name}.png" for name in UNTUNED]
+    for steps in BUDGETS:
+        rows = {p.stem: study.row(f"{p.stem}-{steps}", lambda p=p, steps=steps: measure(p, steps)) for p in paths}
+        table(f"{steps} steps", rows, fmean)
+
+
 def speed(study: Study) -> None:
     rows, guide = {}, study.data / "guided/guide.jpg"
     for name, generator in _labelled(study).items():
@@ -168,7 +195,7 @@ def speed(study: Study) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (dots, relief, tiles, guided, speed)}
+    sections = {each.__name__: each for each in (dots, relief, tiles, guided, training, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("sections", nargs="*", default=list(sections))

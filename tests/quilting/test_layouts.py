@@ -10,11 +10,12 @@ from PIL import Image
 from tiny import blobs, planks, settings
 
 import texnets
+from texnets.analysis import Corrections, analyse
 from texnets.analysis.strips import find_joints, strip_axis
 from texnets.generators import Plane, Window
 from texnets.metrics import SeamStrength
 from texnets.pictures import blur, to_picture
-from texnets.quilting.blends import BROAD, NONE, USUAL, choose_blends
+from texnets.quilting.blends import BROAD, NONE, PATCHY, USUAL, choose_blends
 from texnets.quilting.photograph import Photograph
 from texnets.quilting.tiling import closing
 
@@ -48,6 +49,7 @@ def test_broad_relief_is_blended_widely_and_a_faint_texture_is_no_plain_ground()
     colour, hills, grain = blobs(128, 128), blobs(128, 128, sigma=12)[:1], blobs(128, 128)[:1]
     assert choose_blends(torch.cat([colour, hills]), 3, False) == BROAD
     assert choose_blends(torch.cat([colour, grain]), 3, False) == USUAL
+    assert choose_blends(blobs(128, 128, sigma=12), None, False) == PATCHY
     assert choose_blends(0.5 + 0.02 * colour, None, False) == USUAL
     assert choose_blends((colour > 0.7).float(), None, False) == NONE
 
@@ -123,6 +125,14 @@ def test_joints_must_be_dark_and_run_the_whole_way():
     assert len(find_joints(planks())) == 5
     assert find_joints(torch.cat([planks()[:, :80], planks()[:, 80:].roll(9, 2)], 1)) == ()
     assert find_joints(blur(planks(), 6)) == ()
+
+
+def test_a_plaid_or_an_awning_keeps_its_order_and_so_do_planks_on_request():
+    awning = planks()
+    awning[0, :, 25:85] *= 1.9
+    assert len(analyse(planks()).findings.joints) == 5
+    assert not analyse(planks(), Corrections(splice=False)).findings.joints
+    assert not any(analyse(each).findings.joints for each in (awning, planks().minimum(planks().mT)))
 
 
 def test_grain_is_not_stretched_to_close_a_tile_but_courses_are():

@@ -15,7 +15,7 @@ from texnets.analysis.lighting import blurred_corners, evenly_lit, flatten, smoo
 from texnets.analysis.periods import best_shift, exact_repeat, sheared
 from texnets.analysis.splicing import needs_splice, spliced
 from texnets.analysis.straightening import straighten
-from texnets.analysis.strips import find_joints, strip_axis, without_lines
+from texnets.analysis.strips import find_planks, strip_axis, without_lines
 from texnets.analysis.weave import find_weave, rewoven
 from texnets.data.wrapping import wraps
 
@@ -168,7 +168,8 @@ def _with_courses(analysis: Analysis, may: Corrections) -> Analysis:
             analysis = analysis.found(wraps=tuple(wrapping))
         if has_uneven_courses(upright) and analysis.findings.courses is None:
             analysis = analysis.found(courses=axis)
-        if wrapping[1 - axis] and analysis.findings.along is None and (joints := find_joints(picture)):
+        may_reorder = may.splice is not False and wrapping[1 - axis] and analysis.findings.along is None
+        if may_reorder and (joints := find_planks(picture, upright)):
             analysis = analysis.found(along=axis, joints=joints)
     return analysis
 

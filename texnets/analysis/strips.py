@@ -5,6 +5,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.analysis.descriptors import pooled, unit
+from texnets.analysis.periods import exact_repeat
+from texnets.analysis.splicing import line_share
 
 BLOCKS = 8  # along each side, for what changes slowly
 ACROSS_SHARE, VISIBLE = 0.8, 0.03  # a strip has this share of its blocks' variance across it, and that much spread
@@ -15,6 +17,8 @@ AROUND = 0.015  # of the width: how far to each side lies what a joint is darker
 DARKER = 0.8  # a joint's brightness, over that
 NARROWEST = 0.035  # of the width, for a plank
 LEAST_PLANKS = 3
+MOST_CROSSWISE = 0.2  # share of the descriptors' variance in lines across the planks
+ALIKE = 0.12  # the most that planks' mean colours spread
 
 
 def strip_axis(picture: Tensor) -> int | None:
@@ -53,3 +57,12 @@ def find_joints(picture: Tensor) -> tuple[int, ...]:
 def _near(rows: Tensor, reach: int) -> Tensor:
     """(rows, columns, 2 x reach + 1): the values around each one, in rows that wrap."""
     return F.pad(rows[None], (reach, reach), "circular")[0].unfold(1, 2 * reach + 1, 1)
+
+
+def find_planks(picture: Tensor, maps: Tensor) -> tuple[int, ...]:
+    """The joints of (C, H, W) with these descriptors, unless its order matters, as a plaid's or an awning's does."""
+    if line_share(maps.mT) > MOST_CROSSWISE or exact_repeat(picture) or not (joints := find_joints(picture)):
+        return ()
+    columns = picture[:3].mean(1).roll(-joints[0], 1).tensor_split([each - joints[0] for each in joints[1:]], 1)
+    tones = torch.stack([each.mean(1) for each in columns])
+    return joints if tones.std(0).max() < ALIKE else ()

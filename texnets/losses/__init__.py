@@ -4,6 +4,7 @@ from texnets.losses.content import ContentLoss
 from texnets.losses.diversity import DiversityLoss
 from texnets.losses.filter_bank import FilterBankLoss, FLTBNKLoss
 from texnets.losses.gram import DiagonalGramLoss, GramLoss, PCAGramLoss, ReflectedGramLoss, ShiftedGramLoss
+from texnets.losses.information import InformationLoss
 from texnets.losses.objective import TextureLoss
 from texnets.losses.patches import PatchLoss, WhitenedGramLoss
 from texnets.losses.pixels import CovarianceLoss, GridLoss, MeanColourLoss, TotalVariationLoss
@@ -20,6 +21,7 @@ __all__ = [
     "FilterBankLoss",
     "GramLoss",
     "GridLoss",
+    "InformationLoss",
     "MeanColourLoss",
     "PCAGramLoss",
     "PatchLoss",

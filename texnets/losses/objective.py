@@ -99,7 +99,7 @@ class TextureLoss(nn.Module):
 
     def _look(self, image: Tensor, tile: bool = False, maps: Maps | None = None) -> dict[str, Any]:
         pixels = image if self.channels is None else image.index_select(1, self.channels)
-        seen: dict[str, Any] = {"channels": image, "pixels": pixels}
+        seen: dict[str, Any] = {"channels": image, "noise": image, "pixels": pixels}
         if self.features is not None:
             wrap = min(WRAP, *image.shape[-2:]) if tile else 0
             maps = maps or self.features(F.pad(pixels, [wrap] * 4, "circular") if wrap else pixels)
@@ -120,6 +120,7 @@ class TextureLoss(nn.Module):
         tile: bool = False,
         seed: int = 0,
         maps: Maps | None = None,
+        noise: Tensor | None = None,
     ) -> dict[str, Tensor]:
         """Each weighted term for (B, C, H, W) `image`; their sum is the loss."""
         seen, values = self._look(image, tile, maps), {}
@@ -127,7 +128,8 @@ class TextureLoss(nn.Module):
             if hasattr(loss, "seed"):
                 loss.seed = seed  # type: ignore[assignment]
             reads = LOSSES[name].reads
-            value = loss(seen[reads], content) if reads == "content" else loss(seen[reads])
+            beside = {"content": [content], "noise": [noise]}.get(reads, [])
+            value = loss(seen[reads], *beside)
             if value.ndim:
                 raise TexnetsError(f"the {name} loss gave a tensor of shape {tuple(value.shape)}. Return its mean.")
             values[name] = self.weights[name] * value

@@ -10,9 +10,9 @@ from texnets.errors import TexnetsError
 from texnets.plugins import enter
 
 Loss = TypeVar("Loss", bound=type[nn.Module])
-# What a loss is built from and called with: feature maps by tap, RGB pixels, all of a material's channels, or one
-# tap's maps of the sample and of the content picture.
-READS = ("maps", "pixels", "channels", "content")
+# What a loss is built from and called with: feature maps by tap, RGB pixels, all of a material's channels, one
+# tap's maps of the sample and of the content picture, or the channels and then the noise that they were drawn from.
+READS = ("maps", "pixels", "channels", "content", "noise")
 ADVERSARIAL = "adversarial"  # the one term that learns, and that only training therefore has
 RESERVED = {ADVERSARIAL, "critic", "penalty", "loss", "variety"}  # They name other values in the logs.
 LOSSES: dict[str, Any] = {}

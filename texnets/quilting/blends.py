@@ -1,6 +1,5 @@
 """How far to each side of a cut what changes slowly is blended. Reaches are in half pitches."""
 
-import torch
 from torch import Tensor
 
 from texnets.analysis.descriptors import map_size, pooled
@@ -8,14 +7,13 @@ from texnets.pictures import blur
 
 USUAL = (0.04, 0.12)
 NONE = (0.0, 0.0)  # on a plain ground, a blend would leave the ghosts of the shapes that a cut went round
+PATCHY = (0.06, 0.35)  # for broad patches of colour
 BROAD = (0.15, 0.5)  # a narrower blend of broad relief would be a ridge along every cut
 SAMPLED = 128  # px along a side, at least
 SAME, PLAIN = 0.01, 0.4  # a ground is plain if that share of the picture is this near to one colour
 STANDS_OUT = 0.08  # root mean square of the distance from it
-BROAD_BLUR, BROAD_SHARE = (
-    0.04,
-    0.3,
-)  # relief is broad if a blur by this much of the side keeps that share of its variance
+# Relief is broad, or colour is patchy, if a blur by this much of the side keeps that share of its variance.
+IN_RELIEF, IN_COLOUR = (0.04, 0.3), (0.08, 0.15)
 
 
 def _has_plain_ground(colour: Tensor) -> bool:
@@ -25,13 +23,15 @@ def _has_plain_ground(colour: Tensor) -> bool:
     return bool((away < SAME).float().mean() > PLAIN and away.square().mean().sqrt() > STANDS_OUT)
 
 
-def _is_broad(height: Tensor) -> bool:
-    small = pooled(height[None], *map_size((height.shape[1], height.shape[0])))
-    return bool(torch.var(blur(small, BROAD_BLUR * small.numel() ** 0.5)) > BROAD_SHARE * small.var())
+def _is_broad(maps: Tensor, sigma: float, share: float) -> bool:
+    small = pooled(maps, *map_size((maps.shape[2], maps.shape[1])))
+    return bool(blur(small, sigma * small[0].numel() ** 0.5).var((1, 2)).sum() > share * small.var((1, 2)).sum())
 
 
 def choose_blends(picture: Tensor, height: int | None, cut_out: bool) -> tuple[float, float]:
     """For (C, H, W), whose channel `height` is a height map."""
-    if height is not None and not cut_out and _is_broad(picture[height]):
+    if height is not None and not cut_out and _is_broad(picture[height, None], *IN_RELIEF):
         return BROAD
-    return NONE if cut_out or _has_plain_ground(picture[:3]) else USUAL
+    if cut_out or _has_plain_ground(picture[:3]):
+        return NONE
+    return PATCHY if _is_broad(picture[:3], *IN_COLOUR) else USUAL

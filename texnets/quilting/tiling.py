@@ -16,7 +16,7 @@ CHANCE = 0.15  # correlation that says nothing of courses
 WOVEN_CHANCE = 0.45  # the same in a weave's descriptors, which are blurred
 WEAVE = 0.1  # in correlation, for a weave that is in step
 STRETCH_COST = 1.5  # in correlation, for each unit of strain
-PERIODIC = 0.15  # agreement at a shorter shift than the period, from which a texture has courses
+PERIODIC = 0.1  # by which agreement rises again within the period, if a texture has courses
 FREE_STRAIN = 0.02
 PITCH_COST = 0.03  # and for each unit by which the pitch is not the usual one
 REPEAT_COST = 0.05  # and for repeating the sites
@@ -71,8 +71,8 @@ def closing(length: int, usual: int, agreement: Tensor, may_break_step: bool = F
     repeats = (length / (pitch * sites).double()).round().clamp(min=1)
     strain = (repeats * pitch * sites / length).log().abs()
     cost = STRETCH_COST * strain - agreement[pitch * sites % len(agreement)]
-    own = math.ceil(OWN_PEAK * len(agreement))
-    if may_break_step and not (agreement[own:-own] > PERIODIC).any():
+    shorter = agreement[: len(agreement) // 2 + 1]
+    if may_break_step and (shorter - shorter.cummin(0).values).max() < PERIODIC:
         cost += (strain > FREE_STRAIN).double() * agreement.max()
     # Where it is the same to the courses, more sites and fewer repeats give more variety.
     cost += PITCH_COST * (pitch.double() / usual).log().abs() + REPEAT_COST * (repeats > 1) * MOST_SITES / sites

@@ -51,7 +51,7 @@ def tile_stretch(network: Generator, view: View) -> float:
     """The largest relative change of any length or direction when the texture is fitted to a tile."""
     period = view.period(network, free=MAX_SIDE)
     assert period
-    resampling = torch.diag(torch.tensor([1 / (ratio * view.scale) for ratio in view.ratios(network)]))
+    resampling = torch.diag(torch.tensor([float(1 / (ratio * view.scale)) for ratio in view.ratios(network)]))
     return float(torch.linalg.matrix_norm(resampling @ network.tile_distortion(period) - torch.eye(2), 2))
 
 

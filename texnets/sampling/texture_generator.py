@@ -153,7 +153,7 @@ class TextureGenerator:
             picture = resize(picture, *sides)
         if scale is None:
             scale = self._usual_scale(sides, corner) if painted is None else 1
-        view = View(sides, corner, float(scale), wraps, hard_edges=bool(self._metadata.palette))
+        view = View(sides, corner, scale, wraps, hard_edges=bool(self._metadata.palette))
         if max(view.area) > MAX_SIDE:
             raise TexnetsError(
                 f"at scale {scale:g} this picture would show {max(view.area)} px of texture a side, "

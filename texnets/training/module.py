@@ -18,7 +18,8 @@ from texnets.errors import TexnetsError
 from texnets.generators import Generator, Plane, Window
 from texnets.losses import TextureLoss
 from texnets.losses.adversarial import AdversarialLoss, Pictures
-from texnets.losses.objective import active, fixed_terms, needs_features
+from texnets.losses.objective import LOSSES, active, fixed_terms, needs_features
+from texnets.plane import noises, stack_planes
 from texnets.runtime import pick, random_stream, seeded, send
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.schema import WORKING_SIZE, TrainConfig
@@ -49,6 +50,7 @@ class Batch:
     code: Tensor | None = None  # (B, n): tells the critic which texture each picture is of
     content: Tensor | None = None  # see `TextureLoss.describe_content`
     terms: dict[str, Tensor] = field(default_factory=dict)  # the method's own
+    noise: Tensor | None = None  # the cells of the generator's first field that lie under `image`
 
     def loss_terms(self, random: torch.Generator) -> dict[str, Tensor]:
         terms: dict[str, Tensor] = {}
@@ -56,7 +58,8 @@ class Batch:
             whole = part == slice(None)
             image, maps = self.image if whole else self.image[part], self.drawn.maps
             maps = maps if whole or maps is None else {layer: each[part] for layer, each in maps.items()}
-            for name, value in loss(image, self.content, seed=pick(2**62, random), maps=maps).items():
+            noise = None if self.noise is None else self.noise[part]
+            for name, value in loss(image, self.content, seed=pick(2**62, random), maps=maps, noise=noise).items():
                 terms[name] = value if whole else terms.get(name, 0) + value * len(image) / len(self.image)
         return terms
 
@@ -186,6 +189,18 @@ class GeneratorModule(pl.LightningModule):
     def draw(self, planes: list[Plane], window: Window) -> Tensor:
         with self.runtime.autocast():
             return self.generator.draw(planes, window).float()
+
+    def noise_under(self, planes: list[Plane], window: Window) -> Tensor | None:
+        """For `Batch.noise`, if a term reads it."""
+        fields, stacked = self.generator.fields, stack_planes(planes, self.device)
+        if not (
+            fields
+            and stacked
+            and window.width >= fields[0].stride
+            and any(LOSSES[name].reads == "noise" for name in fixed_terms(self.config.loss))
+        ):
+            return None
+        return noises(stacked, window, [replace(fields[0], margin=0)], self.device)[0]
 
     def look(self, pixels: Tensor) -> Pictures:
         """(B, 3, H, W) with the loss network's maps. One pass serves every term and the critic."""

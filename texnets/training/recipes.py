@@ -61,7 +61,7 @@ class Recipe:
 ROOT_GRAM = {"gram": {"weight": 1, "root": True}}
 # The objective and the schedule of every network, and of a generator from outside that has no `defaults` of its own.
 NETWORK = {
-    "loss": ROOT_GRAM | {"adversarial": 0.15, "whitened_gram": 0.2},
+    "loss": ROOT_GRAM | {"adversarial": 0.1, "whitened_gram": 0.2, "information": 0.5},
     "batch": 2,
     "beta1": 0.6,
     "weight_decay": 0.1,
@@ -78,7 +78,7 @@ SGAN_OPTIONS += ["method.widths", "method.norm", "method.init"]
 SGAN_CRITIC = {"widths": "widths", "norm": "constraint", "lr": "lr", "weight": "weight", "init": "init"}
 
 MULTICLASS = {
-    "loss": {"gram": {"paired": True}, "whitened_gram": {"paired": True}},
+    "loss": {"gram": {"paired": True}, "whitened_gram": {"paired": True}, "information": {"paired": True}},
     "generator": {"conditioning": "features", "secondary": 96},
 }
 GROWN_CRITIC = {"weight": 0.15, "taps": tuple(range(1, 16)), "heads": (64,), "strides": (2,), "constraint": "spectral"}

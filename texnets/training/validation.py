@@ -22,7 +22,7 @@ Row = tuple[Tensor, list[Plane]]  # an exemplar, and planes that should look lik
 
 def _comparable(terms: Terms) -> dict[str, object]:
     """The terms that need nothing but an exemplar and a sample."""
-    kept = {name: term for name, term in fixed_terms(terms).items() if LOSSES[name].reads != "content"}
+    kept = {name: term for name, term in fixed_terms(terms).items() if LOSSES[name].reads not in ("content", "noise")}
     return {name: term | ({"paired": False} if "paired" in term else {}) for name, term in kept.items()}
 
 

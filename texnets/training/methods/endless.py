@@ -198,6 +198,8 @@ class EndlessModule(FeedForwardModule):
             log.info(
                 "Paint a guide with the colours of its %d kinds: %s.", len(plan.kinds), network.describe()["kinds"]
             )
+        elif plan.joints:
+            log.info("Its %d planks will lie in any order; --splice false keeps their own.", len(plan.joints))
         elif plan.along is None and (axis := analysis.findings.like_a_strip) is not None:
             log.info("This looks like a strip. To keep what changes across it, add --along %s.", "xy"[axis])
         network.fit(analysis.picture, unusable_cells(analysis), derive_seed(config.seed, "pieces"), job.report)

@@ -121,7 +121,8 @@ class FeedForwardModule(GeneratorModule):
         planes, window, labels = self.place(random)
         view = self.views[pick(len(self.views), random)] if self.learns_materials else None
         if not self.dataset.content:
-            return self.judged(self.draw(planes, window), random, labels, view)
+            batch = self.judged(self.draw(planes, window), random, labels, view)
+            return replace(batch, noise=self.noise_under(planes, window))
         pictures = [self._content_crop(random) for _ in planes]
         planes = [replace(plane, content=picture) for plane, picture in zip(planes, pictures)]
         batch = self.judged(self.draw(planes, Window(0, 0, self.crop, self.crop)), random, labels, view)

@@ -1,6 +1,7 @@
 """Training the multiclass GAN (Kollár et al., sections 3.4 and 3.6)."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -165,7 +166,8 @@ class MulticlassModule(GeneratorModule):
         noises, cell, waves = inputs[: len(network.fields)], code[..., None, None], inputs[len(network.fields) + 1 :]
         with self.runtime.autocast():
             image = trim(network.grow(noises, cell), 2) if self.grows else network(*noises, cell, *waves)
-        return self.paired(image.float(), real, code if self.tells_code else None, {})
+        batch = self.paired(image.float(), real, code if self.tells_code else None, {})
+        return batch if self.grows else replace(batch, noise=trim(noises[0], network.fields[0].margin))
 
     def preview_planes(self) -> list[Row]:
         """A row for each of the first classes, then for their further looks: the photograph and two samples."""
