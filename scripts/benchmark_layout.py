@@ -87,7 +87,7 @@ def _slopes(height: torch.Tensor) -> torch.Tensor:
     return torch.hypot(across[:-SLOPE_RUN], down[:, :-SLOPE_RUN])
 
 
-def _lit(height: torch.Tensor) -> torch.Tensor:
+def lit(height: torch.Tensor) -> torch.Tensor:
     slope = sum(torch.gradient(torch.nn.functional.avg_pool2d(height[None], 2)[0]))
     return (0.5 + slope / (6 * slope.std())).clamp(0, 1).expand(3, -1, -1)
 
@@ -101,7 +101,7 @@ def relief(study: Study) -> None:
         held, channel = generator.network.photograph, roles.index("height")
         source = held.decode(held.planes[None].float())[0, channel]
         sample = generator.sample_tensor(3 * len(source), seed=0)[channel]
-        study.sheet(folder.name, [_lit(source), _lit(sample[: 2 * len(source), : 2 * len(source)])])
+        study.sheet(folder.name, [lit(source), lit(sample[: 2 * len(source), : 2 * len(source)])])
         slopes, pitch = _slopes(sample), generator.network.plan.pitch
         column, row = (torch.arange(len(slopes)) % side * GRID_BINS // side for side in pitch)
         cell = (row[:, None] * GRID_BINS + column).flatten()

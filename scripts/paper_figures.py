@@ -43,10 +43,15 @@ EXEMPLARS = {
     "pebbles": "exemplars/irregular/pebbles.png",
     "ice": "large/ice.jpg",
     "roof": "materials/roof/RoofingTiles010_Color.png",
+    "rust": "real/rusty-metal.jpg",
+    "paving": "real/herringbone-paving.jpg",
     # These are measured, and not shown.
     "slate-roof": "exemplars/regular/slate-roof.png",
     "red-brick": "exemplars/regular/red-brick.png",
 }
+SHOWN = 256  # px of an exemplar in docs/methods.md
+READY = {"ulyanov": "pebbles", "johnson": "rust", "sgan": "moss", "psgan": "paving"}
+DRAW_STEPS = 1500
 SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 250}
 BRIEF = {"steps": 100, "crop": None}  # for `endless`, which is usable from its first step
 ITERATIVE = {"features": "vgg19", "exemplar_size": SIDE, "steps": 100}
@@ -152,18 +157,24 @@ def unguided(bench: Bench) -> None:
 
 
 def models(bench: Bench) -> None:
-    for label, name, settings in (
-        ("endless", "pebbles", {"model": "endless", **BRIEF}),
-        ("ulyanov", "gravel", {"model": "ulyanov"}),
-        ("johnson", "gravel", {"model": "johnson"}),
-        ("sgan", "pebbles", {"model": "sgan", "steps": 600, "crop": 64}),
-        ("psgan", "roof", {"model": "psgan", "steps": 400, "crop": 64}),
-        ("draw", "roof", {"model": "draw", "steps": 200}),
-    ):
-        model, exemplar, generator = settings["model"], bench.exemplar(name), bench.small(name, label, **settings)
-        bench.sheet(model, [[(name, exemplar), (model, generator.sample_tensor((3 * SIDE, SIDE)))]])
-    exemplar, picture = bench.exemplar("pebbles"), bench.optimize("pebbles-optimize", bench.source("pebbles"))
-    bench.sheet("optimize", [[("pebbles", exemplar), ("optimize", picture)]])
+    """The networks are the ready ones. Each picture is part of the exemplar, and then a sample."""
+
+    def shown(name: str, size: int) -> Cell:
+        return name, read_exemplar(bench.source(name), size, False)[:, :SHOWN, :SHOWN]
+
+    for model, name in READY.items():
+        generator = texnets.load(f"pretrained:{model}-{name}")
+        size = max(generator.info["provenance"]["exemplar_size"])
+        bench.sheet(model, [[shown(name, size), (model, generator.sample_tensor((2 * SHOWN, SHOWN), 2))]])
+    names = "grass", "gravel", "wood"
+    move = texnets.load("pretrained:multiclass-ground").sample_tensor((3 * SHOWN + 8, SHOWN), texture="..".join(names))
+    bench.sheet("multiclass", [[shown(name, SHOWN) for name in names], [("..".join(names), move)]])
+    quilt = bench.train("pebbles-endless", bench.source("pebbles"), features="resnet18", steps=300)
+    bench.sheet("endless", [[shown("pebbles", SHOWN), ("endless", quilt.sample_tensor((2 * SHOWN, SHOWN)))]])
+    draw = bench.small("roof", "draw", model="draw", steps=DRAW_STEPS)
+    bench.sheet("draw", [[("roof", bench.exemplar("roof")), ("draw", draw.sample_tensor((3 * SIDE, SIDE)))]])
+    picture = bench.optimize("pebbles-optimize", bench.source("pebbles"), steps=400)
+    bench.sheet("optimize", [[("pebbles", bench.exemplar("pebbles")), ("optimize", picture)]])
 
 
 def baseline(bench: Bench) -> None:
@@ -246,14 +257,6 @@ def looks(bench: Bench) -> None:
         for member in members
     }
     judge_looks({"with the critic": generator, "without": ablated}, photographs)
-    move = "mineral/gravel..mineral/pebbles..plant/moss..plant/grass"
-    rows = [
-        [(look, photograph[:, :SIDE, :SIDE]) for look, photograph in photographs.items()],
-        [("sample", generator.sample_tensor(SIDE, texture=look)) for look in photographs],
-        [("without the critic", ablated.sample_tensor(SIDE, texture=look)) for look in photographs],
-        [(move, generator.sample_tensor((6 * SIDE + 20, SIDE), texture=move))],
-    ]
-    bench.sheet("multiclass", rows)
 
 
 def constraints(bench: Bench) -> None:

@@ -36,7 +36,8 @@ def find_kinds(picture: Tensor) -> Labels:
         tried = k_means(points, count, ROUNDS)
         distances, nearest = torch.cdist(points, tried).min(1)
         rarest = nearest.bincount(minlength=count).min() / len(points)
-        if rarest >= LEAST_SHARE and (left := float(distances.square().mean())) < CLEARLY_BETTER * error:
+        left = float(distances.square().mean()) / CLEARLY_BETTER**count
+        if rarest >= LEAST_SHARE and left < error:
             means, error = tried, left
     if means is None:
         raise TexnetsError("no kinds stand apart in this photograph. Paint them, and give that map as --labels.")
