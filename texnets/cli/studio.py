@@ -6,6 +6,7 @@ import webbrowser
 from argparse import Namespace
 from pathlib import Path
 
+from texnets.cli.allocator import share_one_heap
 from texnets.cli.arguments import Parser
 
 DEFAULT_PORT = 8639
@@ -22,6 +23,7 @@ def configure(parser: Parser) -> None:
 def run(arguments: Namespace) -> None:
     from texnets.studio.server import address_of, claimed, listening, serving
 
+    share_one_heap()
     with listening(arguments.port) as door, claimed(Path(arguments.folder).expanduser()) as folder:
         print(f"Starting the studio in {folder}. Ctrl-C ends it.", file=sys.stderr, flush=True)
         with serving(door, folder) as server:

@@ -4,7 +4,7 @@ import { get, post } from "./api.js";
 import { announce, coalesced, complain, dismiss, element, listNotes, pause } from "./dom.js";
 import { isTraining, state, update, watch } from "./state.js";
 
-const POLLED_EVERY = { "setting up": 120, training: 500 }; // ms
+const POLLED_EVERY = { "setting up": 200, training: 500 }; // ms
 let opening = 0;
 
 export async function reloadLibrary() {
@@ -63,7 +63,7 @@ export const follow = coalesced(async (isStale) => {
       await conclude(job, isStale);
       return isStale() || update({ job });
     }
-    update({ job });
+    if (JSON.stringify(job) !== JSON.stringify(state.job)) update({ job });
     if (job.phase === "training" && state.awaited === job.run) await Promise.all([refresh(job.run), reloadLibrary()]);
     await pause(POLLED_EVERY[job.phase]);
   }
