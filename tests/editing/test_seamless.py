@@ -138,3 +138,10 @@ def test_a_photograph_keeps_its_own_profile_and_numbers_where_the_format_can(tmp
     with Image.open(*texnets.seamless("adobe.png", "kept.png")) as kept:
         assert kept.info["icc_profile"] == profile and np.array_equal(kept, picture)
     assert (read_image(*texnets.seamless("adobe.png", "shown.bmp")) - read_image("adobe.png")).abs().max() < 0.01
+
+
+def test_a_scans_white_frame_is_named(caplog):
+    framed = torch.ones(3, 96, 96)
+    framed[:, 8:-8, 8:-8] = blobs(80, 80)
+    texnets.seamless(to_picture(framed), "tile.png")
+    assert "plain frame" in caplog.text

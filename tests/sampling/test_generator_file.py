@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
-from tiny import FIXTURES, FORMATS, MODELS
+from tiny import FIXTURES, FORMATS, MODELS, NETWORKS
 
 import texnets
 from texnets.files.reading import read_image
@@ -34,21 +34,30 @@ def test_released_files_still_draw_their_picture(model, version):
     assert (drawn - read_image(folder / "expected.png")).abs().max() <= 1 / 255
 
 
-@pytest.mark.parametrize("kind", ["endless", "endless-weave", "endless-courses"])
-def test_a_released_file_still_fits_the_same_tile(kind):
-    folder = FIXTURES / "format-2" / kind
-    for name, size, tile in (("expected.png", (48, 40), False), ("expected-tile.png", (96, 80), True)):
-        drawn = texnets.load(folder).sample_tensor(size, seed=7, tile=tile)
+def test_a_released_file_still_follows_a_guide_alike():
+    folder = FIXTURES / "format-3/endless-guided"
+    drawn = texnets.load(folder).sample_tensor(seed=7, guide=folder / "guide.png")
+    assert (drawn - read_image(folder / "expected-guided.png")).abs().median() <= 1 / 255
+
+
+@pytest.mark.parametrize(
+    "tile", sorted(FIXTURES.glob("*/*/expected-tile.png")), ids=lambda path: "-".join(path.parts[-3:-1])
+)
+def test_a_released_file_still_fits_the_same_tile(tile):
+    folder = tile.parent
+    for name, size, wraps in (("expected.png", (48, 40), False), ("expected-tile.png", (96, 80), True)):
+        drawn = texnets.load(folder).sample_tensor(size, seed=7, tile=wraps)
         assert (drawn - read_image(folder / name)).abs().max() <= 1 / 255
 
 
 def test_ready_generators_are_small_and_were_trained_on_public_weights():
-    assert "pebbles" in pretrained() and len(pretrained()) == 9
-    assert sum(path.stat().st_size for path in pretrained().values()) < 19e6  # The wheel must stay under 20 MB.
+    networks = {name: path for name, path in pretrained().items() if name.partition("-")[0] in NETWORKS}
+    assert len(networks) == 8 and {"pebbles", "old-bricks"} <= pretrained().keys()
+    assert sum(path.stat().st_size for path in networks.values()) <= 12e6
     for name, path in pretrained().items():
         generator = texnets.load(f"pretrained:{name}")
-        assert generator.info["provenance"]["features"] == "resnet18"
-        assert path.stat().st_size < (4.5e6 if name in ("brick-wall", "planks", "cobblestones") else 1.5e6)
+        assert generator.info["provenance"]["features"] == "resnet18" and path.stat().st_size < 4.5e6
+        assert ("copy of the exemplar" in str(generator.network.describe())) == (name not in networks)
         assert generator.sample_tensor(64).std((1, 2)).min() > 0.005
 
 

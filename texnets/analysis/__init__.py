@@ -98,7 +98,9 @@ def _evenly_lit(analysis: Analysis, may: Corrections) -> Analysis:
         picture, how = flatten(picture), "evened out its brightness"
         light = smooth_light(picture, analysis.findings.wraps)
         analysis = analysis.changed("flatten", how, picture, analysis.unusable)
-    spread, lost = 0.0 if light is None else float(light.std()), blurred_corners(picture)
+    spread = 0.0 if light is None else float(light.std())
+    # What lies under alpha is smooth, and was never in focus.
+    lost = blurred_corners(picture) if len(picture) == 3 else torch.zeros_like(analysis.unusable)
     done = [f"evened out light that varies by {spread:.0%}"] if spread else []
     if spread > HARSH:
         picture, badly_lit = evenly_lit(picture)

@@ -5,7 +5,6 @@ from argparse import Namespace
 from pathlib import Path
 
 from texnets.cli.arguments import Parser
-from texnets.plugins import legacy
 
 FORMATS = {
     "shader": "GLSL, HLSL and Godot code that never repeats, with its pictures (endless only)",
@@ -32,8 +31,6 @@ def run(arguments: Namespace) -> None:
     from texnets.sampling.generator_file import read_artifact
 
     path, artifact = Path(arguments.out).expanduser(), read_artifact(arguments.generator)
-    if arguments.format in ("shader", "tiles") and artifact.network.page == "texnets.legacy.page":
-        artifact = legacy("rebuilding").as_a_quilt(artifact)
     difference = export(artifact, arguments.format, path, seed=arguments.seed, size=arguments.size, progress=True)
     if difference is not None:
         print(f"Checked against PyTorch: it differs by at most {difference:.2f}/255.", file=sys.stderr)

@@ -21,7 +21,7 @@ def configure(parser: Parser) -> None:
     parser.epilog = "Any config key is a flag too, such as --lr 0.01 or --loss.spectrum 0.1; see --print-config."
     parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help=SUPPRESS)
     parser.setting("--model", "NAME", "endless (default), ulyanov, johnson, sgan, psgan, multiclass, draw")
-    parser.setting("--minutes", "M", "training time (default 2)")
+    parser.setting("--minutes", "M", "training time (default 0.5 for endless, and 2 for the others)")
     parser.setting("--steps", "N", "train for a number of updates instead; 0 only sets up")
     parser.setting("--features", "NAME", "loss network: auto (default), vgg19, vgg16, resnet18, random, ...")
     parser.setting("--seed", "S", "seed of the training run (default 0)")

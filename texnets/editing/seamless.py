@@ -8,6 +8,7 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
+from texnets.analysis.border import find_border
 from texnets.analysis.lighting import smooth_light
 from texnets.data import normals
 from texnets.data.framing import MIN_SIDE, same_shape
@@ -160,6 +161,10 @@ def seamless(
     metadata = Metadata(name="", architecture="", arguments={}, maps=list(maps), encodings=list(encodings))
     files = plan_files(path, metadata, overview.size, None)
 
+    if frame := max(find_border(first.values)):
+        log.warning(
+            "It has a plain frame of up to %d px, which tiles as bars. If those are no joints, crop it first.", frame
+        )
     asked = [each for each, name in enumerate(AXES) if axis in (None, name)]
     for each in asked:
         if overview.wrapping[each]:

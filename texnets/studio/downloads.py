@@ -9,7 +9,6 @@ from typing import Any
 from texnets.errors import unknown
 from texnets.export import FORMATS, export
 from texnets.files.atomic import replacing
-from texnets.plugins import legacy
 from texnets.sampling.generator_file import locate_generator, read_artifact
 from texnets.settings.parsing import parse_seed, parse_size
 from texnets.studio.choices import Download, file_stem
@@ -57,8 +56,6 @@ def make_download(studio: Studio, choices: Download) -> Path:
     if choices.format == "generator":
         return shutil.copyfile(locate_generator(source), path)
     artifact = read_artifact(source)
-    if choices.format in ("shader", "tiles") and artifact.network.page == "texnets.legacy.page":
-        artifact = legacy("rebuilding").as_a_quilt(artifact)
     with EXPORTING:
         export(artifact, choices.format, path, **_export_options(choices))
     return bundled(sorted(path.iterdir()), path) if path.is_dir() else path

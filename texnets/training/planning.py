@@ -21,7 +21,7 @@ from texnets.progress import progress_bar
 from texnets.runtime import Runtime, seeded
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.config_files import ConfigSource, is_written_by_a_run, layer, read_config
-from texnets.settings.schema import DEFAULT_MINUTES, TrainConfig, options_for, validate
+from texnets.settings.schema import TrainConfig, options_for, validate
 from texnets.training.fingerprint import fingerprint
 from texnets.training.idle import warn_of_idle_settings
 from texnets.training.job import Job
@@ -54,7 +54,7 @@ def resolve(given: Mapping[str, Any]) -> TrainConfig:
     stated = validate(TrainConfig, given := as_meant(given))
     model, recipe = stated.model, recipe_for(stated.model, stated.generator)
     kind = recipe.module
-    implied: dict[str, Any] = {"minutes": DEFAULT_MINUTES, "loss": {}}
+    implied: dict[str, Any] = {"minutes": recipe.minutes, "loss": {}}
     if given.get("content"):
         implied["loss"]["content"] = 0.4
     if stated.material:

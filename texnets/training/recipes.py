@@ -8,6 +8,7 @@ from texnets.generators import GENERATORS, network_class
 from texnets.generators.pyramid import WIDTHS
 from texnets.plugins import legacy
 from texnets.settings.config_files import layer
+from texnets.settings.schema import DEFAULT_MINUTES
 from texnets.training.methods.draw import DRAWModule
 from texnets.training.methods.endless import EndlessModule
 from texnets.training.methods.feedforward import FeedForwardModule, UlyanovModule
@@ -42,6 +43,7 @@ class Recipe:
     paper_options: Sequence[str] = ()
     critic_options: dict[str, str] = field(default_factory=dict)
     earlier: Settings = field(default_factory=dict)
+    minutes: float = DEFAULT_MINUTES
 
     def means_paper(self, given: Mapping[str, Any]) -> bool:
         if _names(given, "generator.residual"):
@@ -98,10 +100,13 @@ MULTICLASS_OPTIONS += ["method.stages", "method.fade", "method.patch", "method.w
 MULTICLASS_CRITIC = {"critic": "reads", "lipschitz": "constraint", "critic_steps": "steps"}
 MULTICLASS_CRITIC |= {name: name for name in ("clipping", "penalty", "widths", "lr", "weight")}
 
+HEALING_MINUTES = 0.5  # set-up gives nearly all of a quilt's quality
 WITHOUT_GRID = {"loss": {"grid": 0}}
 SCATTERED_PIECES = {"generator": {"pieces": "scattered"}}
 RECIPES: dict[str, Recipe] = {
-    "endless": Recipe(EndlessModule, {"loss": ROOT_GRAM, "beta1": 0.5}, earlier=SCATTERED_PIECES),
+    "endless": Recipe(
+        EndlessModule, {"loss": ROOT_GRAM, "beta1": 0.5}, earlier=SCATTERED_PIECES, minutes=HEALING_MINUTES
+    ),
     "ulyanov": Recipe(
         UlyanovModule,
         PYRAMID,
