@@ -19,7 +19,7 @@ import texnets
 from texnets.files.reading import read_image
 from texnets.pictures import to_picture
 
-OUT = Path(__file__).parent.parent / "docs" / "pictures"
+OUT = Path(__file__).resolve().parent.parent / "docs" / "pictures"
 SIDE, GAP, CAPTION = 320, 4, 22  # px
 PLASTER = ((0, 0.02, 0.16, 0.38), (0.12, 0.9, 0.31, 1), (0.82, 0.24, 1, 0.36))  # boxes on the wall, in sides
 Panels = dict[str, Image.Image]
@@ -80,11 +80,13 @@ def tile(photograph: Photographs) -> Panels:
 
 
 def sheet(panels: Panels) -> Image.Image:
-    row = Image.new("RGB", ((SIDE + GAP) * len(panels) - GAP, SIDE + CAPTION), "white")
-    for column, (caption, picture) in enumerate(panels.items()):
-        left = (SIDE + GAP) * column
-        row.paste(picture.resize((SIDE, SIDE), Image.Resampling.LANCZOS), (left, CAPTION))
+    """Captioned pictures in a row, all `SIDE` px high."""
+    widths = [round(picture.width * SIDE / picture.height) for picture in panels.values()]
+    row, left = Image.new("RGB", (sum(widths) + GAP * (len(panels) - 1), SIDE + CAPTION), "white"), 0
+    for (caption, picture), width in zip(panels.items(), widths):
+        row.paste(picture.resize((width, SIDE), Image.Resampling.LANCZOS), (left, CAPTION))
         ImageDraw.Draw(row).text((left + GAP, 2), caption, "black", ImageFont.load_default(CAPTION * 2 // 3))
+        left += width + GAP
     return row
 
 
