@@ -85,8 +85,8 @@ class Bench:
         return read_exemplar(self.source(name), SIDE, False)
 
     def train(self, label: str, source: Path, **settings: Any) -> texnets.TextureGenerator:
-        folder = self.runs / label
-        if (folder / "last.ckpt").exists() and texnets.load(folder).info["provenance"]["steps"] == settings["steps"]:
+        folder, steps = self.runs / label, int(settings["steps"])  # A config file gives numbers as text.
+        if (folder / "last.ckpt").exists() and texnets.load(folder).info["provenance"]["steps"] == steps:
             return texnets.load(folder)
         with timed(label):
             return texnets.train(source, out=folder, overwrite=True, progress=False, save_seconds=SELDOM, **settings)
