@@ -24,12 +24,13 @@ from texnets import cli
 from texnets.files.reading import read_image
 from texnets.pictures import to_picture
 
-SIZE = (1200, 900)  # of the photograph
+SIZE = (1180, 900)  # of the photograph
 CORNERS = ((96, 33), (935, 173), (935, 727), (96, 867))  # of the top `SEEN` of the wall, at 25° through a 28 mm lens
 SEEN = 0.75  # of the wall's height
 PLATE = (0.56, 0.2, 0.68, 0.29)  # a house number, in sides of the wall
 MARGIN = 0.012  # of the mask around it
 LIGHT = (1.25, 0.55)  # at the photograph's left and right
+CLOSE = 240  # px to each side of the corner where four tiles meet
 IMPORT_SECONDS = 300
 SCENE = """extends SceneTree
 var frames = 0
@@ -126,11 +127,13 @@ def pictures(wall: Image.Image, steps: int) -> dict[str, Image.Image]:
     run("export pretrained:cobblestones --format shader --out game/ground")
     first, second = (texnets.load(name).sample((600, 450), scale=1 / 3) for name in ("first", "wall"))
     tile = Image.open("tile.png")
+    four = repeated(tile, 2)
+    meeting = four.crop((tile.width - CLOSE, tile.height - CLOSE, tile.width + CLOSE, tile.height + CLOSE))
     return {
         "first": sheet({"the photograph": photograph, "a first try": first}),
         "marked": sheet({"corners and mask": marked(photograph, mask), "a second try": second}),
         "corrections": sheet({"corrections.png": Image.open("wall/corrections.png")}),
-        "tile": sheet({"tile.png": tile, "repeated": repeated(tile, 2), "close up": tile.crop((0, 0, 400, 400))}),
+        "tile": sheet({"tile.png": tile, "four copies": four, "where they meet": meeting}),
         "godot": shown_by_godot(Path("game")).resize((VIEW[0] * 3 // 4, VIEW[1] * 3 // 4), Image.Resampling.LANCZOS),
     }
 
