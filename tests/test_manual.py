@@ -10,10 +10,12 @@ import pytest
 from tiny import ROOT, flags
 
 from texnets import plugins
+from texnets.cli import COMMANDS
 from texnets.cli.arguments import Parser
 from texnets.generators import GENERATORS
 from texnets.losses.objective import LOSSES
 from texnets.settings.config_files import layer, read_config
+from texnets.settings.schema import OptimizeConfig, TrainConfig
 from texnets.training.optimize import resolve_iterative
 from texnets.training.planning import resolve
 
@@ -99,6 +101,23 @@ def test_commands_parse_and_their_settings_resolve(page, plugin_of_the_page, mon
             plugins.load_file(str(plugin_of_the_page))
         given = layer(read_config(getattr(arguments, "config", None)), arguments.settings)
         assert (resolve_iterative if name == "optimize" else resolve)(given).model in [*GENERATORS, "optimize"]
+
+
+def test_flags_in_running_text_exist():
+    known = {flag for command in COMMANDS for flag in parser_of(command).options}
+    known |= {f"--{key}".replace("_", "-") for key in TrainConfig.model_fields | OptimizeConfig.model_fields}
+    known |= {flag for script in SCRIPTS for flag in re.findall(r'"(--[\w-]+)"', text(script))}
+    named = {(page.name, flag) for page in PAGES for flag in re.findall(r"`(--[\w-]+)", prose(page))}
+    assert {(page, flag) for page, flag in named if flag not in known} == set()
+
+
+def test_every_command_setting_loss_and_package_is_described():
+    manual = "".join(map(text, PAGES))
+    assert [name for name in COMMANDS if f"texnets {name}" not in manual] == []
+    assert [key for key in TrainConfig.model_fields if f"`{key}`" not in text(DOCS / "training.md")] == []
+    assert [name for name in LOSSES if f"`{name}`" not in text(DOCS / "losses.md")] == []
+    packages = [path.parent.name for path in (ROOT / "texnets").glob("*/__init__.py")]
+    assert [name for name in packages if f"{name}/" not in text(DOCS / "architecture.md")] == []
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
