@@ -5,7 +5,6 @@
 FOLDER keeps each run and each row, and gets a sheet of pictures for each. Run `speed` on an otherwise idle machine.
 """
 
-import argparse
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -13,13 +12,12 @@ from typing import Any
 import numpy as np
 import torch
 from benchmark import seconds
-from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, table
+from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, run_sections, table
 from PIL import Image
 from scipy import ndimage
 
 import texnets
 from texnets import metrics
-from texnets.cli.allocator import keep_freed_memory
 from texnets.data.labels import mixtures
 from texnets.files.reading import read_image
 from texnets.generators.guided import Guided
@@ -36,7 +34,7 @@ UNTUNED = (
     "regular/slate-roof",
     "stochastic/gravel",
 )
-BUDGETS = (0, 160, 650)  # steps: set-up alone, and about half a minute and two minutes on two cores
+BRIEF = 160  # steps: about half a minute on one core
 
 
 def set_up(study: Study, name: str, exemplar: Any, **settings: Any) -> texnets.TextureGenerator:
@@ -181,7 +179,7 @@ def training(study: Study) -> None:
         }
 
     paths = [study.data / f"exemplars/{name}.png" for name in UNTUNED]
-    for steps in BUDGETS:
+    for steps in (0, BRIEF, study.steps):
         rows = {p.stem: study.row(f"{p.stem}-{steps}", lambda p=p, steps=steps: measure(p, steps)) for p in paths}
         table(f"{steps} steps", rows, fmean)
 
@@ -194,18 +192,5 @@ def speed(study: Study) -> None:
     table("Exemplar", rows)
 
 
-def main() -> None:
-    sections = {each.__name__: each for each in (dots, relief, tiles, guided, training, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("sections", nargs="*", default=list(sections))
-    parser.add_argument("--runs", type=Path, required=True)
-    arguments = parser.parse_intermixed_args()
-    keep_freed_memory()
-    arguments.runs.mkdir(parents=True, exist_ok=True)
-    for name in arguments.sections:
-        sections[name](Study(arguments.data, arguments.runs, 0))
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (dots, relief, tiles, guided, training, speed), steps=650)

@@ -6,7 +6,6 @@ FOLDER keeps each run and each row, so a second call goes on where the first sto
 for each row. The measures need VGG-16 and VGG-19. Run `speed` on an otherwise idle machine.
 """
 
-import argparse
 import time
 from pathlib import Path
 from statistics import fmean
@@ -14,11 +13,10 @@ from typing import Any
 
 import torch
 from benchmark import seconds
-from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, table
+from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, run_sections, table
 
 import texnets
 from texnets import metrics
-from texnets.cli.allocator import keep_freed_memory
 from texnets.files.reading import read_image
 
 MODELS = ("ulyanov", "johnson", "sgan", "psgan")
@@ -96,19 +94,5 @@ def speed(study: Study) -> None:
     print(f"1024 px: the pyramid {times[0]:.2f} s, the paper's layers {times[1]:.2f} s: {times[1] / times[0]:.2f}x")
 
 
-def main() -> None:
-    sections = {each.__name__: each for each in (published, untuned, regular, vgg, terms, paper, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("sections", nargs="*", default=list(sections))
-    parser.add_argument("--runs", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=3000, help="about ten minutes on two cores")
-    arguments = parser.parse_intermixed_args()
-    keep_freed_memory()
-    arguments.runs.mkdir(parents=True, exist_ok=True)
-    for name in arguments.sections:
-        sections[name](Study(arguments.data, arguments.runs, arguments.steps))
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (published, untuned, regular, vgg, terms, paper, speed), steps=800)

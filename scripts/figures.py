@@ -1,4 +1,4 @@
-"""Every figure in docs/figures.md, as Markdown tables.
+"""The default model's figures in docs/figures.md, as Markdown tables.
 
     python scripts/figures.py DATA --runs FOLDER [SECTION...]
 
@@ -12,7 +12,7 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -193,19 +193,20 @@ def writing(study: Study) -> None:
     )
 
 
-def main() -> None:
-    sections = {each.__name__: each for each in (published, exemplars, baseline, materials, speed, writing)}
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_sections(description: str | None, sections: Sequence[Callable[[Study], None]], steps: int) -> None:
+    """A benchmark's command line."""
+    named = {each.__name__: each for each in sections}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path)
-    parser.add_argument("sections", nargs="*", default=list(sections))
+    parser.add_argument("sections", nargs="*", default=list(named))
     parser.add_argument("--runs", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=650, help="about two minutes on two cores")
-    arguments = parser.parse_args()
+    parser.add_argument("--steps", type=int, default=steps, help=f"of each training run (default {steps})")
+    arguments = parser.parse_intermixed_args()
     keep_freed_memory()
     arguments.runs.mkdir(parents=True, exist_ok=True)
     for name in arguments.sections:
-        sections[name](Study(arguments.data, arguments.runs, arguments.steps))
+        named[name](Study(arguments.data, arguments.runs, arguments.steps))
 
 
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, (published, exemplars, baseline, materials, speed, writing), steps=160)
