@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -6,14 +7,19 @@ import pytest
 import torch
 from hypothesis import settings as hypothesis_settings
 from safetensors.torch import save_file
+from sharing import share_set_up
 from tiny import blobs, exemplar_for, settings
 
 import texnets
 from texnets.cli import main
+from texnets.cli.allocator import keep_freed_memory
 from texnets.files.writing import write_image
 
 hypothesis_settings.register_profile("quick", max_examples=100, derandomize=True, deadline=None, database=None)
 hypothesis_settings.load_profile("quick")
+share_set_up()
+keep_freed_memory()
+gc.set_threshold(50_000)  # With torch's million objects alive, each full collection takes half a second.
 
 
 @pytest.fixture(scope="session")

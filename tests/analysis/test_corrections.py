@@ -131,8 +131,19 @@ def test_a_scan_has_no_white_bars():
     ],
 )
 def test_a_setting_that_cannot_act_gets_a_warning_and_the_default_gets_none(model, given, key, caplog):
-    picture = to_picture(mirrored(blobs(160, 160)))
+    picture = to_picture(mirrored(blobs(144, 24)))
     texnets.train(picture, out="usual", **settings(model, steps=0))
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
     texnets.train(picture, out="given", **settings(model, steps=0, **given))
     assert [record for record in caplog.records if record.levelno >= logging.WARNING and key in record.getMessage()]
+
+
+def test_blurred_corners_are_left_out_only_where_that_is_sure_and_of_use():
+    line = torch.linspace(-1, 1, 256)
+    soft = torch.where(
+        line.square() + line.square()[:, None] > 0.7, blobs(256, 256, sigma=3), blobs(256, 256, sigma=0.5)
+    )
+    may = replace(NONE, flatten=None)
+    assert 0.1 < analyse(soft, may).unusable.float().mean() < 0.5
+    assert not analyse(soft, may, quilting=False).changes and not analyse(soft[:, ::4, ::4], may).changes
+    assert not analyse(torch.cat([soft, soft[:1]]), may).changes

@@ -32,7 +32,9 @@ def slipped(picture, turn=0.0):
 
 
 def set_up(picture, out, **options):
-    return texnets.train(to_picture(picture), out=out, **settings("endless", steps=0, **options))
+    return texnets.train(
+        to_picture(picture), out=out, **settings("endless", steps=0, generator={"choices": 1}, **options)
+    )
 
 
 @pytest.mark.parametrize("turn", [0.0, 0.4])

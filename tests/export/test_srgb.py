@@ -81,7 +81,9 @@ def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     patches = torch.sigmoid(14 * (blobs(96, 96, sigma=5) - 0.6))
     artifact = matched(
-        (patches * torch.tensor([0.9, 0.5, 0.15])[:, None, None] + 0.12 * blobs(96, 96, 1, 0.6)), trained=False
+        (patches * torch.tensor([0.9, 0.5, 0.15])[:, None, None] + 0.12 * blobs(96, 96, 1, 0.6)),
+        trained=False,
+        fitter=1,
     )
     export(artifact, "shader", folder)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:

@@ -86,7 +86,7 @@ def test_a_gradient_is_kept_on_request_and_the_flag_is_suggested(caplog):
     wall = blobs(120, 100) * torch.linspace(1.2, 0.3, 100)[:, None]
     with caplog.at_level(logging.INFO):
         even = set_up(wall).sample_tensor((200, 100))
-    assert "add --along x" in caplog.text and even[:, :20].mean() < 1.3 * even[:, -20:].mean()
+    assert "--along x keeps" in caplog.text and even[:, :20].mean() < 1.3 * even[:, -20:].mean()
     kept = set_up(wall, along="x").sample_tensor((400, 100))
     assert (kept.mean((0, 2)) - wall.mean((0, 2))).abs().max() < 0.05
     assert strip_axis(wall.mT) == 1 and strip_axis(blobs(120, 100)) is None

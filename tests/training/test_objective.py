@@ -63,7 +63,7 @@ def test_each_network_trains_against_any_mix(photos, model, reads):
     options = settings(model, **SHALLOW, steps=1, loss=MIX, **{"loss.adversarial.reads": reads})
     module, logged = build_module(exemplar_for(model, photos), **options), []
     fit(module, ShowProgress(lambda share, note: logged.append(note)))
-    assert module.terms.keys() == {*MIX, "whitened_gram", "critic"}
+    assert module.terms.keys() == {*MIX, "whitened_gram", "information", "critic"}
     assert all(name in logged[-1] for name in MIX) and "critic" not in logged[-1]
 
 

@@ -23,6 +23,7 @@ __all__ = ["Analysis", "Corrections", "Findings", "analyse"]
 
 HARSH = 0.25  # spread of the light, from which it has changed the contrast and the gloss too
 MOST_LEFT_OUT = 0.5  # of the exemplar; if more looks spoilt, that is how the texture is
+LEAST_BLURRED = 256  # px; in a smaller picture, chance makes one corner look less sharp than another
 FILL_SHIFTS = (1 / 2, 1 / 4, 1 / 3, 1 / 8, 1 / 16)  # of the side
 
 
@@ -42,7 +43,7 @@ def analyse(
     )
     if may.along is not None:  # A road's ends always seem to join, whether or not its dashes are in step.
         analysis = analysis.found(wraps=(False, False))
-    analysis = _on_its_lattice(_evenly_lit(_in_whole_repeats(analysis, may), may), may, quilting)
+    analysis = _on_its_lattice(_evenly_lit(_in_whole_repeats(analysis, may), may, quilting), may, quilting)
     if quilting:
         analysis = _on_the_axes(analysis, may)
     analysis = _with_courses(analysis, may)
@@ -90,7 +91,7 @@ def _in_whole_repeats(analysis: Analysis, may: Corrections) -> Analysis:
     return analysis.found(wraps=tuple(wrapping))
 
 
-def _evenly_lit(analysis: Analysis, may: Corrections) -> Analysis:
+def _evenly_lit(analysis: Analysis, may: Corrections, quilting: bool) -> Analysis:
     if not _acts(may.flatten, analysis):
         return analysis
     picture, light = analysis.picture, smooth_light(analysis.picture, analysis.findings.wraps)
@@ -100,14 +101,18 @@ def _evenly_lit(analysis: Analysis, may: Corrections) -> Analysis:
         analysis = analysis.changed("flatten", how, picture, analysis.unusable)
     spread = 0.0 if light is None else float(light.std())
     # What lies under alpha is smooth, and was never in focus.
-    lost = blurred_corners(picture) if len(picture) == 3 else torch.zeros_like(analysis.unusable)
+    lost = (
+        blurred_corners(picture)
+        if len(picture) == 3 and min(analysis.size) >= LEAST_BLURRED
+        else torch.zeros_like(analysis.unusable)
+    )
     done = [f"evened out light that varies by {spread:.0%}"] if spread else []
     if spread > HARSH:
         picture, badly_lit = evenly_lit(picture)
         lost |= badly_lit
     elif light is not None:
         picture = without_light(picture, light)
-    if lost.any() and (lost | analysis.unusable).float().mean() <= MOST_LEFT_OUT:
+    if quilting and lost.any() and (lost | analysis.unusable).float().mean() <= MOST_LEFT_OUT:
         done.append(f"left out {lost.float().mean():.0%} in glare, shade or blur")
         analysis = replace(analysis, unusable=lost | analysis.unusable)
     if done:

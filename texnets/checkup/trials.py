@@ -11,6 +11,7 @@ import texnets
 from texnets.errors import TexnetsError, first_line
 
 EXEMPLAR = "example:brick"
+SIDE = 160  # px, to which it is scaled
 STEPS = 3  # before the stop, and again after it
 SIZE, SEED = (300, 200), 7
 TOLERANCE = 1.0  # of 255
@@ -47,7 +48,7 @@ def _train(folder: str, settings: dict[str, Any]) -> None:
 
 def train_and_sample(model: str, device: str, devices: int, features: str) -> float:
     """Train, stop, resume and sample, and return the largest difference from the CPU's picture, of 255."""
-    settings = {"model": model, "device": device, "devices": devices, "features": features}
+    settings = {"model": model, "device": device, "devices": devices, "features": features, "exemplar_size": SIDE}
     with tempfile.TemporaryDirectory() as folder:
         for steps in (STEPS, 2 * STEPS):
             _train(folder, settings | {"steps": steps})

@@ -201,7 +201,9 @@ class EndlessModule(FeedForwardModule):
         elif plan.joints:
             log.info("Its %d planks will lie in any order; --splice false keeps their own.", len(plan.joints))
         elif plan.along is None and (axis := analysis.findings.like_a_strip) is not None:
-            log.info("This looks like a strip. To keep what changes across it, add --along %s.", "xy"[axis])
+            log.info(
+                "If this is a strip, or its shading is meant, --along %s keeps what changes across it.", "xy"[axis]
+            )
         network.fit(analysis.picture, unusable_cells(analysis), derive_seed(config.seed, "pieces"), job.report)
         return network, arguments
 

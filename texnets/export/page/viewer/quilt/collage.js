@@ -41,7 +41,8 @@ class Layout {
     const eighths = Math.abs(u) >= Math.abs(v) ? (u > 0 ? (v < 0 ? 8 + v : v) : 4 - v) : v > 0 ? 2 - u : 6 + u;
     const angle = (eighths * this.angles) / 8, whole = Math.min(Math.floor(angle), this.angles - 1);
     const first = (blend * this.radii.length) / model.widths.length + cover * this.angles, before = this.radii[first + whole];
-    return before + (this.radii[first + ((whole + 1) % this.angles)] - before) * (angle - whole) - radius;
+    // An outline can run exactly through pixels, and pixel art must then take the side that Python's floats take.
+    return before + (this.radii[first + ((whole + 1) % this.angles)] - before) * (angle - whole) - Math.fround(radius);
   }
 
   // For `side` x `side` cells of `step` px: the three sources, as indices into the exemplar shrunk `step` times,
