@@ -10,7 +10,7 @@ from texnets.analysis import Corrections, analyse
 from texnets.analysis.border import find_border
 from texnets.data.wrapping import wraps
 from texnets.files.reading import read_image
-from texnets.pictures import to_picture
+from texnets.pictures import blur, to_picture
 from texnets.settings.schema import CORRECTIONS
 
 NONE = Corrections(**dict.fromkeys(CORRECTIONS, False))
@@ -141,7 +141,7 @@ def test_a_setting_that_cannot_act_gets_a_warning_and_the_default_gets_none(mode
 def test_blurred_corners_are_left_out_only_where_that_is_sure_and_of_use():
     line = torch.linspace(-1, 1, 256)
     soft = torch.where(
-        line.square() + line.square()[:, None] > 0.7, blobs(256, 256, sigma=3), blobs(256, 256, sigma=0.5)
+        line.square() + line.square()[:, None] > 0.9, blur(blobs(256, 256, sigma=0.5), 2), blobs(256, 256, sigma=0.5)
     )
     may = replace(NONE, flatten=None)
     assert 0.1 < analyse(soft, may).unusable.float().mean() < 0.5
