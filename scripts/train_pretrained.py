@@ -1,63 +1,88 @@
-"""Train the ready generators that checkpoints/ lacks, and redraw the README's gallery.
+"""Train the ready generators that checkpoints/ lacks, and redraw their galleries.
 
-    python scripts/train_pretrained.py FOLDER
+    python scripts/train_pretrained.py FOLDER --runs FOLDER [NAME...]
 
-FOLDER holds, at any depth, the photographs that checkpoints/README.md lists, each under its generator's name.
-A generator that is there is never trained again: a released seed must keep its picture.
+The first FOLDER holds, at any depth, the photographs that checkpoints/README.md lists. That page also has the command
+of each generator, which this script runs. One that is there is never trained again: a released seed keeps its picture.
 """
 
 import argparse
-import shutil
-import tempfile
+import re
+import shlex
 from pathlib import Path
 
 from PIL import Image
+from safetensors import safe_open
+from safetensors.torch import save_file
 
 import texnets
-from texnets.cli.allocator import keep_freed_memory
+from texnets.cli import main as run_command
 
 ROOT = Path(__file__).parent.parent
-MATERIALS = ("brick-wall", "planks", "cobblestones")
-SMALL = ("pebbles", "moss", "slate-roof", "gravel", "grass", "wood")
-EXEMPLAR_SIZE = 1024  # px; a file holds the photograph, and the wheel must stay under 20 MB
-CELL, GAP = 256, 4  # px of the gallery
+READY = ROOT / "checkpoints"
+COMMAND = re.compile(r"^\| `([\w-]+)` \|.*`texnets (train [^`]+)`", re.MULTILINE)
+PHOTOGRAPH = re.compile(r"[\w-]+\.(png|jpg)")
+CELL, INSET, GAP, COLUMNS = 384, 128, 4, 4  # px of a gallery's panel and of the photograph in its corner
 
 
-def panel(name: str, photograph: Path, side: int, scale: float, inset: int) -> Image.Image:
-    """A generator's texture, with its photograph in the corner."""
-    picture = texnets.load(f"pretrained:{name}").sample(side, seed=1, scale=scale)
+def commands(photographs: Path) -> dict[str, list[str]]:
+    """By the generator's name, with each photograph's path in the place of its name."""
+    listed = COMMAND.findall((READY / "README.md").read_text())
+    return {
+        name: [str(min(photographs.rglob(each))) if PHOTOGRAPH.fullmatch(each) else each for each in shlex.split(text)]
+        for name, text in listed
+    }
+
+
+def store(run: Path, name: str) -> None:
+    """A network's weights go in 16 bits, which halves its file and does not show."""
+    with safe_open(run / "generator.safetensors", "pt") as file:
+        metadata, tensors = file.metadata(), {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+    halved = {key: value.half() if key.endswith(".weight") else value for key, value in tensors.items()}
+    save_file(halved, READY / f"{name}.safetensors", metadata)
+
+
+def panel(name: str, photograph: str, side: int) -> Image.Image:
+    """A generator's texture, with part of its photograph in the corner at the same scale."""
+    generator = texnets.load(f"pretrained:{name}")
+    textures, held = generator.info["textures"], max(generator.info["provenance"]["exemplar_size"])
+    exemplar = Image.open(photograph).convert("RGB")
+    exemplar.thumbnail((held, held), Image.Resampling.LANCZOS)
+    scale, inset = min(CELL / max(exemplar.size), 1), INSET * side // CELL
+    options = {"texture": "..".join(textures)} if len(textures) > 1 else {}
+    picture = generator.sample(side, seed=1, scale=scale, **options)
+    exemplar = exemplar.resize([round(scale * each) for each in exemplar.size], Image.Resampling.LANCZOS)
     picture.paste("white", (0, 0, inset + GAP, inset + GAP))
-    picture.paste(Image.open(photograph).resize((inset, inset), Image.Resampling.LANCZOS))
+    picture.paste(exemplar.crop((0, 0, inset, inset)))
     return picture
 
 
-def gallery(photographs: dict[str, Path]) -> Image.Image:
-    """Each texture is at the scale of its photograph."""
-    large, pitch = 2 * CELL + GAP, CELL + GAP
-    sheet = Image.new("RGB", (pitch * len(SMALL) - GAP, 3 * pitch - GAP), "white")
-    for column, name in enumerate(MATERIALS):
-        sheet.paste(panel(name, photographs[name], large, CELL / EXEMPLAR_SIZE, CELL), (2 * pitch * column, 0))
-    for column, name in enumerate(SMALL):
-        sheet.paste(panel(name, photographs[name], CELL, 1 / 2, CELL // 2), (pitch * column, 2 * pitch))
+def gallery(listed: dict[str, list[str]], columns: int) -> Image.Image:
+    pitch = COLUMNS * (CELL + GAP) // columns
+    sheet = Image.new("RGB", (pitch * columns - GAP, pitch * -(-len(listed) // columns) - GAP), "white")
+    for number, (name, words) in enumerate(listed.items()):
+        sheet.paste(panel(name, words[1], pitch - GAP), (number % columns * pitch, number // columns * pitch))
     return sheet
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=700)
-    arguments = parser.parse_args()
-    keep_freed_memory()
-    photographs = {name: path for name in MATERIALS + SMALL for path in arguments.folder.rglob(f"{name}.*")}
-    if missing := {*MATERIALS, *SMALL} - set(photographs):
-        parser.error(f"{arguments.folder} lacks {', '.join(sorted(missing))}")
-    for name, path in photographs.items():
-        ready = ROOT / "checkpoints" / f"{name}.safetensors"
-        if not ready.exists():
-            with tempfile.TemporaryDirectory() as run:
-                texnets.train(path, features="resnet18", steps=arguments.steps, exemplar_size=EXEMPLAR_SIZE, out=run)
-                shutil.copyfile(Path(run, "generator.safetensors"), ready)
-    gallery(photographs).save(ROOT / "docs" / "gallery.jpg", quality=88)
+    parser.add_argument("names", nargs="*", help="train only these, and draw no gallery")
+    parser.add_argument("--runs", type=Path, required=True)
+    arguments = parser.parse_intermixed_args()
+    listed = commands(arguments.folder)
+    for name in arguments.names or listed:
+        if not (READY / f"{name}.safetensors").exists():
+            if run_command([*listed[name], "--features", "resnet18", "--resume", "--out", str(arguments.runs / name)]):
+                raise SystemExit(f"{name} failed.")
+            store(arguments.runs / name, name)
+    if not arguments.names:
+        networks = {name: words for name, words in listed.items() if "--model" in words}
+        quilts = {name: words for name, words in listed.items() if name not in networks}
+        gallery(networks, COLUMNS).save(ROOT / "docs/pictures/networks.jpg", quality=85)
+        wide = gallery(quilts, len(quilts))
+        wide.crop((0, 0, wide.width, CELL)).save(ROOT / "docs/gallery.jpg", quality=85)
 
 
 if __name__ == "__main__":
