@@ -167,7 +167,9 @@ class Warnings(pl.Callback):
         flat = float(module.dataset.first.std((1, 2)).mean()) < FLAT
         if module.step < self.EARLIEST or flat or not module.starts_from_noise:
             return
-        if measured["val/variety"] < self.COLLAPSED and not module.generator.takes_content:
+        # A restyled picture follows its content, and DRAW's the tile that it starts from.
+        follows_its_noise = not (module.generator.takes_content or module.generator.one_piece)
+        if measured["val/variety"] < self.COLLAPSED and follows_its_noise:
             self._say(
                 "Training has collapsed: every seed draws one picture. Try --loss.diversity 0.1, or a lower --lr."
             )
