@@ -187,7 +187,9 @@ def training(study: Study) -> None:
 def speed(study: Study) -> None:
     rows, guide = {}, study.data / "guided/guide.jpg"
     for name, generator in _labelled(study).items():
-        plain, painted = (seconds(lambda each=each, g=generator: g.sample(LARGE, guide=each)) for each in (None, guide))
+        plain, painted = (
+            seconds(lambda each=each, g=generator: g.sample(LARGE, guide=each), 2) for each in (None, guide)
+        )
         rows[name] = {"unguided seconds": plain, "guided over unguided": painted / plain}
     table("Exemplar", rows)
 
