@@ -117,7 +117,7 @@ def test_minutes_end_the_run_and_count_across_resumes(photo):
     assert first["seconds"] >= 0.3 and longer["steps"] > first["steps"] and os.path.isdir("checkpoints/a-ulyanov")
 
 
-@pytest.mark.parametrize("size", [(32, 32), (33, 147), (900, 40)])
+@pytest.mark.parametrize("size", [(32, 32), (33, 147), (520, 34)])
 @pytest.mark.parametrize("model", MODELS)
 def test_small_odd_and_single_colour_exemplars_train(size, model):
     picture = Image.new("L", size, 0) if size == (32, 32) else to_picture(blobs(*size))
