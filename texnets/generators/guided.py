@@ -40,12 +40,13 @@ class Guided(Generator):
     def __init__(self, network: Quilt, guide: Tensor, area: Pair, wraps: tuple[bool, bool], seed: int) -> None:
         super().__init__()
         check_guide(guide, network.kinds)
-        step, survey = network.step, network.survey()
+        step = network.step
         if area[0] * area[1] > LARGEST_AREA * step**2:
             side = math.isqrt(LARGEST_AREA) * step
             raise TexnetsError(f"this generator's guided pictures are limited to {side}x{side} px. Lower --size.")
         self.network, self.channels, self.chunk = network, network.channels, network.chunk
-        self.guide, self.wraps, self.seed, self.exemplar = guide, wraps, seed, Exemplar(survey, network.labels.cpu())
+        survey = network.survey()
+        self.guide, self.seed, self.exemplar = guide, seed, Exemplar(survey, network.labels.cpu())
         # Along each axis: the patches' side, the px that the guide covers, and the canvas's.
         usual, axes = patch_side(survey), []
         for length, closes in zip((-(-side // step) for side in area), wraps):

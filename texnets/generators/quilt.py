@@ -23,7 +23,7 @@ from texnets.quilting.fitting import fit_layout
 from texnets.quilting.layout import Layout, Pair
 from texnets.quilting.photograph import Photograph
 from texnets.quilting.plan import Plan, make_plan, unusable_cells
-from texnets.quilting.planks import ENDLESS_STRIPS, Planks, order_table
+from texnets.quilting.planks import endless_planks, order_table
 from texnets.quilting.relief import ramps, slope_gains
 from texnets.quilting.survey import Survey
 from texnets.settings.schema import Whole, Widths
@@ -163,9 +163,7 @@ class Quilt(Generator):
     def arrangement(self, plane: Plane) -> Arrangement:
         """The stored layout; for a tile, one that is fitted to its period and its seed."""
         if plane.period is None:
-            across, planks = self.plan.across, None
-            if self.plan.joints and across is not None:
-                planks = Planks(across, self.orders, self.plan.pitch[across], ENDLESS_STRIPS, False)
+            planks = endless_planks(self.plan, self.orders) if self.plan.joints else None
             return Arrangement(self.layout, self.outlines, self.widths, planks=planks)
         return self.tiler().arrangement(plane.period, int(plane.seeds(torch.device("cpu"))[0]), self.device)
 

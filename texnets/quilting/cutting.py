@@ -45,11 +45,11 @@ def cut_maps(survey: Survey) -> Tensor:
     return maps.flatten(1).T.contiguous()
 
 
-def seam_costs(over: Tensor, under: Tensor, plan: Plan | None = None) -> Tensor:
+def seam_costs(over: Tensor, under: Tensor, plan: Plan) -> Tensor:
     """How much a seam shows between two (..., 4) rows of `cut_maps`."""
     edge = torch.maximum(over[..., -1], under[..., -1])
     difference = (over - under).square().sum(-1).sqrt()
-    if plan and plan.plain_ground:
+    if plan.plain_ground:
         return difference + THROUGH_A_SHAPE * edge
     return difference / (1 + EDGE_COVER * edge)
 

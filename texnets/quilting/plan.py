@@ -13,14 +13,13 @@ from texnets.analysis.descriptors import map_size, pooled, working_step
 from texnets.data.labels import MOST_KINDS
 from texnets.quilting.blends import choose_blends
 from texnets.quilting.layout import CORNERS
-from texnets.settings.schema import STRICT
+from texnets.settings.schema import STRICT, Level
 
 Side = Annotated[int, pydantic.Field(ge=1, le=16384)]
 Index = Annotated[int, pydantic.Field(ge=0, le=16384)]
 Cycles = Annotated[int, pydantic.Field(ge=-16384, le=16384)]
 Sites = Annotated[int, pydantic.Field(ge=1, le=16)]
 Reach = Annotated[float, pydantic.Field(ge=0, le=0.5)]
-Level = Annotated[int, pydantic.Field(ge=0, le=255)]
 Colour = tuple[Level, Level, Level]
 Sign = Literal[1, -1]
 FITTER = 2

@@ -61,6 +61,12 @@ def order_table(plan: Plan) -> Tensor:
     return _shuffled(_edges(plan, len(plan.joints)), 0, ORDERS)
 
 
+def endless_planks(plan: Plan, orders: Tensor) -> Planks:
+    """With the `order_table` of this plan."""
+    assert plan.across is not None
+    return Planks(plan.across, orders, plan.pitch[plan.across], ENDLESS_STRIPS, False)
+
+
 def tile_edges(plan: Plan, length: int) -> Tensor:
     """The edges of the run of planks that is nearest to `length` px wide."""
     assert plan.across is not None
@@ -73,8 +79,7 @@ def tile_edges(plan: Plan, length: int) -> Tensor:
 
 def tile_planks(plan: Plan, closed: Closing, seed: int, device: torch.device) -> Planks:
     assert plan.across is not None
-    width = plan.pitch[plan.across]
     if closed.repeats > 1:  # It does not wrap across the planks.
-        return Planks(plan.across, order_table(plan).to(device), width, ENDLESS_STRIPS, False)
-    edges = tile_edges(plan, closed.length)
+        return endless_planks(plan, order_table(plan).to(device))
+    edges, width = tile_edges(plan, closed.length), plan.pitch[plan.across]
     return Planks(plan.across, _shuffled(edges, seed, 1).to(device), width, int(edges[-1]) // width + 1, True)

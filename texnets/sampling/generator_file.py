@@ -21,14 +21,13 @@ from texnets.generators import GENERATORS, Generator, network_class
 from texnets.plugins import CURE
 from texnets.sampling.checkpoints import generator_state, is_checkpoint, read_checkpoint
 from texnets.settings.config_files import is_written_by_a_run, read_config
-from texnets.settings.schema import options_for
+from texnets.settings.schema import Level, options_for
 
 FORMAT_VERSION = 3
 FILE_NAME = "generator.safetensors"
 CONFIG_NAME = "config.yaml"  # beside it, in a run's folder
 _PACKAGE = Path(__file__).parents[1]
 
-Level = Annotated[int, Field(ge=0, le=255)]
 Dots = Annotated[float, Field(gt=0, lt=10**8)]
 
 

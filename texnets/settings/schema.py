@@ -56,6 +56,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1, le=10**9)]
 Width = Annotated[Whole, Field(ge=1, le=1024)]
 Pixels = Annotated[Whole, Field(ge=1, le=4096)]
+Level = Annotated[int, Field(ge=0, le=255)]  # of an 8-bit channel
 Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
