@@ -2,12 +2,13 @@
 
     python scripts/benchmark_corrections.py DATA --runs FOLDER [SECTION...]
 
-The photographs are those of DATA/classes and of DATA/debian, which debian_textures.py gathers. Most of the latter
+The photographs are those of DATA/classes and of DATA/debian, which debian_textures.py gathers. Many of the latter
 wrap, so a crop of each is taken too. Where a detector acts, the photograph is quilted with it and without it, and
 both quilts are measured for what it is meant to cure. FOLDER gets the two side by side. It needs VGG-19.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -24,12 +25,16 @@ from torch import Tensor
 
 from texnets.analysis import HARSH, Analysis, Corrections, analyse
 from texnets.analysis.descriptors import descriptors_of, with_pattern_stressed
+from texnets.analysis.lighting import blurred_corners
 from texnets.files.reading import read_image
-from texnets.quilting import blends
+from texnets.quilting.blends import PATCHY, USUAL
 from texnets.quilting.plan import Plan, make_plan
 
 MOST_TRIALS = 24  # of one detector; where it acts more often, they are spread evenly over those photographs
 MARGIN = 20  # a crop loses one such part of each side
+LEVEL = 0.01  # a ratio this near to 1 is neither better nor worse
+NOTHING = 1e-3  # added to both measures, so that two faults too small to see have a ratio of 1
+Acts, Fault = Callable[[Analysis, Plan], object], Callable[[Trial], float]
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Photograph:
 
     @property
     def name(self) -> str:
-        return self.path.stem + "-crop" * self.cropped
+        return f"{self.path.parent.name}-{self.path.stem}" + "-crop" * self.cropped
 
     def read(self) -> Tensor:
         picture = read_image(self.path)
@@ -49,14 +54,34 @@ class Photograph:
 
 @dataclass(frozen=True)
 class Detector:
-    acts: Callable[[Analysis, Plan], object]
-    fault: Callable[[Trial], float]  # that it is meant to cure
+    acts: Acts
+    fault: Fault  # that it is meant to cure
     switch: str | None = None  # that turns it off
     stand_ins: dict[str, object] = field(default_factory=dict)  # or else, by their names in `texnets`
 
 
-def switched(switch: str, fault: Callable[[Trial], float], saying: str = "") -> Detector:
-    return Detector(lambda analysis, _: switch in analysis.changes and saying in analysis.changes[switch], fault, switch)
+def switched(switch: str, fault: Fault, saying: str = "") -> Detector:
+    return Detector(lambda found, _: switch in found.changes and saying in found.changes[switch], fault, switch)
+
+
+def standing_in(acts: Acts, fault: Fault, stand_in: object, *names: str) -> Detector:
+    return Detector(acts, fault, None, dict.fromkeys(names, stand_in))
+
+
+def wraps(analysis: Analysis, _: Plan) -> bool:
+    return all(analysis.findings.wraps) and "splice" not in analysis.changes
+
+
+def is_harsh(analysis: Analysis, _: Plan) -> bool:
+    return analysis.findings.lighting > HARSH
+
+
+def is_blurred(analysis: Analysis, _: Plan) -> bool:
+    return "left out" in analysis.changes.get("flatten", "") and bool(blurred_corners(analysis.picture).any())
+
+
+def has_courses(_: Analysis, plan: Plan) -> bool:
+    return plan.courses is not None and not plan.joints
 
 
 def has_a_bond(analysis: Analysis, _: Plan) -> bool:
@@ -64,52 +89,30 @@ def has_a_bond(analysis: Analysis, _: Plan) -> bool:
     return with_pattern_stressed(maps) is not maps
 
 
+STRESSING = "analysis.with_pattern_stressed", "quilting.survey.with_pattern_stressed"
 DETECTORS = {
     "border": switched("trim", faults.foreign_colour),
-    "wrap": Detector(
-        lambda analysis, _: all(analysis.findings.wraps), faults.mismatch, None, {"analysis.wraps": lambda _: (False,) * 2}
-    ),
+    "wrap": standing_in(wraps, faults.mismatch, lambda _: (False, False), "analysis.wraps"),
     "uneven light": switched("flatten", faults.blotches, "evened"),
-    "harsh light": Detector(
-        lambda analysis, _: analysis.findings.lighting > HARSH, faults.uneven_contrast, None, {"analysis.HARSH": 9}
-    ),
-    "blurred corners": Detector(
-        lambda analysis, _: "blur" in analysis.changes.get("flatten", "") and min(analysis.size) >= 256,
-        faults.uneven_sharpness,
-        None,
-        {"analysis.LEAST_BLURRED": 10**6},
-    ),
+    "harsh light": standing_in(is_harsh, faults.uneven_contrast, math.inf, "analysis.HARSH"),
+    "blurred corners": standing_in(is_blurred, faults.uneven_sharpness, math.inf, "analysis.LEAST_BLURRED"),
     "lattice": switched("straighten", faults.mismatch),
     "tilt": switched("shear", faults.mismatch),
     "exact repeat": switched("splice", faults.mismatch, "repeats"),
     "uneven lines": switched("splice", faults.mismatch, "lines"),
-    "courses": Detector(
-        lambda _, plan: plan.courses is not None, faults.mismatch, None, {"analysis.has_uneven_courses": lambda _: False}
-    ),
-    "planks": Detector(lambda _, plan: plan.joints, faults.repetition, None, {"analysis.find_planks": lambda *_: ()}),
-    "bond": Detector(
-        has_a_bond,
-        faults.mismatch,
-        None,
-        {f"{module}.with_pattern_stressed": lambda maps: maps for module in ("analysis", "quilting.survey")},
-    ),
+    "courses": standing_in(has_courses, faults.mismatch, lambda _: False, "analysis.has_uneven_courses"),
+    "planks": standing_in(lambda _, plan: plan.joints, faults.repetition, lambda *_: (), "analysis.find_planks"),
+    "bond": standing_in(has_a_bond, faults.mismatch, lambda maps: maps, *STRESSING),
     "weave": Detector(lambda _, plan: plan.weave, faults.slipped_threads, "reweave"),
-    "plain ground": Detector(
-        lambda _, plan: plan.plain_ground, faults.ghosts, None, {"quilting.blends._has_plain_ground": lambda _: False}
+    "plain ground": standing_in(
+        lambda _, plan: plan.plain_ground, faults.ghosts, lambda _: False, "quilting.blends._has_plain_ground"
     ),
-    "patchy colour": Detector(
-        lambda _, plan: plan.blends == blends.PATCHY, faults.steps, None, {"quilting.blends.PATCHY": blends.USUAL}
-    ),
+    "patchy colour": standing_in(lambda _, plan: plan.blends == PATCHY, faults.steps, USUAL, "quilting.blends.PATCHY"),
 }
 
 
-def photographs(data: Path) -> list[Photograph]:
-    whole = [Photograph(path) for path in sorted(data.glob("classes/*/*.jpg"))]
-    return whole + [Photograph(path, cropped) for path in sorted(data.glob("debian/*/*")) for cropped in (False, True)]
-
-
 def acting(study: Study, photograph: Photograph) -> Row:
-    """1 for each detector that acts on it."""
+    """Whether each detector acts on it."""
 
     def find() -> Row:
         analysis = analyse(photograph.read())
@@ -124,33 +127,48 @@ def ratios(study: Study, name: str, photograph: Photograph) -> Row:
     detector, key = DETECTORS[name], f"{name}-{photograph.name}"
 
     def measure() -> Row:
-        picture, choices = photograph.read(), 2 if detector.fault is faults.repetition else 1
+        # One choice of corner is enough to judge seams by, and far quicker.
+        picture, choices = photograph.read(), None if detector.fault is faults.repetition else 1
         on = Trial(picture, Corrections(), choices)
         with ExitStack() as stack:
             for target, stand_in in detector.stand_ins.items():
                 stack.enter_context(patch(f"texnets.{target}", stand_in))
             off = Trial(picture, Corrections(**{detector.switch: False} if detector.switch else {}), choices)
         study.sheet(key, [picture, off.sample, on.sample])
-        every = (faults.mismatch, faults.slipped_threads, faults.patch_error, faults.direction_error)
-        return {"fault": detector.fault(on) / (detector.fault(off) + 1e-9)} | {f.__name__: f(on) / (f(off) + 1e-9) for f in every}
+        measures = {"fault": detector.fault, "mismatch": faults.mismatch, "patch error": faults.patch_error}
+        return {column: (each(on) + NOTHING) / (each(off) + NOTHING) for column, each in measures.items()}
 
     return study.row(key, measure)
 
 
-def detectors(study: Study) -> None:
-    every, rows = photographs(study.data), {}
+def compare(study: Study, photographs: list[Photograph]) -> None:
+    rows = {}
     with ProcessPoolExecutor(initializer=torch.set_num_threads, initargs=(1,)) as pool:
-        found = list(pool.map(partial(acting, study), every))
+        found = list(pool.map(partial(acting, study), photographs))
         for name in DETECTORS:
-            acted = [photograph for photograph, row in zip(every, found) if row[name]]
+            acted = [photograph for photograph, row in zip(photographs, found) if row[name]]
             count = min(len(acted), MOST_TRIALS)
             tried = list(pool.map(partial(ratios, study, name), [acted[n * len(acted) // count] for n in range(count)]))
             if tried:
-                rows[name] = {"acts on": len(acted), "tried on": count, "helps on": sum(row["fault"] < 1 for row in tried)}
-                rows[name] |= {key: median(row[key] for row in tried) for key in tried[0]}
-                print(name, rows[name], flush=True)
-    table(f"Of {len(every)} photographs", rows)
+                better, worse = (sum(sign * (row["fault"] - 1) > LEVEL for row in tried) for sign in (-1, 1))
+                rows[name] = {"acts on": len(acted), "tried on": count, "better": better, "worse": worse}
+                rows[name] |= {column: median(row[column] for row in tried) for column in tried[0]}
+    table(f"Of {len(photographs)} pictures", rows)
+
+
+def whole_and_cropped(paths: Iterable[Path]) -> list[Photograph]:
+    return [Photograph(path, cropped) for path in sorted(paths) for cropped in (False, True)]
+
+
+def surveyed(study: Study) -> None:
+    """No detector was written for these, but some have been revised on them."""
+    others = (path for path in study.data.glob("debian/*/*") if path.parent.name != "untuned")
+    compare(study, [*map(Photograph, sorted(study.data.glob("classes/*/*.jpg"))), *whole_and_cropped(others)])
+
+
+def untuned(study: Study) -> None:
+    compare(study, whole_and_cropped(study.data.glob("debian/untuned/*")))
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (detectors,), steps=0)
+    run_sections(__doc__, (surveyed, untuned), steps=0)

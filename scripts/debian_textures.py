@@ -1,4 +1,4 @@
-"""Gathers photographs of cloth, wood and walls from Debian's packages, for benchmark_corrections.py.
+"""Gathers photographs of cloth, wood, walls and shapes from Debian's packages, for benchmark_corrections.py.
 
     python scripts/debian_textures.py DATA/debian
 
@@ -13,7 +13,14 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-PACKAGES = ("digikam-data", "krita-data", "mypaint-data-extras", "sweethome3d-furniture", "ufoai-textures")
+PACKAGES = (
+    "digikam-data",
+    "fotoxx-common",
+    "krita-data",
+    "mypaint-data-extras",
+    "sweethome3d-furniture",
+    "ufoai-textures",
+)
 ARCHIVES = ("*.sh3f", "*.pk3")  # zip files within them
 # By kind, the folders in the packages and the files in each. Copies in other colours are left out.
 PICTURES = {
@@ -48,6 +55,29 @@ PICTURES = {
             *("roof_t_1.jpg", "roof_w_1.jpg"),
         ],
         "tex_mattn": ["brick03a.jpg", *(f"roof{n:03}.jpg" for n in (2, 3, 7, 8, 9))],
+    },
+    "shapes": {
+        "krita/patterns": ["Stars_Sized.png"],
+        "tex_base": ["fence2.png"],
+        "tex_ctp1": ["fence_b_1.png"],
+        "tex_mattn": ["wall007_2.png", "window002.jpg"],
+        "tex_misc": ["pipes001.png"],
+        "tex_nature": ["leaves2.png", "leaves3.png"],
+        "tex_pics": ["science002.jpg"],
+    },
+    # Of all the kinds above. No threshold may be set by looking at these.
+    "untuned": {
+        "burlap_sofa": ["bump_sofa.jpg"],
+        "clothes-basket": ["fabric_beige.jpg"],
+        "digikam/data": ["fabric-texture.png"],
+        "fotoxx/data/patterns": ["burlap.jpg", "canvas2.jpg"],
+        "tex_ctp1": [f"bricks_{name}.jpg" for name in ("b_1", "g_2", "p_1", "r_1", "r_5", "t_4")],
+        "tex_mattn": [
+            *(f"wood{n:03}.jpg" for n in (1, 2, 3, 4, 5, 6, 9, 10, 12, 13, 14, 18, 19, 20, 21, 25)),
+            *(f"wood{n:03}.png" for n in (26, 27, 28, 29)),
+            *(f"wall_bricks{n:03}.jpg" for n in (1, 2, 3, 4)),
+            *(f"roof{n:03}.jpg" for n in (1, 4, 5, 6, 10)),
+        ],
     },
 }
 

@@ -23,10 +23,10 @@ QUANTILES = torch.linspace(0.005, 0.995, 100)
 class Trial:
     """A photograph, quilted. The healer is left out, as it would hide some of what is measured."""
 
-    def __init__(self, photograph: Tensor, corrections: Corrections, choices: int) -> None:
+    def __init__(self, photograph: Tensor, corrections: Corrections, choices: int | None) -> None:
         analysis = analyse(photograph, corrections)
         self.photograph, self.corrected = photograph, analysis.picture
-        self.network = network = Quilt(make_plan(analysis, None, choices, None), choices=choices)
+        self.network = network = Quilt(make_plan(analysis, None, choices, None))
         network.fit(analysis.picture, unusable_cells(analysis), 0)
         self.side = round(math.sqrt(photograph[0].numel()) / network.step)  # in working px
         plane, length = Plane(0), ACROSS * self.side * network.step
@@ -78,7 +78,7 @@ def uneven_sharpness(trial: Trial) -> float:
 def steps(trial: Trial) -> float:
     """The slope of the broad colour across cuts."""
     slopes = torch.stack(torch.gradient(blur(trial.collage.blended[0], STEP * trial.side), dim=(1, 2)))
-    return trial.on_cuts(slopes.norm(dim=0))
+    return trial.on_cuts(slopes.norm(dim=0)) * trial.side
 
 
 def colour_distance(first: Tensor, second: Tensor) -> float:
@@ -102,10 +102,6 @@ def ghosts(trial: Trial) -> float:
 
 def repetition(trial: Trial) -> float:
     return float(metrics.Repetition(trial.side // 4).score(trial.sample))
-
-
-def direction_error(trial: Trial) -> float:
-    return float(metrics.DirectionError(trial.corrected).score(trial.sample))
 
 
 def patch_error(trial: Trial) -> float:

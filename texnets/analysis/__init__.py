@@ -23,7 +23,8 @@ __all__ = ["Analysis", "Corrections", "Findings", "analyse"]
 
 HARSH = 0.25  # spread of the light, from which it has changed the contrast and the gloss too
 MOST_LEFT_OUT = 0.5  # of the exemplar; if more looks spoilt, that is how the texture is
-LEAST_BLURRED = 256  # px; in a smaller picture, chance makes one corner look less sharp than another
+LEAST_BLURRED = 128  # px; in a smaller picture, chance makes one corner look less sharp than another
+LEAST_REPEATS = 2  # in one alone, a piece finds no other place that is in step with its own
 FILL_SHIFTS = (1 / 2, 1 / 4, 1 / 3, 1 / 8, 1 / 16)  # of the side
 
 
@@ -57,12 +58,12 @@ def _acts(switch: bool | None, analysis: Analysis) -> bool:
 
 def _trimmed(analysis: Analysis, may: Corrections) -> Analysis:
     border = find_border(analysis.picture)
-    if any(border) and may.trim is not False:
+    if not any(border):
+        return analysis.found(wraps=wraps(analysis.picture))
+    if may.trim is not False:
         how = f"left out a border of up to {max(border)} px"
         analysis = analysis.changed("trim", how, without(analysis.picture, border), without(analysis.unusable, border))
-    elif any(border):  # A frame joins itself, and the texture does not.
-        return analysis.found(border=border)
-    return analysis.found(border=border, wraps=wraps(analysis.picture))
+    return analysis.found(border=border)  # A frame joins itself, as may what is left of one. The texture does not.
 
 
 def _painted_over(picture: Tensor, holes: Tensor) -> Tensor:
@@ -79,15 +80,19 @@ def _painted_over(picture: Tensor, holes: Tensor) -> Tensor:
 
 def _in_whole_repeats(analysis: Analysis, may: Corrections) -> Analysis:
     """A pattern that repeats exactly wraps after a whole number of repeats, however its borders happen to look."""
-    width, height = (exact_repeat(each) for each in (analysis.picture, analysis.picture.mT))
-    wrapping = [
-        joins if kept is None else kept == side
-        for joins, kept, side in zip(analysis.findings.wraps, (width, height), analysis.size)
-    ]
-    if may.splice is not False and (width or analysis.size[0], height or analysis.size[1]) != analysis.size:
-        kept = analysis.picture[:, :height, :width], analysis.unusable[:height, :width]
-        analysis = analysis.changed("splice", "cut it to a whole number of its repeats", *kept)
-        wrapping = [joins or length is not None for joins, length in zip(wrapping, (width, height))]
+    wrapping, repeats = (
+        list(analysis.findings.wraps),
+        (exact_repeat(analysis.picture), exact_repeat(analysis.picture.mT)),
+    )
+    for axis, (repeat, side) in enumerate(zip(repeats, analysis.size)):
+        if repeat is None:
+            continue
+        wrapping[axis] = side % repeat == 0 or may.splice is not False
+        if side % repeat and may.splice is not False:
+            whole = side // repeat * repeat
+            kept = torch.arange(max(whole, LEAST_REPEATS * repeat)) % whole
+            both = (each.index_select(-1 - axis, kept) for each in (analysis.picture, analysis.unusable))
+            analysis = analysis.changed("splice", "made it a whole number of its repeats", *both)
     return analysis.found(wraps=tuple(wrapping))
 
 

@@ -29,7 +29,7 @@ def _width(picture: Tensor) -> int:
     return int(ends[0]) + FRINGE if len(ends) else 0
 
 
-def find_border(picture: Tensor) -> Border:
+def _outermost(picture: Tensor) -> Border:
     colour = picture[:3]
     sides = (colour, colour.mT, colour.flip(2), colour.mT.flip(2))
     left, top, right, bottom = widths = list(map(_width, sides))
@@ -40,6 +40,15 @@ def find_border(picture: Tensor) -> Border:
     # A coloured frame runs all round. Otherwise it is the joint of one slab, or the edge of a strip.
     is_frame = all(widths) and float((lines - lines[0]).abs().max()) < TOLERANCE
     return (left, top, right, bottom) if is_paper or is_frame else (0, 0, 0, 0)
+
+
+def find_border(picture: Tensor) -> Border:
+    """A frame often has a rule or a mount of another colour, so one more is looked for inside the first."""
+    outer = _outermost(picture)
+    if not any(outer):
+        return outer
+    left, top, right, bottom = map(sum, zip(outer, _outermost(without(picture, outer))))
+    return left, top, right, bottom
 
 
 def without(picture: Tensor, border: Border) -> Tensor:

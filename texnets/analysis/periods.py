@@ -22,7 +22,7 @@ REPEAT_ROWS = 96  # that are compared
 
 
 def exact_repeat(picture: Tensor) -> int | None:
-    """The greatest width of (C, H, W) that holds a whole number of exact repeats, if it has any."""
+    """The px after which (C, H, W) repeats exactly from side to side, if it does."""
     rows, width = picture[:3, :: max(picture.shape[1] // REPEAT_ROWS, 1)].flatten(0, 1).double(), picture.shape[2]
     rows = rows - rows.mean(1, keepdim=True)
     shared = torch.fft.irfft(torch.fft.rfft(rows, 2 * width).abs().square().sum(0))[:width]
@@ -34,8 +34,7 @@ def exact_repeat(picture: Tensor) -> int | None:
     if not len(repeats) or rows.std() < FAINT:
         return None
     # The best of them is a whole number of px. Others may be off by a fraction, which would add up.
-    repeat = int(repeats[(differences[repeats] <= 1.5 * differences[repeats].min() + 1e-6).nonzero()[0]])
-    return width // repeat * repeat
+    return int(repeats[(differences[repeats] <= 1.5 * differences[repeats].min() + 1e-6).nonzero()[0]])
 
 
 def self_correlation(maps: Tensor) -> tuple[Tensor, Tensor]:

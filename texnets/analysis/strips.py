@@ -19,6 +19,7 @@ NARROWEST = 0.035  # of the width, for a plank
 LEAST_PLANKS = 3
 MOST_CROSSWISE = 0.2  # share of the descriptors' variance in lines across the planks
 ALIKE = 0.12  # the most that planks' mean colours spread
+MOST_STRIPED = 0.3  # share of a plank's variance that runs its whole length; grain wanders, and stripes do not
 
 
 def strip_axis(picture: Tensor) -> int | None:
@@ -63,6 +64,13 @@ def find_planks(picture: Tensor, maps: Tensor) -> tuple[int, ...]:
     """The joints of (C, H, W) with these descriptors, unless its order matters, as a plaid's or an awning's does."""
     if line_share(maps.mT) > MOST_CROSSWISE or exact_repeat(picture) or not (joints := find_joints(picture)):
         return ()
-    columns = picture[:3].mean(1).roll(-joints[0], 1).tensor_split([each - joints[0] for each in joints[1:]], 1)
-    tones = torch.stack([each.mean(1) for each in columns])
-    return joints if tones.std(0).max() < ALIKE else ()
+    planks = picture[:3].roll(-joints[0], 2).tensor_split([each - joints[0] for each in joints[1:]], 2)
+    tones = torch.stack([each.mean((1, 2)) for each in planks])
+    return joints if tones.std(0).max() < ALIKE and _has_grain(planks, round(AROUND * picture.shape[2])) else ()
+
+
+def _has_grain(planks: tuple[Tensor, ...], margin: int) -> bool:
+    """Whether (3, H, w) planks change along their length, `margin` px and more from the shade of their joints."""
+    faces = [each[..., margin : each.shape[2] - margin] for each in planks]
+    detail = torch.cat([each - each.mean((1, 2), keepdim=True) for each in faces], 2)
+    return bool(detail.mean(1).square().mean() < MOST_STRIPED * detail.square().mean())

@@ -18,8 +18,8 @@ from texnets.analysis.lattice import Lattice
 from texnets.analysis.straightening import pixel_centres
 from texnets.pictures import blur
 
-LEAST_THREADS = 48  # across the picture; a coarser pattern is seen by the descriptors
-LEAST_PERIOD = 4  # px; a finer weave would not survive the warp
+LEAST_THREADS = 40  # across the picture; a coarser pattern is seen by the descriptors
+LEAST_PERIOD = 2.5  # px; a finer weave would not survive the warp
 SQUARES = 8  # along the side, whose spectra are averaged
 PEAK = 3  # frequencies of such a square, across one wave's peak
 LEAST_SHARE = 0.04  # of the picture's variance, in each wave
@@ -29,7 +29,7 @@ GRID = 128  # points along each side at which the waves are measured
 REACH = 1.2  # periods: the blur of that measuring
 FAINT = 0.5  # of a wave's mean strength; under it the weave is at fault, as where two parts were cross-faded
 TORN = 0.3  # cycles from one point to the next
-MOST_FAULTS = 0.4  # of the picture
+MOST_FAULTS = 0.3  # of the picture; with more left out, pieces are small and the rest recurs
 STRAIGHT = 0.1  # cycles; a weave that strays less keeps its own pixels
 SMOOTHING = 0.5  # points
 INVERSIONS = 6  # fixed-point steps
