@@ -64,13 +64,17 @@ class Study:
         to_picture(side_by_side(pictures)).save(self.runs / f"{name}.png", compress_level=1)
 
 
+def _shown(figure: float) -> str:
+    return str(figure) if isinstance(figure, int) else f"{figure:.3f}"
+
+
 def table(title: str, rows: dict[str, Row], summary: Callable[[Iterable[float]], float] | None = None) -> None:
     columns = list(next(iter(rows.values())))
     if summary:
         rows = rows | {summary.__name__: {key: summary([row[key] for row in rows.values()]) for key in columns}}
     print(f"\n| {title} |", " | ".join(columns), "|\n" + "|---" * (len(columns) + 1) + "|")
     for name, row in rows.items():
-        print(f"| {name} |", " | ".join(f"{row[key]:.3f}" for key in columns), "|", flush=True)
+        print(f"| {name} |", " | ".join(_shown(row[key]) for key in columns), "|", flush=True)
 
 
 def published(study: Study) -> None:

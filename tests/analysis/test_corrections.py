@@ -90,6 +90,12 @@ def test_a_frame_is_found_and_does_not_pass_for_wrapping(colour):
     assert analyse(picture).findings.wraps == analyse(picture, NONE).findings.wraps == (False, False)
 
 
+def test_a_frame_with_a_rule_round_it_is_left_out_whole():
+    analysis = analyse(framed(framed(blobs(128, 128)), 0.7, 1))
+    assert min(analysis.size) >= 120 and analysis.picture.amin(0).max() < 1
+    assert analysis.findings.wraps == (False, False)
+
+
 def test_joints_and_a_plain_ground_are_no_frame():
     slabs = framed(blobs(64, 64), 0.0, 2).repeat(1, 3, 3)
     on_white = torch.where(blobs(128, 128, sigma=3)[:1] > 0.6, blobs(128, 128), 1.0)
@@ -100,6 +106,14 @@ def test_an_exact_repeat_is_cut_to_whole_repeats():
     repeat = blobs(44, 36, sigma=1)
     analysis = analyse(repeat.repeat(1, 6, 5)[:, :200, :200])
     assert analysis.size == (176, 180) and analysis.findings.wraps == (True, True)
+
+
+def test_a_pattern_that_shows_less_than_two_repeats_is_drawn_without_a_fault():
+    squares = torch.arange(192) // 52
+    board = blur(((squares + squares[:, None]) % 2).expand(3, -1, -1) * 0.8 + 0.1, 1)  # Sharp, it is pixel art.
+    assert analyse(board).size == (208, 208)
+    sample = texnets.train(to_picture(board), **settings("endless", steps=0)).sample_tensor(520)
+    assert ((sample - sample.roll((104, 104), (1, 2))).abs() > 0.4).float().mean() < 0.02
 
 
 @needs_shared
@@ -147,3 +161,6 @@ def test_blurred_corners_are_left_out_only_where_that_is_sure_and_of_use():
     assert 0.1 < analyse(soft, may).unusable.float().mean() < 0.5
     assert not analyse(soft, may, quilting=False).changes and not analyse(soft[:, ::4, ::4], may).changes
     assert not analyse(torch.cat([soft, soft[:1]]), may).changes
+    one_smooth_patch = blobs(256, 256, sigma=0.5)
+    one_smooth_patch[:, :48, :48] = soft[:, :48, :48]
+    assert not analyse(one_smooth_patch, may).changes

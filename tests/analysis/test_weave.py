@@ -2,11 +2,14 @@ import math
 
 import pytest
 import torch
-from tiny import blobs, settings
+from quilt_faults import Trial, slipped_threads
+from tiny import SHARED, blobs, needs_shared, settings
 
 import texnets
+from texnets.analysis import Corrections
 from texnets.analysis.weave import find_weave, rewoven
-from texnets.pictures import blur, to_picture
+from texnets.files.reading import read_image
+from texnets.pictures import blur, resize, to_picture
 
 SIDE, THREAD = 512, 8.3  # px
 NO_WRAP = False, False
@@ -46,12 +49,23 @@ def test_wandering_threads_run_on_across_every_seam_and_round_a_tile(turn):
     assert even.network.tile_distortion((500, 500)).diag().tolist() == pytest.approx([1, 1], abs=0.05)
 
 
+@needs_shared
+def test_the_threads_of_real_cloth_slip_less():
+    photograph = read_image(SHARED / "real" / "fabric.jpg")[:, 51:-51, 51:-51]
+    even, left = (Trial(photograph, Corrections(reweave=switch), 1) for switch in (None, False))
+    assert even.network.plan.weave and slipped_threads(even) < 0.9 * slipped_threads(left)
+
+
 def test_a_cross_faded_band_is_left_out():
     share = ((torch.arange(SIDE) - 200) / 80).clamp(0, 1)
     faded = torch.lerp(cloth(), cloth(offset=0.5), share)
     weave = find_weave(faded, (400, 400), NO_WRAP)
     lost = rewoven(faded, torch.zeros(SIDE, SIDE, dtype=torch.bool), weave, NO_WRAP)[1]
     assert lost[:, 236:244].float().mean() > 0.9 and not lost[30:-30, 30:170].any()
+
+
+def test_threads_three_px_apart_are_found():
+    assert find_weave(resize(cloth(), 200, 200), (160, 160), NO_WRAP).strays
 
 
 def test_an_exact_weave_keeps_its_pixels():

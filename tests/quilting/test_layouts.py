@@ -47,11 +47,18 @@ def test_alpha_that_is_on_or_off_stays_so():
 
 def test_broad_relief_is_blended_widely_and_a_faint_texture_is_no_plain_ground():
     colour, hills, grain = blobs(128, 128), blobs(128, 128, sigma=12)[:1], blobs(128, 128)[:1]
-    assert choose_blends(torch.cat([colour, hills]), 3, False) == BROAD
-    assert choose_blends(torch.cat([colour, grain]), 3, False) == USUAL
-    assert choose_blends(blobs(128, 128, sigma=12), None, False) == PATCHY
-    assert choose_blends(0.5 + 0.02 * colour, None, False) == USUAL
-    assert choose_blends((colour > 0.7).float(), None, False) == NONE
+    assert choose_blends(torch.cat([colour, hills]), 3, None) == BROAD
+    assert choose_blends(torch.cat([colour, grain]), 3, None) == USUAL
+    assert choose_blends(blobs(128, 128, sigma=12), None, None) == PATCHY
+    assert choose_blends(0.5 + 0.02 * colour, None, None) == USUAL
+    assert choose_blends((colour > 0.7).float(), None, None) == NONE
+
+
+def test_a_grid_is_not_taken_for_separate_shapes():
+    bars = torch.arange(128) % 32 < 4
+    for shapes, blends in (bars | bars[:, None], USUAL), (bars & bars[:, None], NONE):
+        assert choose_blends(shapes.expand(3, -1, -1).float(), None, None) == blends
+        assert choose_blends(torch.cat([blobs(128, 128), shapes[None]]), None, 3) == blends
 
 
 def test_bands_have_no_step_where_the_picture_wraps():
@@ -127,12 +134,13 @@ def test_joints_must_be_dark_and_run_the_whole_way():
     assert find_joints(blur(planks(), 6)) == ()
 
 
-def test_a_plaid_or_an_awning_keeps_its_order_and_so_do_planks_on_request():
+def test_a_plaid_or_stripes_keep_their_order_and_so_do_planks_on_request():
     awning = planks()
     awning[0, :, 25:85] *= 1.9
-    assert len(analyse(planks()).findings.joints) == 5
+    ticking = planks() * (1 + 0.15 * torch.randn(160, generator=torch.Generator().manual_seed(0)))
+    assert len(analyse(planks()).findings.joints) == 5 and len(find_joints(ticking)) >= 5
     assert not analyse(planks(), Corrections(splice=False)).findings.joints
-    assert not any(analyse(each).findings.joints for each in (awning, planks().minimum(planks().mT)))
+    assert not any(analyse(each).findings.joints for each in (awning, ticking, planks().minimum(planks().mT)))
 
 
 def test_grain_is_not_stretched_to_close_a_tile_but_courses_are():

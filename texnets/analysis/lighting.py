@@ -19,6 +19,7 @@ CLIPPED, MOST_CLIPPED = 0.97, 0.04  # a white pixel, and their largest share
 MOST_GAIN = 2.5  # in contrast; more would bring up noise
 OUTER = 0.8  # of the way from the middle to a side
 BLURRED = 0.65  # of the middle's sharpness
+BY_CHANCE = 0.06  # share of the picture that a texture's own smooth patches make look so
 
 
 def _trend(image: Tensor, wraps: tuple[bool, bool] = (False, False)) -> tuple[Tensor, Tensor]:
@@ -121,4 +122,4 @@ def blurred_corners(image: Tensor) -> Tensor:
     line = torch.linspace(-1, 1, CELLS)
     outer = line.square() + line.square()[:, None] > OUTER**2
     blurred = outer & (sharpness < BLURRED * sharpness[:, ~outer].median())
-    return _enlarged(blurred.float(), grey)[0] > 0.5
+    return _enlarged(blurred.float() * (blurred.float().mean() > BY_CHANCE), grey)[0] > 0.5

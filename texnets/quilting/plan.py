@@ -25,6 +25,7 @@ Sign = Literal[1, -1]
 FITTER = 2
 MIRRORS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 PITCH = 0.55  # of the side of a square of the exemplar's area
+PLANK_PITCH = 0.4  # pieces of planks move one way alone, so longer ones would have too few places to come from
 LARGEST_PITCH = 0.6  # of each side
 LEAST_PITCH, SHRINKING = 0.1, 0.9  # pieces shrink by this factor until they have `ROOM`, down to that pitch
 ROOM = 0.12  # least share of the exemplar in which a piece's middle can lie
@@ -107,7 +108,7 @@ def _grid(analysis: Analysis, cell: int | None) -> dict[str, Any]:
     )
     assert period
     side, cell_size = math.sqrt(size[0] * size[1]), size[0] / unusable.shape[1]
-    wanted = cell or PITCH * side
+    wanted = cell or (PLANK_PITCH if analysis.findings.joints else PITCH) * side
 
     def fitting(pitch: float) -> list[float]:
         return [min(pitch, LARGEST_PITCH * each) for each in size]
@@ -160,7 +161,7 @@ def make_plan(
         "step": 1 if facts.get("hard") else working_step(analysis.size),
         "wraps": [wraps or 1 - axis == along for axis, wraps in enumerate(findings.wraps)],
         "mirrors": mirrors,
-        "blends": choose_blends(analysis.picture, height, facts.get("crisp") is not None),
+        "blends": choose_blends(analysis.picture, height, facts.get("crisp")),
         "along": along,
         "joints": findings.joints,
         "choices": choices or min(max(affordable, LEAST_CHOICES), MOST_CHOICES),
