@@ -25,7 +25,8 @@ ARCHIVES = ("*.sh3f", "*.pk3")  # zip files within them
 # By kind, the folders in the packages and the files in each. Copies in other colours are left out.
 PICTURES = {
     "cloth": {
-        "digikam/data": ["canvas-texture.png"],
+        "digikam/data": ["canvas-texture.png", "fabric-texture.png"],
+        "fotoxx/data/patterns": ["canvas2.jpg"],
         "krita/patterns": ["01_canvas.png", "02_rough-canvas.png", "02b_WoofTissue.png"],
         "ramon": ["HR_Canvas 01.png", "HR_Canvas 02.png"],
         "chairWithCushion": ["cushion-red.jpg", "Denim_001_COLOR.jpg"],
@@ -69,9 +70,8 @@ PICTURES = {
     "untuned": {
         "burlap_sofa": ["bump_sofa.jpg"],
         "clothes-basket": ["fabric_beige.jpg"],
-        "digikam/data": ["fabric-texture.png"],
-        "fotoxx/data/patterns": ["burlap.jpg", "canvas2.jpg"],
-        "tex_ctp1": [f"bricks_{name}.jpg" for name in ("b_1", "g_2", "p_1", "r_1", "r_5", "t_4")],
+        "fotoxx/data/patterns": ["burlap.jpg"],
+        "tex_ctp1": ["bricks_g_2.jpg", "bricks_r_1.jpg"],
         "tex_mattn": [
             *(f"wood{n:03}.jpg" for n in (1, 2, 3, 4, 5, 6, 9, 10, 12, 13, 14, 18, 19, 20, 21, 25)),
             *(f"wood{n:03}.png" for n in (26, 27, 28, 29)),

@@ -56,12 +56,12 @@ def test_the_threads_of_real_cloth_slip_less():
     assert even.network.plan.weave and slipped_threads(even) < 0.9 * slipped_threads(left)
 
 
-def test_a_cross_faded_band_is_left_out():
+def test_a_cross_faded_band_neither_hides_the_weave_nor_is_left_out():
     share = ((torch.arange(SIDE) - 200) / 80).clamp(0, 1)
     faded = torch.lerp(cloth(), cloth(offset=0.5), share)
     weave = find_weave(faded, (400, 400), NO_WRAP)
     lost = rewoven(faded, torch.zeros(SIDE, SIDE, dtype=torch.bool), weave, NO_WRAP)[1]
-    assert lost[:, 236:244].float().mean() > 0.9 and not lost[30:-30, 30:170].any()
+    assert lost.any() and not lost[30:-30, 30:-30].any()
 
 
 def test_threads_three_px_apart_are_found():

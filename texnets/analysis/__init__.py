@@ -178,7 +178,8 @@ def _with_courses(analysis: Analysis, may: Corrections) -> Analysis:
             how = f"spliced it to wrap across its lines, at {picture.shape[2]} px"
             analysis = analysis.changed("splice", how, *((picture, unusable) if axis else (picture.mT, unusable.T)))
             analysis = analysis.found(wraps=tuple(wrapping))
-        if has_uneven_courses(upright) and analysis.findings.courses is None:
+        # In an exact repeat, every course has a twin to continue it.
+        if has_uneven_courses(upright) and analysis.findings.courses is None and not exact_repeat(picture):
             analysis = analysis.found(courses=axis)
         may_reorder = may.splice is not False and wrapping[1 - axis] and analysis.findings.along is None
         if may_reorder and (joints := find_planks(picture, upright)):
@@ -187,7 +188,7 @@ def _with_courses(analysis: Analysis, may: Corrections) -> Analysis:
 
 
 def _with_even_weave(analysis: Analysis, may: Corrections) -> Analysis:
-    """A fine weave is laid on an exact grid, and its faults are left out."""
+    """A fine weave is laid on an exact grid."""
     assert analysis.findings.period
     weave = (
         None

@@ -29,20 +29,17 @@ GRID = 128  # points along each side at which the waves are measured
 REACH = 1.2  # periods: the blur of that measuring
 FAINT = 0.5  # of a wave's mean strength; under it the weave is at fault, as where two parts were cross-faded
 TORN = 0.3  # cycles from one point to the next
-MOST_FAULTS = 0.3  # of the picture; with more left out, pieces are small and the rest recurs
+MOST_FAULTS = 0.4  # of the picture. They are not left out, as the pieces between them would be small
 STRAIGHT = 0.1  # cycles; a weave that strays less keeps its own pixels
-SMOOTHING = 0.5  # points
+SMOOTHING, AT_FAULTS = 0.5, 5  # points; a warp that followed a fork closely would leave a swirl
 INVERSIONS = 6  # fixed-point steps
 
 
 @dataclass(frozen=True)
 class Weave:
-    """The maps are measured on a grid of `GRID` x `GRID` points."""
-
     cycles: list[list[int]]  # of each wave in a period, along x and along y
     strays: bool  # whether it is worth warping
     shifts: Tensor  # (2, GRID, GRID): px along x and y that lay each point on the exact weave
-    faults: Tensor  # (GRID, GRID): true where threads fork or fade
 
 
 def _strongest_waves(grey: Tensor) -> Tensor | None:
@@ -122,15 +119,17 @@ def find_weave(picture: Tensor, period: tuple[float, float], wraps: tuple[bool, 
     waves = cycles / lengths
     envelopes = torch.stack([_envelope(grey, wave, wraps) for wave in waves])
     phases = torch.stack([_unwrapped(each) for each in envelopes])
-    phases, faults = phases - phases.mean((1, 2), keepdim=True), _faults(envelopes.abs(), phases)
-    if faults.float().mean() > MOST_FAULTS:
+    phases, faults = phases - phases.mean((1, 2), keepdim=True), _faults(envelopes.abs(), phases).float()
+    if faults.mean() > MOST_FAULTS:
         return None
-    shifts = torch.einsum("aw,wyx->ayx", waves.inverse(), blur(phases, SMOOTHING))
-    return Weave(cycles.int().tolist(), bool(phases.std() > STRAIGHT), shifts, faults)
+    near_a_fault = (2 * blur(faults[None], AT_FAULTS / 2)).clamp(max=1)
+    smooth = torch.lerp(blur(phases, SMOOTHING), blur(phases, AT_FAULTS), near_a_fault)
+    shifts = torch.einsum("aw,wyx->ayx", waves.inverse(), smooth)
+    return Weave(cycles.int().tolist(), bool(phases.std() > STRAIGHT), shifts)
 
 
 def rewoven(picture: Tensor, unusable: Tensor, weave: Weave, wraps: tuple[bool, bool]) -> tuple[Tensor, Tensor]:
-    """(C, H, W) on the exact weave, and (H, W) `unusable` with the faults and what came from past a border."""
+    """(C, H, W) on the exact weave, and (H, W) `unusable` with what came from past a border."""
     height, width = unusable.shape
     size = torch.tensor([width, height])
 
@@ -141,7 +140,6 @@ def rewoven(picture: Tensor, unusable: Tensor, weave: Weave, wraps: tuple[bool, 
         back = -F.grid_sample(forth, pixel_centres(GRID, GRID) + back.permute(0, 2, 3, 1), "bilinear", "border", False)
     places = pixel_centres(height, width) + F.interpolate(back, (height, width), mode="bicubic").permute(0, 2, 3, 1)
     places = torch.where(torch.tensor(wraps), (places + 1) % 2 - 1, places)
-    lost = unusable | (F.interpolate(weave.faults[None, None].float(), (height, width))[0, 0] > 0)
-    lost = F.grid_sample(lost[None, None].float(), places, "nearest", "border", False)[0, 0] > 0
+    lost = F.grid_sample(unusable[None, None].float(), places, "nearest", "border", False)[0, 0] > 0
     warped = F.grid_sample(picture[None], places, "bicubic", "border", False)[0]
     return warped.clamp_(0, 1), lost | (places[0].abs().amax(2) > 1)
