@@ -11,12 +11,13 @@ import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from statistics import median
 from unittest.mock import patch
 
+import benchmark_layout
 import quilt_faults as faults
 import torch
 from figures import Row, Study, run_sections, table
@@ -31,6 +32,7 @@ from texnets.quilting.blends import PATCHY, USUAL
 from texnets.quilting.plan import Plan, make_plan
 
 MOST_TRIALS = 24  # of one detector; where it acts more often, they are spread evenly over those photographs
+SUBTLE = ("bond",)  # detectors whose effect so few trials cannot tell from chance
 MARGIN = 20  # a crop loses one such part of each side
 LEVEL = 0.01  # a ratio this near to 1 is neither better nor worse
 NOTHING = 1e-3  # added to both measures, so that two faults too small to see have a ratio of 1
@@ -147,7 +149,7 @@ def compare(study: Study, photographs: list[Photograph]) -> None:
         found = list(pool.map(partial(acting, study), photographs))
         for name in DETECTORS:
             acted = [photograph for photograph, row in zip(photographs, found) if row[name]]
-            count = min(len(acted), MOST_TRIALS)
+            count = len(acted) if name in SUBTLE else min(len(acted), MOST_TRIALS)
             tried = list(pool.map(partial(ratios, study, name), [acted[n * len(acted) // count] for n in range(count)]))
             if tried:
                 better, worse = (sum(sign * (row["fault"] - 1) > LEVEL for row in tried) for sign in (-1, 1))
@@ -170,5 +172,13 @@ def untuned(study: Study) -> None:
     compare(study, whole_and_cropped(study.data.glob("debian/untuned/*")))
 
 
+def relief(study: Study) -> None:
+    """Only materials have a height map. Their slopes, with the wide blends of broad relief and then without."""
+    benchmark_layout.relief(study)
+    (without := study.runs / "usual-blends").mkdir(exist_ok=True)
+    with patch("texnets.quilting.blends.BROAD", USUAL):
+        benchmark_layout.relief(replace(study, runs=without))
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, (surveyed, untuned), steps=0)
+    run_sections(__doc__, (surveyed, untuned, relief), steps=0)

@@ -25,7 +25,6 @@ Sign = Literal[1, -1]
 FITTER = 2
 MIRRORS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 PITCH = 0.55  # of the side of a square of the exemplar's area
-PLANK_PITCH = 0.4  # pieces of planks move one way alone, so longer ones would have too few places to come from
 LARGEST_PITCH = 0.6  # of each side
 LEAST_PITCH, SHRINKING = 0.1, 0.9  # pieces shrink by this factor until they have `ROOM`, down to that pitch
 ROOM = 0.12  # least share of the exemplar in which a piece's middle can lie
@@ -108,7 +107,7 @@ def _grid(analysis: Analysis, cell: int | None) -> dict[str, Any]:
     )
     assert period
     side, cell_size = math.sqrt(size[0] * size[1]), size[0] / unusable.shape[1]
-    wanted = cell or (PLANK_PITCH if analysis.findings.joints else PITCH) * side
+    wanted = cell or PITCH * side
 
     def fitting(pitch: float) -> list[float]:
         return [min(pitch, LARGEST_PITCH * each) for each in size]
