@@ -10,6 +10,7 @@ from texnets.analysis import Corrections, analyse
 from texnets.analysis.border import find_border
 from texnets.data.wrapping import wraps
 from texnets.files.reading import read_image
+from texnets.generators import Plane, Quilt, Window
 from texnets.pictures import blur, to_picture
 from texnets.settings.schema import CORRECTIONS
 
@@ -122,6 +123,14 @@ def test_real_materials_wrap_and_their_crops_do_not():
         picture = read_image(SHARED / "real" / f"{name}.jpg")
         assert wraps(picture) == (True, True), name
         assert wraps(picture[:, 100:800, 150:850]) == (False, False), name
+
+
+@needs_shared
+def test_a_tartan_is_drawn_with_straight_threads_and_every_band():
+    tartan, repeat = read_image(SHARED / "inputs" / "layout" / "tartan.jpg"), 160
+    sample = Quilt.from_picture(tartan, choices=2).sketch(Plane(0), Window(0, 0, 5 * repeat, 5 * repeat))
+    differences = blur(sample - sample.roll((repeat, repeat), (1, 2)), 2)
+    assert (differences.abs().amax(0) > 0.1).float().mean() < 0.001
 
 
 @needs_shared

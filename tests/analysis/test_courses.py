@@ -5,7 +5,6 @@ import torch
 from tiny import blobs, settings
 
 import texnets
-from texnets.analysis import analyse
 from texnets.analysis.courses import origin_on_joints
 from texnets.analysis.splicing import spliced
 from texnets.pictures import to_picture
@@ -35,11 +34,6 @@ def test_every_long_joint_runs_the_whole_way(axis):
     dark = torch.max_pool1d(((sample.T if axis else sample) < 0.27).float().T, 7, 1).mean(0)
     whole, broken = dark > 0.9, (dark > 0.4) & (dark < 0.9)
     assert (whole[1:] & ~whole[:-1]).sum() >= 3 * len(JOINTS) - 1 and not broken.any()
-
-
-def test_a_wall_that_repeats_exactly_needs_no_courses():
-    assert analyse(wall()).findings.courses == 0
-    assert analyse(wall().repeat(1, 2, 2)).findings.courses is None
 
 
 def test_seams_are_laid_near_joints():

@@ -178,8 +178,7 @@ def _with_courses(analysis: Analysis, may: Corrections) -> Analysis:
             how = f"spliced it to wrap across its lines, at {picture.shape[2]} px"
             analysis = analysis.changed("splice", how, *((picture, unusable) if axis else (picture.mT, unusable.T)))
             analysis = analysis.found(wraps=tuple(wrapping))
-        # In an exact repeat, every course has a twin to continue it.
-        if has_uneven_courses(upright) and analysis.findings.courses is None and not exact_repeat(picture):
+        if has_uneven_courses(upright) and analysis.findings.courses is None:
             analysis = analysis.found(courses=axis)
         may_reorder = may.splice is not False and wrapping[1 - axis] and analysis.findings.along is None
         if may_reorder and (joints := find_planks(picture, upright)):
