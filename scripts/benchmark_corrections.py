@@ -102,7 +102,7 @@ DETECTORS = {
     "tilt": switched("shear", faults.mismatch),
     "exact repeat": switched("splice", faults.mismatch, "repeats"),
     "uneven lines": switched("splice", faults.mismatch, "lines"),
-    "courses": standing_in(has_courses, faults.mismatch, lambda _: False, "analysis.has_uneven_courses"),
+    "courses": standing_in(has_courses, faults.broken_joints, lambda _: False, "analysis.has_uneven_courses"),
     "planks": standing_in(lambda _, plan: plan.joints, faults.repetition, lambda *_: (), "analysis.find_planks"),
     "bond": standing_in(has_a_bond, faults.mismatch, lambda maps: maps, *STRESSING),
     "weave": Detector(lambda _, plan: plan.weave, faults.slipped_threads, "reweave"),
