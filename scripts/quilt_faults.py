@@ -41,7 +41,8 @@ class Trial:
     def on_cuts(self, maps: Tensor) -> float:
         """The mean of (C, h, w) maps of the collage, along its cuts."""
         cover = self.collage.cover[0, :1]
-        return float((maps * cover * (1 - cover)).mean() / (cover * (1 - cover)).mean())
+        on_a_cut = cover * (1 - cover)
+        return float((maps * on_a_cut).mean() / on_a_cut.mean())
 
     def unevenness(self, maps: Tensor) -> float:
         """The spread of the local mean of (1, h, w), over its mean."""
@@ -72,8 +73,8 @@ def line_share(picture: Tensor, along: int) -> float:
 def broken_joints(trial: Trial) -> float:
     """How much weaker long lines are in the quilt than in the photograph."""
     photograph = trial.network.photograph.small()[:3]
-    along = max((1, 2), key=lambda each: line_share(photograph, each))
-    return line_share(photograph, along) / line_share(trial.sample, along)
+    share, along = max((line_share(photograph, each), each) for each in (1, 2))
+    return share / line_share(trial.sample, along)
 
 
 def blotches(trial: Trial) -> float:

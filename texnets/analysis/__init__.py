@@ -80,19 +80,17 @@ def _painted_over(picture: Tensor, holes: Tensor) -> Tensor:
 
 def _in_whole_repeats(analysis: Analysis, may: Corrections) -> Analysis:
     """A pattern that repeats exactly wraps after a whole number of repeats, however its borders happen to look."""
-    wrapping, repeats = (
-        list(analysis.findings.wraps),
-        (exact_repeat(analysis.picture), exact_repeat(analysis.picture.mT)),
-    )
+    wrapping = list(analysis.findings.wraps)
+    repeats = exact_repeat(analysis.picture), exact_repeat(analysis.picture.mT)
     for axis, (repeat, side) in enumerate(zip(repeats, analysis.size)):
         if repeat is None:
             continue
-        wrapping[axis] = side % repeat == 0 or may.splice is not False
-        if side % repeat and may.splice is not False:
-            whole = side // repeat * repeat
+        whole = side // repeat * repeat
+        if whole < side and may.splice is not False:
             kept = torch.arange(max(whole, LEAST_REPEATS * repeat)) % whole
             both = (each.index_select(-1 - axis, kept) for each in (analysis.picture, analysis.unusable))
             analysis = analysis.changed("splice", "made it a whole number of its repeats", *both)
+        wrapping[axis] = analysis.size[axis] % repeat == 0
     return analysis.found(wraps=tuple(wrapping))
 
 
