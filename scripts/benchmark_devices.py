@@ -47,9 +47,9 @@ def pace(set_up: Path, seconds: float, threads: int, *, busy: bool, shares: bool
     step, rates, used, before = GeneratorModule.training_step, [], [], torch.get_num_threads()
 
     def until_time_is_up(module: GeneratorModule, batch: int) -> None:
-        module.stop_requested = module.seconds >= seconds
+        module.stop_requested = module.budget.seconds >= seconds
         step(module, batch)
-        rates.append(module.step / module.seconds)
+        rates.append(module.step / module.budget.seconds)
         used.append(torch.get_num_threads())
 
     with ExitStack() as stack:

@@ -7,7 +7,6 @@ import sys
 import traceback
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
 
 from texnets.errors import TexnetsError, first_line
 
@@ -25,11 +24,6 @@ def enter(table: dict[str, type], name: str, kind: type, what: str) -> None:
     if (holder.__module__, holder.__qualname__) != (kind.__module__, kind.__qualname__):
         raise TexnetsError(f"there is already a {what} named '{name}', from {holder.__module__}. Choose another name.")
     table[name] = kind
-
-
-def legacy(name: str) -> Any:
-    """A module of `texnets.legacy`, which is loaded like a plug-in: only when an old file or setting asks for it."""
-    return importlib.import_module(f"texnets.legacy.{name}")
 
 
 def load_file(source: str) -> None:

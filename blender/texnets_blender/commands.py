@@ -72,7 +72,7 @@ def steps(request: Request) -> Steps:
         run = request.folder / "runs" / _run_name(request.source)
         if (run, request.minutes) not in _trained or not (run / GENERATOR_FILE).exists():
             budget = f"--minutes={request.minutes:g}" if request.minutes else "--steps=0"
-            yield "Training", ["train", "--resume", budget, f"--out={run}", "--", request.source]
+            yield "Training", ["train", "--model=endless", "--resume", budget, f"--out={run}", "--", request.source]
             _trained.add((run, request.minutes))
         generator = str(run)
     info = json.loads((yield "Reading the generator", ["info", "--json", "--", generator]))

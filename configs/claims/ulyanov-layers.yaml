@@ -1,13 +1,16 @@
 # Ulyanov's own layers under the terms of ulyanov-joint.yaml, small enough for a minute on one core.
+format_version: 4  # so these are all of its terms
 model: ulyanov
 features: resnet18
-generator: {scales: 5, width: 8, noise: 3}
+generator: {scales: 5, width: 8, noise: 3, waves: 0}
 loss:
   gram: {weight: 1, root: true}
   shifted_gram: {weight: 0.1, root: true, offsets: [2, 4, 8]}
   spectrum: 0.5
-  diversity: 0
-  grid: 0
+batch: 1
+beta1: 0.9
+weight_decay: 0
+average: 0
 as_is: true
 exemplar_size: 128
 crop: 96

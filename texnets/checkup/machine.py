@@ -8,13 +8,13 @@ from typing import Any
 import torch
 
 import texnets
-from texnets.features import choose_features
-from texnets.features.weights import HUGGING_FACE, torchvision_url, weights_at_hand
+from texnets.features.weights import download_address, weights_at_hand
 from texnets.hardware.gpus import Fault, card_by_driver, cuda_fault, pip_command
 from texnets.hardware.memory import gpu_memory
 from texnets.runtime import Runtime, device_count
+from texnets.settings.schema import DEFAULT_FEATURES
 
-WEIGHTS = {"vgg19": "training on a GPU, and evaluate", "vgg16": "evaluate", "resnet18": "training on a CPU"}
+WEIGHTS = {"vgg16": "training, and DISTS", "vgg19": "the papers' recipes, Gram error and patch error"}
 # An extra's use, and its packages with the modules that they bring.
 EXTRAS = {
     "ONNX export": {"onnx": "onnx", "onnxscript": "onnxscript", "onnxruntime": "onnxruntime"},
@@ -51,8 +51,7 @@ def _precision(runtime: Runtime) -> dict[str, str]:
 
 def _weights(name: str) -> dict[str, str | None]:
     path = weights_at_hand(name)
-    source = f"https://huggingface.co/{HUGGING_FACE[name]}" if name in HUGGING_FACE else torchvision_url(name)
-    return {"path": str(path) if path else None, "source": source, "use": WEIGHTS[name]}
+    return {"path": str(path) if path else None, "source": download_address(name), "use": WEIGHTS[name]}
 
 
 def _missing_extras() -> dict[str, str]:
@@ -63,7 +62,6 @@ def _missing_extras() -> dict[str, str]:
 def describe_machine(device: str) -> dict[str, Any]:
     """The facts of `texnets doctor --json`. A device that is asked for and cannot be used raises."""
     runtime, fault = Runtime.choose(device), cuda_fault()
-    features, reason = choose_features("auto", runtime.device)
     build = f"CUDA {torch.version.cuda}" if torch.version.cuda else "ROCm" if torch.version.hip else "no CUDA"
     return {
         "versions": {
@@ -75,7 +73,7 @@ def describe_machine(device: str) -> dict[str, Any]:
         },
         "device": _device(runtime, device, fault),
         "precision": _precision(runtime),
-        "features": {"name": features, "reason": reason},
+        "features": {"name": DEFAULT_FEATURES, "reason": "the default on every device"},
         "weights": {name: _weights(name) for name in WEIGHTS},
         "missing_extras": _missing_extras(),
         "problems": [asdict(fault)] if fault and device != "cpu" else [],

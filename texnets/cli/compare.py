@@ -6,7 +6,7 @@ from pathlib import Path
 from texnets.cli.arguments import Parser
 from texnets.settings.parsing import parse_seeds
 
-DEFAULT_METHODS = ("endless", "ulyanov", "optimize")
+DEFAULT_METHODS = ("pyramid", "endless", "optimize")
 
 
 def configure(parser: Parser) -> None:

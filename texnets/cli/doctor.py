@@ -52,8 +52,7 @@ def _run_trials(arguments: Namespace, report: dict[str, Any]) -> list[dict[str, 
     device = report["device"]["type"]
     config = validate(TrainConfig, {"device": device, "devices": arguments.devices})
     check_devices(config)
-    at_hand = [name for name in (report["features"]["name"], "resnet18") if report["weights"][name]["path"]]
-    features = "auto" if arguments.full else [*at_hand, WITHOUT_WEIGHTS][0]
+    features = config.features if arguments.full or report["weights"][config.features]["path"] else WITHOUT_WEIGHTS
     work: dict[str, Callable[[], float | None]] = {
         model: partial(train_and_sample, model, device, config.devices, features)
         for model in (GENERATORS if arguments.full else [config.model])

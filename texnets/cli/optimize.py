@@ -13,7 +13,7 @@ def configure(parser: Parser) -> None:
     parser.setting("--steps", "N", "evaluations of the loss at each scale (default 200)")
     parser.setting("--seed", "S", "default 0")
     parser.setting("--tile", None, "wrap around without a seam")
-    parser.setting("--features", "NAME", "loss network: auto (default), vgg19, resnet18, random, ...")
+    parser.setting("--features", "NAME", "loss network: vgg16 (default), vgg19, resnet18, random, ...")
     parser.setting("--optimizer", "NAME", "lbfgs (default), adam, l-bfgs-b, tnc or cg")
     parser.setting("--start", "NAME", "noise, uniform, low-frequency, blurred, lines, chequerboard, or a file")
     parser.setting("--content", "IMAGE", "a picture to restyle or, with a larger --size, to enhance")

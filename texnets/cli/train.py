@@ -20,24 +20,27 @@ def configure(parser: Parser) -> None:
     parser.usage = "texnets train EXEMPLAR... [options]"
     parser.epilog = "Any config key is a flag too, such as --lr 0.01 or --loss.spectrum 0.1; see --print-config."
     parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help=SUPPRESS)
-    parser.setting("--model", "NAME", "endless (default), ulyanov, johnson, sgan, psgan, multiclass, draw")
-    parser.setting("--minutes", "M", "training time (default 0.5 for endless, and 2 for the others)")
+    parser.setting("--model", "NAME", "pyramid (default), ulyanov, johnson, sgan, psgan, multiclass, draw, endless")
+    parser.setting("--minutes", "M", "training time (default 2; 0.5 for endless, which quilts the photograph)")
     parser.setting("--steps", "N", "train for a number of updates instead; 0 only sets up")
-    parser.setting("--features", "NAME", "loss network: auto (default), vgg19, vgg16, resnet18, random, ...")
+    parser.setting("--features", "NAME", "loss network: vgg16 (default), vgg19, resnet18, random, ...")
     parser.setting("--seed", "S", "seed of the training run (default 0)")
     parser.setting("--exemplar-size", "PX", "scale the photograph's longer side down to this")
     parser.setting("--as-is", None, "no correction of any kind; --flatten false and the like turn off one")
     parser.setting("--lattice", "KIND", "auto (default), none, 1d, 2d, or vectors in px: X,Y or X,Y,X,Y")
     parser.setting("--material", None, "EXEMPLAR is a folder or zip of maps (recognised by itself)")
+    parser.setting("--together", None, "one generator for all the exemplars, or for a folder's textures")
     parser.setting("--corners", "X,Y,...", "use this quadrilateral, seen square-on")
     parser.setting("--ignore", "MASK", "leave out what is white in MASK")
-    parser.setting("--along", "AXIS", "x or y: a strip, which keeps what changes across it")
-    parser.setting("--labels", "MAP", "the kinds in the photograph by colour, or auto; for sample --guide")
+    parser.setting("--along", "AXIS", "endless: x or y, for a strip that keeps what changes across it")
+    parser.setting("--labels", "MAP", "endless: the photograph's kinds by colour, or auto; for sample --guide")
     parser.setting("--content", "FOLDER", "pictures on which johnson learns to restyle")
     parser.setting("--devices", "N", "GPUs or CPU processes: all on one run, or a photograph each")
     parser.switches |= {f"--{name}" for name in ("trim", "flatten", "straighten", "shear", "splice", "reweave")}
     parser.add_argument("--each", action="store_true", help="a run for each material or photograph under a folder")
-    parser.add_argument("--config", metavar="FILE", help="YAML settings; flags override them")
+    parser.add_argument(
+        "--config", metavar="FILE", help="YAML settings, or a recipe such as ulyanov-joint; flags override"
+    )
     parser.add_argument("--out", metavar="DIR", help="run folder (default checkpoints/<exemplar>-<model>)")
     parser.add_argument("--resume", action="store_true", help="continue the run in that folder, or start it")
     parser.add_argument("--overwrite", action="store_true", help="replace the run in that folder")
@@ -49,35 +52,33 @@ def run(arguments: Namespace) -> int:
     from texnets.settings.schema import TrainConfig, validate
 
     given = layer(read_config(arguments.config), arguments.settings)
-    stated = validate(TrainConfig, given)  # A typo is named before Lightning's slow import.
-    named = arguments.exemplars or stated.exemplars
+    config = validate(TrainConfig, given)  # A typo is named before Lightning's slow import.
+    named = arguments.exemplars or config.exemplars
     if arguments.each and not arguments.print_config:
-        _check_each(named, stated, arguments)
+        _check_each(named, config, arguments)
     if not (arguments.resume or arguments.print_config):  # A resumed run has settings of its own.
-        check_tasks(stated.devices, stated.num_nodes)
+        check_tasks(config.devices, config.num_nodes)
 
-    from texnets.training.planning import module_class, resolve, sources_of
+    from texnets.training.resolving import stated
     from texnets.training.train import default_folder
+    from texnets.training.training_data import sources_of
 
-    config = resolve(given)
     if arguments.print_config:
         print(_config_text(given, named), end="")
         return 0
     if arguments.each:
-        return _train_library(named, given, arguments, config)
-    if len(named) > 1 and not module_class(config).many_textures:
+        return _train_library(named, arguments, config)
+    if len(named) > 1 and not stated(given).together:
         return _train_each(named, given, arguments, config)
-    folder = (
-        Path(arguments.out).expanduser() if arguments.out else default_folder(sources_of(named, given), config.model)
-    )
-    _train(named, given, folder, arguments.resume, arguments.overwrite)
+    folder = Path(arguments.out or default_folder(sources_of(named, given), given, arguments.resume)).expanduser()
+    _train(named, arguments, folder)
     return 0
 
 
 def _config_text(given: dict[str, Any], exemplars: list[str]) -> str:
     """Every setting. `material` stays open unless the exemplar decides it, so that the text can serve as a config."""
     from texnets.settings.config_files import config_text
-    from texnets.training.planning import resolve
+    from texnets.training.resolving import resolve
     from texnets.training.training_data import recognise_material
 
     if len(exemplars) == 1 and Path(exemplars[0]).expanduser().exists():
@@ -87,11 +88,12 @@ def _config_text(given: dict[str, Any], exemplars: list[str]) -> str:
     return text.replace("\nmaterial: false\n", "\nmaterial: auto\n") if undecided else text
 
 
-def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bool, overwrite: bool) -> None:
+def _train(exemplars: list[str], arguments: Namespace, folder: Path) -> None:
     from texnets.training.run_folder import RunFolder
     from texnets.training.train import train
 
-    train(exemplars, config=given, out=folder, resume=resume, overwrite=overwrite)
+    switches = {"resume": arguments.resume, "overwrite": arguments.overwrite}
+    train(exemplars, config=arguments.config, out=folder, **switches, **arguments.settings)
     if launch_rank() == 0:
         print(RunFolder(folder).sample, RunFolder(folder).generator, sep="\n", flush=True)
 
@@ -99,9 +101,12 @@ def _train(exemplars: list[str], given: dict[str, Any], folder: Path, resume: bo
 def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespace, config: "TrainConfig") -> int:
     """One run for each exemplar, under --out. A bad one is named at the start and skipped."""
     from texnets.training.distributed import check_devices, several
+    from texnets.training.resolving import resolve
     from texnets.training.train import default_folder
     from texnets.training.training_data import check_exemplar
 
+    if not arguments.resume:
+        resolve(given)  # A typo would otherwise fail every run.
     check_devices(config)
     folders: dict[str, Path] = {}
     failed = []
@@ -113,7 +118,9 @@ def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespac
     for exemplar in dict.fromkeys(exemplars):
         try:
             check_exemplar(exemplar, given)
-            folder = default_folder([exemplar], config.model, Path(arguments.out or "checkpoints").expanduser())
+            folder = default_folder(
+                [exemplar], given, arguments.resume, Path(arguments.out or "checkpoints").expanduser()
+            )
             twins = sum(other.name.startswith(folder.name) for other in folders.values())
             folders[exemplar] = folder.with_name(f"{folder.name}-{twins + 1}") if twins else folder
         except TexnetsError as error:
@@ -125,7 +132,7 @@ def _train_each(exemplars: list[str], given: dict[str, Any], arguments: Namespac
     else:
         for exemplar, folder in folders.items():
             try:
-                _train([exemplar], given, folder, arguments.resume, arguments.overwrite)
+                _train([exemplar], arguments, folder)
             except WeightsError:
                 raise
             except TexnetsError as error:
@@ -147,11 +154,12 @@ def _check_each(named: list[str], stated: "TrainConfig", arguments: Namespace) -
         raise TexnetsError("--each tells materials from photographs by their names. Leave out --material.")
 
 
-def _train_library(named: list[str], given: dict[str, Any], arguments: Namespace, config: "TrainConfig") -> int:
+def _train_library(named: list[str], arguments: Namespace, config: "TrainConfig") -> int:
     from texnets.training.distributed import several
     from texnets.training.library import Library
 
-    library = Library(named[0], Path(arguments.out or "checkpoints").expanduser(), given, arguments.overwrite)
+    out = Path(arguments.out or "checkpoints").expanduser()
+    library = Library(named[0], out, arguments.config, arguments.settings, arguments.overwrite)
     waiting = library.unfinished(_share(library.runs, config))
     try:
         if several(config):

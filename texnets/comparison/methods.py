@@ -22,11 +22,11 @@ from texnets.metrics.sample_mean import centre
 from texnets.plugins import CURE
 from texnets.runtime import derive_seed
 from texnets.sampling.texture_generator import TextureGenerator, load
-from texnets.settings.config_files import layer, read_config
+from texnets.settings.config_files import layer, read_config, shipped_configs
 from texnets.settings.schema import OptimizeConfig
 from texnets.training.callbacks import Milestones
 from texnets.training.optimize import DEFAULT_STEPS, optimize, resolve_iterative
-from texnets.training.planning import resolve
+from texnets.training.resolving import resolve
 from texnets.training.run_folder import RunFolder
 from texnets.training.train import train
 
@@ -164,7 +164,7 @@ def _read_spec(
     if spec in (*GENERATORS, "optimize"):
         return [_configured(name or spec, {"model": spec}, layer(shared, changes), changes)]
     files = generators_in(spec) if spec != "gmic" else []
-    if path.suffix and not (files or path.is_dir()):
+    if (path.suffix or spec in shipped_configs()) and not (files or path.is_dir()):
         return [_configured(name or path.stem, read_config(spec), layer(shared, changes), changes)]
     if not (spec == "gmic" or files or (spec and path.is_dir())):
         raise unknown("method", spec, [*GENERATORS, "optimize", "gmic", "FILE.yaml", "FOLDER"], CURE)

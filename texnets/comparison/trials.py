@@ -23,9 +23,10 @@ from texnets.metrics.far_view import FAR_METRICS, MOST_ACROSS
 from texnets.pictures import quantise
 from texnets.runtime import derive_seed
 from texnets.settings.config_files import layer
-from texnets.settings.schema import DEFAULT_MINUTES, WORKING_SIZE, TrainConfig, validate
+from texnets.settings.schema import WORKING_SIZE, TrainConfig, validate
 
 log = logging.getLogger(__name__)
+MINUTES = 2.0  # for each method, unless a budget is given
 DEFAULT_ACROSS = 2
 LEAST_ACROSS = 1.5  # exemplars; a smaller picture has no layout of its own to judge
 CURVE_MEASURES = ("dists", "spectrum_error")  # the first whose weights are at hand
@@ -90,7 +91,7 @@ def compare(
     """
     if not 1 <= across <= MOST_ACROSS:
         raise TexnetsError(f"--across is {across}. Give a number of exemplars from 1 to {MOST_ACROSS}.")
-    shared = layer({"minutes": DEFAULT_MINUTES, "exemplar_size": WORKING_SIZE}, settings)
+    shared = layer({"minutes": MINUTES, "exemplar_size": WORKING_SIZE}, settings)
     shared["exemplar_size"] = shared["exemplar_size"] or WORKING_SIZE  # Left to themselves, the methods differ.
     common, cases = validate(TrainConfig, shared), find_cases(exemplars)
     chosen = read_methods(methods, variants, shared, cases)

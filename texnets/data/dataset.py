@@ -11,7 +11,7 @@ from PIL import Image
 from torch import Tensor
 
 from texnets.data.exemplars import Texture, label_of, list_images, name_of
-from texnets.data.framing import Corners, read_mask, working_size
+from texnets.data.framing import Corners, read_mask
 from texnets.data.labels import read_labels
 from texnets.data.listing import is_collection, list_pictures, skipping_notes
 from texnets.data.materials import MAX_VALUES, Map, Stack, read_maps, read_photograph
@@ -20,7 +20,7 @@ from texnets.errors import TexnetsError
 from texnets.files.archives import Member
 from texnets.files.encoding import CUT_OUT, UNIT, Encoding
 from texnets.files.reading import ImageSource, over_mean, read_image
-from texnets.pictures import quantise, resize
+from texnets.pictures import quantise
 from texnets.settings.parsing import parse_corners
 
 MAX_TEXTURES = 256
@@ -53,8 +53,10 @@ class Dataset:
         encodings = self.encodings or [Encoding()] * len(counts)
         return [encoding.bits for encoding, count in zip(encodings, counts) for _ in range(count)]
 
-    def scaled(self, limit: int) -> "Dataset":
-        return self.changed(lambda image: resize(image, *working_size((image.shape[2], image.shape[1]), limit)))
+    def as_one_texture(self) -> "Dataset":
+        """With every photograph as a view of the first texture."""
+        names = tuple(name for texture in self.textures for name in texture.image_names)
+        return replace(self, textures=[replace(self.textures[0], images=self.images, image_names=names)])
 
     def changed(self, change: Callable[[Tensor], Tensor]) -> "Dataset":
         """The same textures, with `change` applied to every photograph."""
@@ -160,7 +162,11 @@ def _alike(stacks: list[Stack], alpha: bool, notes: list[str]) -> list[Stack]:
     """Photographs with the same channels and one encoding, as one generator needs them."""
     with_alpha = sum(len(stack.layers) > 1 for stack in stacks)
     if with_alpha and (not alpha or with_alpha < len(stacks)):
-        cause = "Only some of the images have alpha" if alpha else "This model cannot learn alpha, as endless can"
+        cause = (
+            "Only some of the images have alpha"
+            if alpha
+            else "This model cannot learn alpha, as pyramid and endless can"
+        )
         notes.append(f"{cause}. It is left out, and what is transparent takes the mean colour.")
         stacks = list(map(_opaque, stacks))
     encodings = [stack.layers[0].encoding for stack in stacks]

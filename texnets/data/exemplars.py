@@ -3,9 +3,11 @@
 import logging
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import torch
+import torch.nn.functional as F
 from PIL import Image
 from torch import Tensor
 
@@ -19,6 +21,8 @@ from texnets.pictures import mirrored_window, resize
 from texnets.runtime import pick
 
 log = logging.getLogger(__name__)
+MOST_COVERING = 16  # crops
+PLACES_A_SIDE = 16  # of a crop, at which one may begin in a photograph with a mask
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,36 @@ class Texture:
     ignored: Tensor | None = None  # (H, W), true where the first photograph must not be used
     image_names: tuple[str, ...] = ()  # of the photographs, in order
     labels: Labels | None = None  # the kinds in the first photograph
+
+    @cached_property
+    def _ignored_above_and_left(self) -> Tensor:
+        assert self.ignored is not None
+        return F.pad(self.ignored.cumsum(0).cumsum(1), (1, 0, 1, 0))
+
+    def _clear_places(self, side: int) -> list[list[int]]:
+        """(y, x) of the crops that show least of what is ignored: at least half of those on a fine grid."""
+        table, step = self._ignored_above_and_left, max(side // PLACES_A_SIDE, 1)
+        tops, lefts = (torch.arange(0, max(length - side, 1), step) for length in table.shape)
+        rows = table[(tops + side).clamp(max=table.shape[0] - 1)] - table[tops]
+        shown = rows[:, (lefts + side).clamp(max=table.shape[1] - 1)] - rows[:, lefts]
+        return ((shown <= shown.median()).nonzero() * step).tolist()
+
+    def random_crops(self, count: int, side: int, random: torch.Generator) -> Tensor:
+        """`random_crops` of its photographs, away from what is ignored."""
+        if self.ignored is None:
+            return random_crops(self.images, count, side, random)
+        places = self._clear_places(side)
+        return self._crops_at([places[pick(len(places), random)] for _ in range(count)], side)
+
+    def covering_crops(self, side: int) -> Tensor:
+        """`covering_crops` of its photographs, away from what is ignored."""
+        if self.ignored is None:
+            return covering_crops(self.images, side)
+        places = self._clear_places(side)
+        return self._crops_at(places[:: -(-len(places) // MOST_COVERING)], side)
+
+    def _crops_at(self, places: list[list[int]], side: int) -> Tensor:
+        return torch.stack([mirrored_window(self.images[0], x, y, side, side) for y, x in places])
 
 
 def name_of(source: ImageSource | Member) -> str:
@@ -77,7 +111,7 @@ def random_crops(images: list[Tensor], count: int, side: int, random: torch.Gene
     return torch.stack(crops)
 
 
-def covering_crops(images: list[Tensor], side: int, most: int = 16) -> Tensor:
+def covering_crops(images: list[Tensor], side: int, most: int = MOST_COVERING) -> Tensor:
     """Up to `most` crops on an even grid, which count a photograph's borders as much as its middle."""
     crops = []
     for image in images:

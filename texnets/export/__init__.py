@@ -15,7 +15,6 @@ from texnets.export.tiles import tile_files, to_tiles
 from texnets.files.atomic import ensure_writable, remove, together, write_bytes
 from texnets.files.gamuts import NAMES
 from texnets.files.protection import check_free, check_not_an_input
-from texnets.plugins import legacy
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact
 from texnets.sampling.map_files import report_clipping
@@ -74,8 +73,6 @@ def export(
         raise TexnetsError(f"{path} is a file, and the {kind} export is a folder. Give --out a folder's name.")
     if not chosen.is_folder and path.is_dir():
         raise TexnetsError(f"{path} is a folder. Give --out a file name.")
-    if kind in ("shader", "tiles") and artifact.network.page == "texnets.legacy.page":
-        artifact = legacy("rebuilding").as_a_quilt(artifact)
     options = parse_seed(seed or 0), None if size is None else parse_size(size)
     check_not_an_input(path)
     ensure_writable(path if path.is_dir() else path.parent)

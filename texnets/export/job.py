@@ -32,12 +32,10 @@ def block_side(network: Generator) -> int:
 
 
 def matched_network(job: Job, kind: str) -> Quilt:
-    """The job's generator, for an export that is built on matched pieces."""
-    network = job.artifact.network
-    if isinstance(network, Quilt):
-        return network
-    found = "has scattered pieces or none" if network.exports_its_hash else f"is {job.artifact.metadata.architecture}"
+    """The job's generator, for an export that is built on a quilt's pieces."""
+    if isinstance(job.artifact.network, Quilt):
+        return job.artifact.network
     raise TexnetsError(
-        f"the {kind} export needs an endless generator with matched pieces, and this one {found}. "
-        "Train again with the default settings; --steps 0 takes seconds."
+        f"the {kind} export needs an endless generator, and this one is {job.artifact.metadata.architecture}.\n"
+        "Use --format onnx, pt2 or glb, or train with --model endless, whose file holds the photograph."
     )

@@ -11,7 +11,6 @@ from torch import Tensor
 from texnets.data.materials import COLOURS, PLAIN, encodings_of
 from texnets.files import encoders
 from texnets.files.encoding import Encoding
-from texnets.generators.quilt import Quilt
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Metadata
 
@@ -48,11 +47,6 @@ def map_pictures(metadata: Metadata) -> list[MapPicture]:
         earlier = sum(picture.identifier.rstrip("0123456789") == word for picture in pictures)
         pictures.append(MapPicture(name or role, f"{word}{earlier + 1}" if earlier else word, channels, encoding))
     return pictures
-
-
-def photograph_of(network: Quilt) -> Tensor:
-    """The (C, H, W) exemplar that a generator holds, as set-up cleaned it."""
-    return network.photograph.decode(network.photograph.planes[None].float())[0]
 
 
 def as_shown(image: Tensor, metadata: Metadata) -> Tensor:

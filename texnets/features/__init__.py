@@ -9,11 +9,10 @@ from texnets.errors import unknown
 from texnets.features import classifiers
 from texnets.features.banks import BANKS, bank, is_bank
 from texnets.features.network import FeatureNetwork
-from texnets.features.weights import weights_on_disk
+from texnets.settings.schema import DEFAULT_FEATURES
 
 __all__ = ["FeatureNetwork", "load_features"]
 
-FALLBACK = "resnet18"  # what `auto` takes when VGG-19 is not to be had
 CLASSIFIERS = {
     "vgg19": classifiers.vgg,
     "vgg16": classifiers.vgg,
@@ -27,17 +26,9 @@ CLASSIFIERS = {
 }
 
 
-def choose_features(name: str, device: torch.device) -> tuple[str, str]:
-    """The network that `name` stands for, and why."""
-    if name != "auto":
-        if name not in CLASSIFIERS and not is_bank(name):
-            raise unknown("loss network", name, ["auto", *CLASSIFIERS, *BANKS, "random-5x5", "random-linear"])
-        return name, "as asked"
-    if weights_on_disk("vgg19"):
-        return "vgg19", "its weights are on disk"
-    if device.type != "cpu":
-        return "vgg19", "a GPU is present; its weights are a download of 548 MB"
-    return FALLBACK, "no usable GPU and no VGG-19 weights on disk; it is a smaller download and faster on a CPU"
+def check_name(name: str) -> None:
+    if name not in CLASSIFIERS and not is_bank(name):
+        raise unknown("loss network", name, [*CLASSIFIERS, *BANKS, "random-5x5", "random-linear"])
 
 
 def load_features(
@@ -56,7 +47,8 @@ def load_features(
     The k-means and PCA banks learn from `exemplar`, (3, H, W). `weights` insists on those that an earlier
     network gave as its own `weights`.
     """
-    name, _ = choose_features(name, torch.device("cpu"))
+    name = DEFAULT_FEATURES if name == "auto" else name
+    check_name(name)
     with torch.random.fork_rng(devices=[]):
         backbone = bank(name, exemplar) if is_bank(name) else CLASSIFIERS[name](name, pooling, weights)
     return FeatureNetwork(name, backbone, layers or backbone.taps[:depth], content)

@@ -14,6 +14,7 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 
 from texnets.errors import WeightsError, first_line
+from texnets.features import vgg16
 from texnets.files.atomic import ensure_writable
 
 log = logging.getLogger(__name__)
@@ -27,12 +28,20 @@ def torchvision_url(name: str) -> str:
     return get_model_weights(name)["IMAGENET1K_V1"].url
 
 
+def download_address(name: str) -> str:
+    if name == "vgg16":
+        return vgg16.address()
+    return f"https://huggingface.co/{HUGGING_FACE[name]}" if name in HUGGING_FACE else torchvision_url(name)
+
+
 def _hub_path(name: str) -> Path:
     return Path(torch.hub.get_dir()) / "checkpoints" / torchvision_url(name).rsplit("/", 1)[-1]
 
 
 def weights_on_disk(name: str) -> Path | None:
     folder = os.environ.get("TEXNETS_WEIGHTS")
+    if folder and not Path(folder).expanduser().is_dir():
+        raise WeightsError(f"TEXNETS_WEIGHTS names {folder}, which is not a folder. Correct it, or unset it.")
     supplied = [Path(folder).expanduser() / (name + end) for end in (".safetensors", ".pth")] if folder else []
     return next((path for path in [*supplied, _hub_path(name)] if path.is_file()), None)
 
@@ -41,6 +50,8 @@ def weights_at_hand(name: str) -> Path | None:
     """Where `name`'s weights are, if loading them needs no download."""
     from huggingface_hub import try_to_load_from_cache
 
+    if name == "vgg16" and vgg16.cached().is_file():
+        return weights_on_disk(name) or vgg16.cached()
     cached = try_to_load_from_cache(HUGGING_FACE[name], "model.safetensors") if name in HUGGING_FACE else None
     return weights_on_disk(name) or (Path(cached) if isinstance(cached, str) else None)
 
@@ -65,6 +76,8 @@ def _read(path: Path) -> dict[str, Tensor]:
 def _from_hugging_face(name: str) -> dict[str, Tensor]:
     from huggingface_hub import hf_hub_download, try_to_load_from_cache
 
+    if name == "vgg16":
+        return vgg16.convolutions()
     cached = try_to_load_from_cache(HUGGING_FACE[name], "model.safetensors")
     if not isinstance(cached, str):
         log.info("Downloading %s from Hugging Face.", HUGGING_FACE[name])
@@ -79,7 +92,7 @@ def _from_hugging_face(name: str) -> dict[str, Tensor]:
 
 def _from_torchvision(name: str) -> dict[str, Tensor]:
     target = _hub_path(name)
-    log.info("Downloading %s from torchvision.", name)
+    log.info("Downloading %s from %s.", name, torchvision_url(name))
     ensure_writable(target.parent)  # In a read-only folder on Windows, tempfile would retry for hours.
     with tempfile.TemporaryDirectory(dir=target.parent) as folder, _time_limit():
         download = Path(folder) / target.name
@@ -98,7 +111,9 @@ def _candidates(name: str, wanted: str | None) -> Iterator[tuple[str, Path | Non
     if hub.is_file():
         yield "torchvision", hub
     source = wanted.partition(":")[0] if wanted else "timm" if name in HUGGING_FACE else "torchvision"
-    if (source == "timm" and name in HUGGING_FACE) or (source == "torchvision" and not hub.is_file()):
+    if name == "vgg16":  # Both hosts have the same weights.
+        yield "timm", None
+    elif (source == "timm" and name in HUGGING_FACE) or (source == "torchvision" and not hub.is_file()):
         yield source, None
 
 
@@ -120,8 +135,8 @@ def load_weights(name: str, model: nn.Module, wanted: str | None = None) -> str:
             if missing:
                 raise ValueError(f"it lacks {missing[0]}")
         except Exception as error:  # Network, archive and pickle readers each raise their own kinds.
-            action = f"read the {name} weights in {path}" if path else f"download the {name} weights"
-            action += f" that this run began with, {wanted}" if wanted and not path else ""
+            action = f"read the {name} weights in {path}" if path else f"download {download_address(name)}"
+            action += f" for the weights that this run began with, {wanted}" if wanted and not path else ""
             raise WeightsError(f"cannot {action} ({first_line(error)}).\n{cure}") from error
         if not wanted or wanted.partition(":")[2] == _digest(model):
             return wanted or f"{source}:{_digest(model)}"

@@ -1,12 +1,13 @@
 """What every generator offers to sampling and training."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from texnets.plane import Field, Plane, Window, noises, stack_planes
+from texnets.runtime import send
 
 
 class Generator(nn.Module):
@@ -28,22 +29,18 @@ class Generator(nn.Module):
     defaults: ClassVar[dict[str, Any]] = {}  # the settings that train a generator from outside best
     chunk = 512  # side of the pieces that sampling draws
     exports_its_hash: ClassVar[bool] = False  # whether an exported graph takes a seed, and not noise
-    page: ClassVar[str | None] = None  # the module that describes it to a web page
     one_piece: ClassVar[bool] = False  # whether a picture grows from its middle, so that it has no other windows
-
-    @classmethod
-    def class_for(cls, options: Mapping[str, Any]) -> type["Generator"]:
-        """The class that draws with these options, if the model has several."""
-        return cls
-
-    @classmethod
-    def migrated(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        """A stored file's arguments, which may be an earlier release's, as the constructor takes them today."""
-        return arguments
 
     @property
     def device(self) -> torch.device:
         return next(self.parameters()).device
+
+    def texture_shares(self, plane: Plane) -> Tensor:
+        """(B, stops, textures): the plane's blends. With none, consecutive seeds go through the textures."""
+        seeds, count = plane.seeds(self.device), len(self.textures)
+        if plane.blends is None:
+            return (seeds[:, None, None] % count == torch.arange(count, device=self.device)).float()
+        return send(plane.blends, self.device).expand(len(seeds), -1, -1)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         """The arguments of `forward` for an aligned window, with a batch of as many as `plane` stands for."""

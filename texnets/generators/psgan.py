@@ -8,11 +8,10 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from texnets.generators.layers import Palette
-from texnets.generators.pyramid import PaperOrPyramid, Pyramid
+from texnets.generators.network import Generator
 from texnets.generators.registry import register_generator
-from texnets.generators.sgan import ONLY_NOISE, DoublingStack, Kernel
-from texnets.generators.waves import SHIFT_STREAM, Harmonics, Lattices
+from texnets.generators.sgan import Depth, DoublingStack, Kernel, Layers
+from texnets.generators.waves import SHIFT_STREAM, Harmonics
 from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words
 from texnets.runtime import send
 from texnets.settings.schema import Width, Widths
@@ -40,18 +39,16 @@ def _multiples(harmonics: Sequence[Harmonics], textures: int, waves: int) -> Ten
 
 
 @register_generator("psgan")
-class PSGAN(PaperOrPyramid):
+class PSGAN(Generator):
     """Local noise, a global code and `waves` plane waves whose wave numbers follow from the code.
 
     Each of `textures` has a code. With `labelled` off, as in the paper, training draws codes at
     random and never sees a label; a seed then picks its own code unless a texture is named.
     `harmonics[t]` gives texture t's waves as whole multiples of its lattice's, if it has one.
     Other waves `start` at `random` or along the `axes`, and are learned.
-
-    With `residual`, a `Pyramid` of those widths draws, and the code scales and shifts its channels. It hears
-    the waves of a texture's lattice, and none where there is no lattice: learned waves would impose one.
     """
 
+    batched = True
     codes: Tensor
     mobility: Tensor  # (textures,): 0 pins waves that come from a lattice fit
     start: Tensor  # (textures, waves, 2): where the wave numbers begin, in radians a cell
@@ -60,9 +57,7 @@ class PSGAN(PaperOrPyramid):
         self,
         textures: Sequence[str] = ("texture",),
         harmonics: tuple[Harmonics, ...] = (),
-        lattices: Lattices = (),
         *,
-        residual: Widths | None = None,
         noise: Width = 12,
         code: Width = 8,
         waves: Width = 6,
@@ -71,22 +66,20 @@ class PSGAN(PaperOrPyramid):
         widths: Widths = (96, 48),
         kernel: Kernel = 4,
         transposed: bool = True,
+        smooth: bool = False,
+        depth: Depth = 0,
+        whitened: bool = False,
         start: Literal["random", "axes"] = "random",
     ) -> None:
         super().__init__()
         self.textures, self.labelled, self.count = list(textures), labelled, waves
         self.harmonics = harmonics
-        if residual:
-            # One texture needs no code to tell it from others.
-            self.use_pyramid(Pyramid(residual, [ONLY_NOISE], 3, lattices, code * (len(textures) > 1)), [ONLY_NOISE])
-            self.palette = Palette(3)
-            self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
-            return
         self.multiples = _multiples(harmonics, len(textures), waves)  # No buffer, since MPS has no fp64.
         self.inverses = torch.linalg.pinv(self.multiples)
-        self.stack = DoublingStack(noise + code + 2 * waves, widths, kernel, transposed)
-        self.stride = self.stack.stride
-        self.fields = [Field(noise, self.stride, self.stack.margin)]
+        layers = Layers(widths, kernel, transposed, smooth, depth, whitened)
+        self.stack = DoublingStack(noise + code + 2 * waves, layers)
+        self.fields = [replace(layers.grids()[0], channels=noise)]
+        self.stride = self.fields[0].stride
         self.numbers = nn.Sequential(nn.Linear(code, hidden), nn.ReLU(), nn.Linear(hidden, 2 * waves))
         for parameter in self.numbers[2].parameters():
             nn.init.zeros_(parameter)
@@ -95,13 +88,7 @@ class PSGAN(PaperOrPyramid):
         self.register_buffer("mobility", torch.ones(len(textures)))
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
-        seeds, count = plane.seeds(self.device), len(self.textures)
-        if plane.blends is None:
-            stops = (seeds[:, None, None] % count == torch.arange(count, device=self.device)).float()
-        else:
-            stops = send(plane.blends, self.device).expand(len(seeds), -1, -1)
-        if self.pyramid:
-            return self.coded_inputs(plane, window, stops, self.codes)
+        seeds, stops = plane.seeds(self.device), self.texture_shares(plane)
         if plane.blends is None and not self.labelled:
             codes = seed_words(seeds, CODE_STREAM, self.codes.shape[1])[:, None] / WORD * 2 - 1
         else:
@@ -150,18 +137,15 @@ class PSGAN(PaperOrPyramid):
         fades = blend_map(replace(plane, blends=torch.eye(stops.shape[1])), window, field, self.device)
         return (waves * fades[:, :, None]).sum(1)
 
-    def forward(self, noise: Tensor, code: Tensor, waves: Tensor | None = None, *finer_waves: Tensor) -> Tensor:
-        heard = [] if waves is None else [waves, *finer_waves]
-        if self.pyramid:
-            return self.palette.paint(self.pyramid([noise], heard, code if self.pyramid.styles else None))
-        return self.stack(torch.cat([noise, code, *heard], 1))
+    def forward(self, noise: Tensor, code: Tensor, waves: Tensor) -> Tensor:
+        return self.stack(torch.cat([noise, code, waves], 1))
 
     def further_inputs(self) -> dict[str, Field]:
-        return {"code": self.fields[0]} | (super().further_inputs() if self.pyramid else {"waves": self.fields[0]})
+        return {"code": self.fields[0], "waves": self.fields[0]}
 
     def export_facts(self) -> dict[str, Any]:
-        facts = {"codes": dict(zip(self.textures, self.codes.tolist()))}
-        if self.pyramid:
-            return facts | super().export_facts()
         numbers = self._wave_numbers(torch.eye(len(self.textures)), self.codes, None)
-        return facts | {"wave_numbers": dict(zip(self.textures, numbers.tolist()))}
+        return {
+            "codes": dict(zip(self.textures, self.codes.tolist())),
+            "wave_numbers": dict(zip(self.textures, numbers.tolist())),
+        }

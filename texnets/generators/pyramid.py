@@ -1,22 +1,20 @@
-"""The residual pyramid that every network draws with by default, in place of its paper's layers."""
+"""Our own network: a residual pyramid that works at no more than half of the picture's size."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.generators.layers import mark_as_output, pixel_norm, trim
-from texnets.generators.network import Generator
-from texnets.generators.waves import Lattices, LatticeWaves
-from texnets.plane import Field, Plane, Window, blend_map
+from texnets.generators.layers import Palette, mark_as_output, pixel_norm, trim
+from texnets.generators.registry import register_generator
+from texnets.generators.waves import LatticeGenerator, Lattices, WaveCount
+from texnets.plane import Field, Plane, Window
+from texnets.settings.schema import Width, Widths
 
-WIDTHS = (96, 96, 64, 32)  # the usual ones, coarsest first
 SLOPE = 0.2  # of the leaky ReLU
 DEEP_FROM = 8  # px; a level with cells this wide is cheap, and has two blocks for one
-COARSE_NOISE, FINE_NOISE = 32, 8  # channels of noise for the coarsest level, and for each other
 FAINT_ENTRY = 0.3  # gain with which noise starts to enter below the coarsest level
 
 
@@ -62,27 +60,19 @@ class Block(nn.Module):
         return trim(x, 2) + self.second(F.leaky_relu(hidden, SLOPE))
 
 
-class Pyramid(nn.Module):
+class Levels(nn.Module):
     """Levels of `widths` channels, from coarse to half of the picture's size, then 2x2 px from each cell.
 
     Each level adds what enters it to the doubled level above, and applies one or two residual blocks. Nothing works
     at the picture's own size, where a channel costs most. `entering` counts the channels that enter the first levels,
-    and `style` those of a code on the coarsest grid. Every level hears the waves of any `lattices`.
+    `waves` those of a lattice that enter every level, and `style` those of a code on the coarsest grid.
     """
 
-    def __init__(
-        self, widths: Sequence[int], entering: Sequence[int], channels: int, lattices: Lattices = (), style: int = 0
-    ) -> None:
+    def __init__(self, widths: Sequence[int], entering: Sequence[int], channels: int, waves: int, style: int) -> None:
         super().__init__()
         self.levels = levels(len(widths))
-        self.stride, self.waves = self.levels[0].stride, LatticeWaves(lattices)
-        self.wave_fields = [
-            Field(self.waves.channels, at.stride, at.margin) for at in self.levels if self.waves.channels
-        ]
         self.entries = nn.ModuleList(nn.Conv2d(count, width, 1) for count, width in zip(entering, widths))
-        self.wave_entries = nn.ModuleList(
-            nn.Conv2d(at.channels, width, 1) for at, width in zip(self.wave_fields, widths)
-        )
+        self.wave_entries = nn.ModuleList(nn.Conv2d(waves, width, 1) for width in widths if waves)
         self.styles = nn.ModuleList(nn.Conv2d(style, 2 * width, 1) for width in widths if style)
         self.narrows = nn.ModuleList(nn.Conv2d(above, width, 1) for above, width in zip(widths, widths[1:]))  # noqa: RUF007
         self.blocks = nn.ModuleList(
@@ -100,10 +90,6 @@ class Pyramid(nn.Module):
     def fields(self, channels: Sequence[int]) -> list[Field]:
         """Inputs of these many channels, on the grids of the first levels."""
         return [Field(count, at.stride, at.margin) for count, at in zip(channels, self.levels)]
-
-    def wave_inputs(self, plane: Plane, window: Window, shares: Tensor | None = None) -> list[Tensor]:
-        """What `forward` takes as `waves`. See `LatticeWaves` for `shares`."""
-        return self.waves(plane, window, self.wave_fields, shares) if self.wave_fields else []
 
     def _styles(self, level: int, code: Tensor | None) -> list[Tensor | None]:
         """For each block of a level, its style where it applies. A code of one cell stands for a constant one."""
@@ -134,45 +120,55 @@ class Pyramid(nn.Module):
         return Field(0, at.stride, at.margin - 2 * _depth(at.stride))
 
 
-class PaperOrPyramid(Generator):
-    """A paper's architecture or, if the subclass sets one up, a `Pyramid` in its place."""
+@register_generator("pyramid")
+class Pyramid(LatticeGenerator):
+    """Noise at several scales to a picture, through residual blocks that double its size level by level.
 
-    batched = True
-    pyramid: Pyramid | None
+    Args:
+        widths: The channels of each level, coarsest first. The last level has half of the picture's size.
+        noise: The channels of noise that enter each level, coarsest first. Further levels get none.
+        code: The length of each texture's code, which scales and shifts the blocks' channels. One texture needs none.
+        waves: How many harmonics of a texture's lattice are an input, if it has a lattice.
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.pyramid = None
+    Example:
+        >>> Pyramid().draw([Plane(seed=0)], Window(0, 0, 128, 128)).shape
+        torch.Size([1, 3, 128, 128])
+    """
 
-    def use_pyramid(self, pyramid: Pyramid, noise: Sequence[int]) -> None:
-        """`noise` counts the channels of noise on its first levels."""
-        self.pyramid, self.stride, self.fields = pyramid, pyramid.stride, pyramid.fields(noise)
+    codes: Tensor
+
+    def __init__(
+        self,
+        channels: Width = 3,
+        textures: Sequence[str] = (),
+        lattices: Lattices = (),
+        *,
+        widths: Widths = (96, 96, 64, 32),
+        noise: Widths = (32, 8, 8, 8, 8, 8, 8, 8),
+        code: Width = 8,
+        waves: WaveCount = 16,
+    ) -> None:
+        super().__init__(lattices, levels(len(widths)))
+        self.channels, self.textures, self.is_coded = channels, list(textures), len(textures) > 1
+        self.palette = Palette(channels)
+        self.pyramid = Levels(widths, noise, channels, self.waves.channels, code if self.is_coded else 0)
+        self.stride, self.fields = 2 ** len(widths), self.pyramid.fields(noise)
+        if textures:
+            self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
-        return super().inputs(plane, window) + (self.pyramid.wave_inputs(plane, window) if self.pyramid else [])
+        if not self.is_coded:
+            return super().inputs(plane, window)
+        return self.coded_inputs(plane, window, self.texture_shares(plane), self.codes)
 
-    def coded_inputs(self, plane: Plane, window: Window, shares: Tensor, codes: Tensor) -> list[Tensor]:
-        """Noise, code and waves for (B, stops, textures) `shares`, given the textures' (textures, n) `codes`."""
-        assert self.pyramid
-        mixed = shares @ codes
-        code = mixed.mT[..., None]
-        if shares.shape[1] > 1:
-            code = blend_map(replace(plane, blends=mixed), window, self.fields[0], self.device)
-        return [*Generator.inputs(self, plane, window), code, *self.pyramid.wave_inputs(plane, window, shares)]
+    def forward(self, *inputs: Tensor) -> Tensor:
+        noises, rest = inputs[: len(self.fields)], inputs[len(self.fields) :]
+        code, waves = (rest[0], rest[1:]) if self.is_coded else (None, rest)
+        return self.palette.paint(self.pyramid(noises, waves, code))
 
     def further_inputs(self) -> dict[str, Field]:
-        return {f"waves{n}": field for n, field in enumerate(self.pyramid.wave_fields)} if self.pyramid else {}
-
-    def tile_distortion(self, period: tuple[int, int]) -> Tensor:
-        return self.pyramid.waves.distortion(period) if self.pyramid else super().tile_distortion(period)
+        return ({"code": self.fields[0]} if self.is_coded else {}) | super().further_inputs()
 
     def export_facts(self) -> dict[str, Any]:
-        return self.pyramid.waves.export_facts() if self.pyramid else {}
-
-    def describe(self) -> dict[str, str]:
-        layers = "a residual pyramid" if self.pyramid else "as in the paper"
-        return {"layers": layers + (", with a lattice's waves" if self.pyramid and self.pyramid.wave_fields else "")}
-
-
-def noise_at_every_level(widths: Sequence[int]) -> list[int]:
-    return [COARSE_NOISE] + [FINE_NOISE] * (len(widths) - 1)
+        codes = {"codes": dict(zip(self.textures, self.codes.tolist()))} if self.is_coded else {}
+        return codes | super().export_facts()

@@ -1,7 +1,6 @@
-"""The default generator: matched pieces of the exemplar, healed by a small network."""
+"""The generator of `endless`: matched pieces of the exemplar, healed by a small network."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import pydantic
 import torch
@@ -15,7 +14,6 @@ from texnets.generators.layers import mark_as_output, trim
 from texnets.generators.network import Generator
 from texnets.generators.registry import register_generator
 from texnets.plane import Plane, Window
-from texnets.plugins import legacy
 from texnets.progress import Report, silent
 from texnets.quilting.arrangement import FITTING, Arrangement, Tiler
 from texnets.quilting.collage import BLUR_PER_REACH, blend_widths, look_up, mix_pieces, outline_table
@@ -62,11 +60,10 @@ class Quilt(Generator):
     Cuts are sharp at the exemplar's own size. Wider blends and the healer work on a copy `plan.step` times smaller.
 
     Options: `cell` is the pieces' pitch in px, `choices` the corners at each site, and `widths` the healer's;
-    `mirror` allows or forbids mirrored pieces. `pieces`, `guide` and `lines` belong to the earlier design.
+    `mirror` allows or forbids mirrored pieces.
     """
 
     batched = exports_its_hash = True
-    page = "texnets.export.page.quilt"
     fields = ()
     outlines: Tensor
     widths: Tensor
@@ -78,13 +75,10 @@ class Quilt(Generator):
         self,
         plan: Plan,
         *,
-        pieces: Literal["matched"] = "matched",
-        guide: bool = True,
         cell: Annotated[Whole, pydantic.Field(ge=16, le=2048)] | None = None,
         choices: Annotated[Whole, pydantic.Field(ge=1, le=6)] | None = None,
         mirror: bool | None = None,
         widths: Widths | None = None,
-        lines: Literal["none", "horizontal", "vertical", "both"] | None = None,
     ) -> None:
         super().__init__()
         self.plan = plan = Plan.model_validate(plan)
@@ -96,7 +90,7 @@ class Quilt(Generator):
         across, down = (plan.wraps[axis] and plan.fitter > 1 and axis != plan.across for axis in (0, 1))
         self.photograph = Photograph(plan.exemplar_size, plan.bits, plan.step, blurs, (across, down))
         self.healer = Healer(widths or WIDTHS, plan.sees_under)
-        if plan.fitter > 1:  # Earlier runs must resume with the optimiser that they had.
+        if plan.fitter > 1:  # The first fitter's runs gave this layer to Muon, and resume so.
             mark_as_output(self.healer.ups[0])
         self.stride = 1 if plan.hard else self.healer.stride * plan.step
         if plan.along is not None and not plan.joints:
@@ -120,20 +114,6 @@ class Quilt(Generator):
         network = cls(make_plan(analysis, *map(options.get, ("cell", "choices", "mirror"))), **options)
         network.fit(analysis.picture, unusable_cells(analysis), seed)
         return network
-
-    @classmethod
-    def class_for(cls, options: Mapping[str, Any]) -> type[Generator]:
-        without_guide = str(options.get("guide")).lower() in ("false", "0", "no", "off", "n", "f")
-        return legacy("network").Endless if without_guide or options.get("pieces") == "scattered" else cls
-
-    @classmethod
-    def migrated(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        """Format 1 knew only scattered pieces, and format 2 kept the plan's fields among the options."""
-        arguments = {"pieces": "scattered"} | arguments
-        if "plan" in arguments or cls.class_for(arguments) is not cls:
-            return arguments
-        plan = {key: value for key, value in arguments.items() if key in Plan.model_fields and value is not None}
-        return {key: arguments[key] for key in arguments.keys() - Plan.model_fields.keys()} | {"plan": plan}
 
     def fit(self, picture: Tensor, unusable: Tensor, seed: int, report: Report = silent) -> None:
         """Set up from the (C, H, W) exemplar, and the share of each of its cells that must not be shown."""

@@ -2,15 +2,15 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import torch
 
-from texnets.errors import TexnetsError, first_line, unknown
+from texnets.errors import TexnetsError, first_line
 from texnets.generators.network import Generator
 from texnets.plane import Plane, Window
-from texnets.plugins import CURE, enter
+from texnets.plugins import enter
 
 log = logging.getLogger(__name__)
 Kind = TypeVar("Kind", bound=type[Generator])
@@ -31,13 +31,6 @@ def register_generator(name: str) -> Callable[[Kind], Kind]:
         return kind
 
     return register
-
-
-def network_class(model: str, options: Mapping[str, Any]) -> type[Generator]:
-    """The class that draws `model` with these options."""
-    if model not in GENERATORS:
-        raise unknown("model", model, GENERATORS, CURE)
-    return GENERATORS[model].class_for(options)
 
 
 @torch.no_grad()

@@ -1,20 +1,23 @@
 """The spatial GAN's generator (Jetchev et al. 2016; Schreiber, section 4.3.3)."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 import pydantic
+import torch
 from torch import Tensor, nn
 
-from texnets.generators.layers import Doubling, Palette, trim
-from texnets.generators.pyramid import COARSE_NOISE, PaperOrPyramid, Pyramid
+from texnets.generators.layers import Doubling, Palette, doubling_margin, trim
 from texnets.generators.registry import register_generator
-from texnets.generators.waves import Lattices, WaveCount
+from texnets.generators.waves import LatticeGenerator, Lattices, WaveCount
 from texnets.plane import Field
 from texnets.settings.schema import Whole, Width, Widths
 
 Kernel = Annotated[Whole, pydantic.Field(ge=3, le=7)]
+Depth = Annotated[Whole, pydantic.Field(ge=0, le=4)]
 DCGAN_SPREAD = 0.02
-ONLY_NOISE = 2 * COARSE_NOISE  # channels for a pyramid, which must draw its finest grain from them too
 
 
 def initialise_as_dcgan(network: nn.Module) -> None:
@@ -26,50 +29,72 @@ def initialise_as_dcgan(network: nn.Module) -> None:
                 nn.init.zeros_(layer.bias)
 
 
+@dataclass(frozen=True)
+class Layers:
+    """The options of SGAN's and PSGAN's layers. The paper has `transposed` doublings, no `depth`, and tanh."""
+
+    widths: Sequence[int]  # after each doubling but the last
+    kernel: int  # of the doublings
+    transposed: bool
+    smooth: bool  # see `Doubling`
+    depth: int  # 3x3 convolutions that follow each of those doublings
+    whitened: bool  # whether it ends linearly in the exemplar's whitened colours, and not in tanh
+
+    def grids(self) -> list[Field]:
+        """That of each doubling's input. All have the margin that a doubling and its convolutions use up."""
+        margin = doubling_margin(self.kernel, self.transposed, self.smooth) + self.depth
+        return [Field(0, 2**level, margin) for level in range(len(self.widths) + 1, 0, -1)]
+
+
 class DoublingStack(nn.Module):
-    """DCGAN's generator without its dense layer: doublings with batch norm and ReLU, then tanh."""
+    """DCGAN's generator without its dense layer: doublings with batch norm and ReLU.
 
-    def __init__(self, inputs: int, widths: tuple[int, ...], kernel: int, transposed: bool) -> None:
+    `beside` more channels join the input of every doubling but the last.
+    """
+
+    def __init__(self, inputs: int, layers: Layers, beside: int = 0) -> None:
         super().__init__()
-        if not transposed and kernel % 2 == 0:
-            kernel += 1  # A plain convolution needs a middle.
-        layers: list[nn.Module] = []
-        for before, after in zip((inputs, *widths), widths):
-            layers += [Doubling(before, after, kernel, transposed), nn.BatchNorm2d(after), nn.ReLU(True)]
-        self.layers = nn.Sequential(*layers, Doubling(widths[-1], 3, kernel, transposed))
-        self.stride = 2 ** (len(widths) + 1)
-        self.margin = (kernel - 1) // 2  # Each doubling keeps this margin.
+        doubling = partial(Doubling, kernel=layers.kernel, transposed=layers.transposed, smooth=layers.smooth)
+        self.margin, self.layers = layers.grids()[0].margin + layers.depth, nn.Sequential()
+        for before, after in zip((inputs, *layers.widths), layers.widths):
+            for layer in (doubling(before + beside, after), *(nn.Conv2d(after, after, 3) for _ in range(layers.depth))):
+                self.layers.extend([layer, nn.BatchNorm2d(after), nn.ReLU(True)])
+        self.layers.append(doubling(layers.widths[-1], 3))
+        self.palette = Palette(3) if layers.whitened else None
 
-    def forward(self, x: Tensor) -> Tensor:
-        return trim(self.layers(x), self.margin).float().tanh() / 2 + 0.5
+    def forward(self, x: Tensor, beside: Sequence[Tensor] = ()) -> Tensor:
+        waiting = list(beside)
+        for layer in self.layers:
+            x = layer(torch.cat([x, waiting.pop(0)], 1) if waiting and isinstance(layer, Doubling) else x)
+        x = trim(x, self.margin)
+        return self.palette(x) if self.palette else x.float().tanh() / 2 + 0.5
 
 
 @register_generator("sgan")
-class SGAN(PaperOrPyramid):
+class SGAN(LatticeGenerator):
     """A grid of `noise`-channel vectors to a picture, through `len(widths) + 1` doublings.
 
-    With `residual`, a `Pyramid` of those widths does the doubling, and hears `waves` of any lattice.
+    The paper has no `waves`. That many harmonics of the exemplar's lattice join the input of each hidden layer.
     """
 
     def __init__(
         self,
         lattices: Lattices = (),
         *,
-        residual: Widths | None = None,
         waves: WaveCount = 0,
         noise: Width = 16,
         widths: Widths = (96, 48, 24),
         kernel: Kernel = 4,
         transposed: bool = True,
+        smooth: bool = False,
+        depth: Depth = 0,
+        whitened: bool = False,
     ) -> None:
-        super().__init__()
-        if residual:
-            self.use_pyramid(Pyramid(residual, [ONLY_NOISE], 3, lattices), [ONLY_NOISE])
-            self.palette = Palette(3)
-            return
-        self.stack = DoublingStack(noise, widths, kernel, transposed)
-        self.stride = self.stack.stride
-        self.fields = [Field(noise, self.stride, self.stack.margin)]
+        layers = Layers(widths, kernel, transposed, smooth, depth, whitened)
+        coarsest, *_ = grids = layers.grids()
+        super().__init__(lattices, grids[:-1])
+        self.stack = DoublingStack(noise, layers, self.waves.channels)
+        self.stride, self.fields = coarsest.stride, [Field(noise, coarsest.stride, coarsest.margin)]
 
     def forward(self, noise: Tensor, *waves: Tensor) -> Tensor:
-        return self.palette.paint(self.pyramid([noise], waves)) if self.pyramid else self.stack(noise)
+        return self.stack(noise, waves)

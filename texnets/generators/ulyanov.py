@@ -9,12 +9,12 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.generators.layers import Palette, trim
-from texnets.generators.pyramid import PaperOrPyramid, Pyramid, noise_at_every_level
+from texnets.generators.network import Generator
 from texnets.generators.registry import register_generator
-from texnets.generators.waves import Harmonics, Lattices, WaveCount, Waves
+from texnets.generators.waves import Harmonics, WaveCount, Waves
 from texnets.plane import Field, Plane, Window
 from texnets.runtime import send
-from texnets.settings.schema import Whole, Width, Widths
+from texnets.settings.schema import Whole, Width
 
 
 class Block(nn.Sequential):
@@ -53,24 +53,22 @@ class Join(nn.Module):
 
 
 @register_generator("ulyanov")
-class Ulyanov(PaperOrPyramid):
+class Ulyanov(Generator):
     """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels.
 
     Noise tells a pixel nothing of where it lies in a regular pattern. `waves` asks for that many of
     the strongest waves of the exemplar's lattice as a further input, which the paper lacks.
     `harmonics[s]` then lists those that join scale s's noise, as whole multiples of `rank` wave vectors.
-
-    `residual` gives the widths of a `Pyramid` to use instead. Noise enters each of its levels too.
     """
+
+    batched = True
 
     def __init__(
         self,
         channels: Width = 3,
         rank: Annotated[int, pydantic.Field(ge=0, le=2)] = 0,
         harmonics: tuple[Harmonics, ...] = (),
-        lattices: Lattices = (),
         *,
-        residual: Widths | None = None,
         scales: Annotated[Whole, pydantic.Field(ge=2, le=8)] = 5,
         width: Annotated[Whole, pydantic.Field(ge=1, le=128)] = 8,
         noise: Width = 3,
@@ -80,10 +78,6 @@ class Ulyanov(PaperOrPyramid):
         self.channels, self.palette = channels, Palette(channels)
         self.lattice = Waves(rank) if rank else None
         self.harmonics = harmonics or ((),) * scales
-        if residual:
-            entering = noise_at_every_level(residual)
-            self.use_pyramid(Pyramid(residual, entering, channels, lattices), entering)
-            return
         self.stride = 2 ** (scales - 1)
         self.chunk = 256  # Its 40 channels at full resolution overflow the cache at 512.
         margins = [min(level, 2) for level in reversed(range(scales))]  # of each scale's output
@@ -119,8 +113,6 @@ class Ulyanov(PaperOrPyramid):
         }
 
     def forward(self, *noises: Tensor) -> Tensor:
-        if self.pyramid:
-            return self.palette.paint(self.pyramid(noises[: len(self.fields)], noises[len(self.fields) :]))
         x = self.first(noises[0])
         for join, noise in zip(self.joins, noises[1:]):
             x = join(x, noise)

@@ -10,6 +10,7 @@ import pydantic
 import torch
 from torch import Tensor, nn
 
+from texnets.generators.network import Generator
 from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words
 from texnets.runtime import send
 from texnets.settings.schema import Whole
@@ -19,10 +20,10 @@ Harmonics = Annotated[tuple[tuple[int, ...], ...], pydantic.Field(max_length=MOS
 WaveCount = Annotated[Whole, pydantic.Field(ge=0, le=MOST_HARMONICS)]
 Frequency = Annotated[float, pydantic.Field(ge=-1, le=1)]  # cycles a px
 Vectors = Annotated[tuple[tuple[Frequency, Frequency], ...], pydantic.Field(max_length=2)]
-# For each texture, its lattice's wave vectors and the whole multiples of them that are heard; both empty for none.
+# For each texture, its lattice's wave vectors and the whole multiples of them that it takes; both empty for none.
 Lattices = tuple[tuple[Vectors, Harmonics], ...]
 SHIFT_STREAM = 34  # of the hash
-CELLS_A_WAVE = 2.5  # a grid hears the waves that are at least this many of its cells long
+CELLS_A_WAVE = 2.5  # a grid takes the waves that are at least this many of its cells long
 
 
 def _cycles(at: Tensor, step: Tensor) -> Tensor:
@@ -99,20 +100,6 @@ class LatticeWaves(nn.Module):
             own[: len(multiples)] = multiples @ (basis.vectors(period) * WORD).round().long()
         return steps
 
-    def distortion(self, period: tuple[int, int]) -> Tensor:
-        """The `Generator.tile_distortion` of the lattice that fits this period worst."""
-        maps = [torch.eye(2), *(basis.to_exemplar(period) for basis in self.bases)]
-        return max(maps, key=lambda each: float((each - torch.eye(2)).norm()))
-
-    def export_facts(self) -> dict[str, Any]:
-        if not self.channels:
-            return {}
-        return {
-            "wave_vectors": (self.steps.cpu().double() / WORD).tolist(),
-            "waves": "For each texture, in cycles a px. A waves input holds their sines, then their cosines, at each "
-            f"cell's corner. A wave is 0 if its vector is, or if it is under {CELLS_A_WAVE} cells long.",
-        }
-
     def forward(self, plane: Plane, window: Window, fields: Sequence[Field], shares: Tensor | None) -> list[Tensor]:
         """(B, channels, rows, columns) for each field.
 
@@ -132,8 +119,8 @@ class LatticeWaves(nn.Module):
             lines.append((math.tau * (phases if axis else phases + shift)).split([len(each) for each in cells], 3))
         waves = []
         for field, across, down in zip(fields, *lines):
-            heard = (frequency > 0) & (frequency * field.stride * CELLS_A_WAVE <= 1)
-            angles, gains = across[..., None, :] + down[..., None], (heard * lead[..., None])[..., None, None]
+            resolved = (frequency > 0) & (frequency * field.stride * CELLS_A_WAVE <= 1)
+            angles, gains = across[..., None, :] + down[..., None], (resolved * lead[..., None])[..., None, None]
             stops = torch.cat([gains * angles.sin(), gains * angles.cos()], 2)
             if shares.shape[1] > 1:  # Sliding from one lattice to another would chirp, so their waves fade.
                 stops = (
@@ -142,3 +129,55 @@ class LatticeWaves(nn.Module):
                 )
             waves.append(stops.sum(1))
         return waves
+
+
+class LatticeGenerator(Generator):
+    """A generator that takes the waves of its textures' `lattices`, if any has one, on each of these `grids`.
+
+    They are a positional encoding, and are the last of its inputs.
+    """
+
+    batched = True
+
+    def __init__(self, lattices: Lattices, grids: Sequence[Field]) -> None:
+        super().__init__()
+        self.waves = LatticeWaves(lattices)
+        self.wave_fields = [replace(grid, channels=self.waves.channels) for grid in grids if self.waves.channels]
+
+    def wave_inputs(self, plane: Plane, window: Window, shares: Tensor | None = None) -> list[Tensor]:
+        """See `LatticeWaves` for `shares`."""
+        return self.waves(plane, window, self.wave_fields, shares) if self.wave_fields else []
+
+    def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
+        return super().inputs(plane, window) + self.wave_inputs(plane, window)
+
+    def coded_inputs(self, plane: Plane, window: Window, shares: Tensor, codes: Tensor) -> list[Tensor]:
+        """Noise, code and waves for (B, stops, textures) `shares`, given the textures' (textures, n) `codes`.
+
+        The code is on the first field's grid in a transition, and is otherwise a single cell.
+        """
+        mixed = shares @ codes
+        code = mixed.mT[..., None]
+        if shares.shape[1] > 1:
+            code = blend_map(replace(plane, blends=mixed), window, self.fields[0], self.device)
+        return [*super().inputs(plane, window), code, *self.wave_inputs(plane, window, shares)]
+
+    def further_inputs(self) -> dict[str, Field]:
+        return {f"waves{n}": field for n, field in enumerate(self.wave_fields)}
+
+    def tile_distortion(self, period: tuple[int, int]) -> Tensor:
+        """That of the lattice that fits this period worst."""
+        maps = [torch.eye(2), *(basis.to_exemplar(period) for basis in self.waves.bases)]
+        return max(maps, key=lambda each: float((each - torch.eye(2)).norm()))
+
+    def export_facts(self) -> dict[str, Any]:
+        if not self.wave_fields:
+            return {}
+        return {
+            "wave_vectors": (self.waves.steps.cpu().double() / WORD).tolist(),
+            "waves": "For each texture, in cycles a px. A waves input holds their sines, then their cosines, at each "
+            f"cell's corner. A wave is 0 if its vector is, or if it is under {CELLS_A_WAVE} cells long.",
+        }
+
+    def describe(self) -> dict[str, str]:
+        return {"pattern": "regular, on a lattice"} if self.wave_fields else {}

@@ -4,7 +4,6 @@ import ctypes
 import math
 import os
 import sys
-import threading
 import time
 
 import psutil
@@ -55,31 +54,3 @@ def survive_forks() -> None:
         os.register_at_fork(before=lambda: pause(OMP_PAUSE_SOFT))
     else:
         os.register_at_fork(after_in_child=lambda: torch.set_num_threads(1))
-
-
-class ShortSpins:
-    """While `on`, a thread that waits for another soon sleeps, and leaves its core to the one that it waits for.
-
-    GNU OpenMP reads its waiting policy only once, at import. But it also all but stops spinning
-    whenever it has more threads than the process has cores, so this keeps a team of sleeping ones.
-    How work is divided stays the same, and so do the results.
-    """
-
-    def __init__(self) -> None:
-        self.release: threading.Event | None = None
-
-    def switch(self, on: bool) -> None:
-        if on and not self.release and sys.platform == "linux":
-            self.release = threading.Event()
-            threading.Thread(target=self._keep_team, args=[self.release], daemon=True).start()
-        elif self.release and not on:
-            self.release.set()
-            self.release = None
-
-    @staticmethod
-    def _keep_team(release: threading.Event) -> None:
-        """A team lasts as long as the thread that first gave it work. That work is `free(NULL)`, which is none."""
-        process = ctypes.CDLL(None)
-        if sys.platform == "linux" and hasattr(process, "GOMP_parallel"):
-            process.GOMP_parallel(process.free, None, len(os.sched_getaffinity(0)) + 1, 0)
-            release.wait()

@@ -1,1 +1,11 @@
-"""The earlier design of `endless`, and the reader of format 1. Old files need them; they are loaded by name."""
+"""Retired architectures and readers, which stored files need in order to draw and to resume."""
+
+from texnets.generators import Generator
+from texnets.legacy.pyramids import JohnsonPyramid, MulticlassPyramid
+from texnets.legacy.scattered import Scattered
+
+RETIRED: dict[str, type[Generator]] = {
+    "scattered": Scattered,
+    "johnson_pyramid": JohnsonPyramid,
+    "multiclass_pyramid": MulticlassPyramid,
+}

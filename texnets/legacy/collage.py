@@ -1,4 +1,4 @@
-"""The guide of `endless`: an infinite collage of pieces of the exemplar, cut along its motifs.
+"""The guide of `Scattered`: an infinite collage of pieces of the exemplar, cut along its motifs.
 
 Each corner of a square grid owns one piece, taken from a hashed place in the exemplar and turned,
 scaled and mirrored as far as the texture allows. A pixel lies under four pieces. The piece whose

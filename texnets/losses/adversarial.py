@@ -8,11 +8,12 @@ import pydantic
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from torch.nn.utils.parametrizations import spectral_norm
 
 from texnets.features.network import Maps
 from texnets.generators.sgan import Kernel, initialise_as_dcgan
 from texnets.losses.critics import FeatureCritic, GrowingCritic, PixelCritic
-from texnets.losses.spectral_norm import constrain_spectra
+from texnets.losses.gram import tapped
 from texnets.runtime import send
 from texnets.settings.schema import Count, Indices, Positive, Weight, Widths
 
@@ -75,11 +76,10 @@ class AdversarialLoss(nn.Module):
         self.critic: nn.Module
         if reads == "features":
             assert examples.maps is not None
-            names = list(examples.maps)
-            self.layers = [names[tap] for tap in taps if tap < len(names)] or names[-1:]
+            self.layers = tapped(examples.maps, taps)
             count = len(self.layers)
             self.critic = FeatureCritic(
-                self.evidence(examples), _continued(heads, count), _continued(strides, count), code
+                self.inputs(examples), _continued(heads, count), _continued(strides, count), code
             )
         elif grows:
             self.critic = GrowingCritic(widths, batch_norm=constraint in ("batch", "clipping"))
@@ -88,10 +88,11 @@ class AdversarialLoss(nn.Module):
         if init == "dcgan":
             initialise_as_dcgan(self.critic)
         if constraint == "spectral":
-            constrain_spectra(self.critic)
+            for layer in [each for each in self.critic.modules() if isinstance(each, nn.Conv2d | nn.Linear)]:
+                spectral_norm(layer)
         self.clip()
 
-    def evidence(self, pictures: Pictures) -> list[Tensor]:
+    def inputs(self, pictures: Pictures) -> list[Tensor]:
         """What the critic reads of `pictures`."""
         return [pictures.maps[layer] for layer in self.layers] if self.layers and pictures.maps else [pictures.pixels]
 
@@ -101,7 +102,7 @@ class AdversarialLoss(nn.Module):
             for parameter in self.critic.parameters():
                 parameter.data.clamp_(-self.clipping, self.clipping)
 
-    def _mistakes(self, real: Sequence[Tensor], drawn: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
+    def _head_losses(self, real: Sequence[Tensor], drawn: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
         """For each head. Heads with no norm take real and drawn pictures as one batch, whose mean this then is."""
         if self.layers and self.constraint == "none":
             both = [torch.cat(pair) for pair in zip(real, drawn)]
@@ -120,9 +121,9 @@ class AdversarialLoss(nn.Module):
     def critic_terms(
         self, real: Sequence[Tensor], drawn: Sequence[Tensor], code: Tensor | None, random: torch.Generator
     ) -> dict[str, Tensor]:
-        """What the critic minimises, given the `evidence` of real and of drawn pictures."""
+        """What the critic minimises, given its `inputs` for real and of drawn pictures."""
         drawn = [each[: len(real[0])].detach() for each in drawn]
-        terms = {"critic": torch.stack(self._mistakes(real, drawn, code)).mean()}
+        terms = {"critic": torch.stack(self._head_losses(real, drawn, code)).mean()}
         if self.constraint == "penalty":
             terms["penalty"] = self.penalty * self._gradient_penalty(real, drawn, code, random)
         return terms

@@ -1,6 +1,6 @@
 """The critics' networks. They exist only during training, and are not in a generator file.
 
-Each takes its evidence, which is a list of pictures or of feature maps, and a (B, n) code that says which texture is
+Each takes a list of pictures or of feature maps, and a (B, n) code that says which texture is
 meant, or None. It gives a list of (B, places) scores, which should be high for real pictures.
 """
 
@@ -40,8 +40,8 @@ class PixelCritic(nn.Module):
             self.layers.append(nn.LeakyReLU(SLOPE, True))
         self.layers.append(_Conv(widths[-1], textures, kernel, 2, padding))
 
-    def forward(self, evidence: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
-        scores = self.layers(evidence[0] * 2 - 1).float().flatten(2)
+    def forward(self, inputs: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
+        scores = self.layers(inputs[0] * 2 - 1).float().flatten(2)
         return [scores[:, 0] if code is None else (scores * code[..., None]).sum(1)]
 
 
@@ -85,8 +85,8 @@ class GrowingCritic(nn.Module):
         self.minibatch = MinibatchDiscrimination(self.LAST_CELLS * widths[0], self.KERNELS)
         self.score = nn.Linear(self.LAST_CELLS * widths[0] + self.KERNELS, 1)
 
-    def forward(self, evidence: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
-        image, stage, fade = evidence[0] * 2 - 1, self.stage, self.fade
+    def forward(self, inputs: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
+        image, stage, fade = inputs[0] * 2 - 1, self.stage, self.fade
         x = self.halvings[stage](self.from_rgb[stage](image))
         if stage and fade < 1:
             x = self.from_rgb[stage - 1](F.avg_pool2d(image, 2)).lerp(x, fade)
@@ -137,5 +137,5 @@ class FeatureCritic(nn.Module):
         super().__init__()
         self.heads = nn.ModuleList(_Head(*each, code) for each in zip(examples, widths, strides))
 
-    def forward(self, evidence: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
-        return [head(maps, code) for head, maps in zip(self.heads, evidence)]
+    def forward(self, inputs: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
+        return [head(maps, code) for head, maps in zip(self.heads, inputs)]

@@ -1,5 +1,6 @@
 """Gram losses (Gatys et al. 2015; Schreiber, sections 4.1.1 and 4.1.3)."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import torch
@@ -10,7 +11,7 @@ from texnets.errors import TexnetsError
 from texnets.features.network import Maps
 from texnets.losses.registry import register_loss
 from texnets.runtime import full_precision
-from texnets.settings.schema import Weights, Width, Widths
+from texnets.settings.schema import Indices, Weights, Width, Widths
 
 Normalisation = Literal["relative", "paper"]
 TINY = 1e-20
@@ -45,6 +46,18 @@ def gram(maps: Tensor, others: Tensor | None = None) -> Tensor:
         if others is None:
             return _Gram.apply(maps)
         return _rows(maps).mT @ _rows(others) / maps[0, 0].numel()
+
+
+def principal_axes(maps: Tensor, count: int) -> Tensor:
+    """(C, count): the directions in which (B, C, H, W) features vary most."""
+    covariance = _rows(maps.detach()).flatten(0, 1).T.cov(correction=0)
+    return torch.linalg.eigh(covariance.cpu())[1][:, -count:].to(maps.device)
+
+
+def tapped(maps: Maps, taps: Sequence[int]) -> list[str]:
+    """The names of these taps, which count from 0. A network that has none of them gives its last."""
+    names = list(maps)
+    return [names[tap] for tap in taps if tap < len(names)] or names[-1:]
 
 
 def relative_error(statistic: Tensor, target: Tensor) -> Tensor:
@@ -140,13 +153,19 @@ class PCAGramLoss(GramLoss):
         root: bool = False,
         layer_weights: Weights | None = None,
     ) -> None:
-        covariances = [_rows(maps.detach()).flatten(0, 1).T.cov(correction=0) for maps in exemplar.values()]
-        self.axes = [torch.linalg.eigh(each.cpu())[1][:, -components:].to(each.device) for each in covariances]
+        self.axes = [principal_axes(maps, components) for maps in exemplar.values()]
         super().__init__(exemplar, normalisation=normalisation, root=root, layer_weights=layer_weights)
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         axes = self.axes[index].to(maps.device)
         return {"pca": axes.T @ gram(maps) @ axes}
+
+
+def _projection(maps: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The weight and bias that take these features to `count` centred components, whose covariance has norm 1."""
+    axes, rows = principal_axes(maps, count), _rows(maps.detach()).flatten(0, 1)
+    weight = axes.T / ((rows @ axes).var(0, correction=0).norm() + ROOT_FLOOR).sqrt()
+    return weight, -weight @ rows.mean(0)
 
 
 @register_loss("shifted_gram")
@@ -155,6 +174,10 @@ class ShiftedGramLoss(GramLoss):
 
     An offset counts in the cells of each layer, and is skipped where the layer is too small for it.
     `normalisation="paper"` is equation 4.13 summed over offsets and layers: it divides by nothing.
+
+    Each offset and axis costs more than a whole Gram term. Two options cut that: `taps` chooses layers, counted
+    from 0, and `components` keeps only so many of the exemplar's principal components. Those are centred, and their
+    error is relative to their covariance, since at a long offset their own co-occurrence may be nearly zero.
     """
 
     def __init__(
@@ -162,17 +185,28 @@ class ShiftedGramLoss(GramLoss):
         exemplar: Maps,
         *,
         offsets: Widths = (2, 4, 8),
+        taps: Indices | None = None,
+        components: Width | None = None,
         normalisation: Normalisation = "relative",
         root: bool = False,
         layer_weights: Weights | None = None,
     ) -> None:
+        exemplar = {layer: exemplar[layer] for layer in tapped(exemplar, taps)} if taps else exemplar
         self.offsets = offsets
+        self.projections = [_projection(maps, components) for maps in exemplar.values() if components]
         super().__init__(exemplar, normalisation=normalisation, root=root, layer_weights=layer_weights)
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
+        if self.projections:
+            weight, bias = (each.to(maps.device) for each in self.projections[index])
+            with full_precision(maps.device):
+                maps = F.linear(maps.permute(0, 2, 3, 1).float(), weight, bias).permute(0, 3, 1, 2)
         height, width = maps.shape[-2:]
         across = {f"x{d}": gram(maps[..., d:], maps[..., :-d]) for d in self.offsets if d < width}
         return across | {f"y{d}": gram(maps[..., d:, :], maps[..., :-d, :]) for d in self.offsets if d < height}
+
+    def distance(self, statistic: Tensor, target: Tensor) -> Tensor:
+        return (statistic - target).square().sum((1, 2)) if self.projections else super().distance(statistic, target)
 
     def distances(self, index: int, maps: Tensor) -> list[Tensor]:
         if self.normalisation != "paper":

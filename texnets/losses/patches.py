@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.features.network import Maps
-from texnets.losses.gram import ROOT_FLOOR, gram
+from texnets.losses.gram import ROOT_FLOOR, gram, tapped
 from texnets.losses.registry import register_loss
 from texnets.runtime import full_precision, random_stream
 from texnets.settings.schema import Indices, Weight, Whole
@@ -40,8 +40,7 @@ class PatchLoss(nn.Module):
 
     def __init__(self, exemplar: Maps, *, taps: Indices = (2,), side: Side = 3, reuse: Weight = 0.05) -> None:
         super().__init__()
-        names, self.reuse = list(exemplar), reuse
-        self.layers = [names[tap] for tap in taps if tap < len(names)] or names[-1:]
+        self.layers, self.reuse = tapped(exemplar, taps), reuse
         self.sides = [min(side, *exemplar[layer].shape[2:]) for layer in self.layers]
         for index, (layer, side) in enumerate(zip(self.layers, self.sides)):
             maps = exemplar[layer].detach().float()

@@ -21,20 +21,19 @@ BELLS_A_WINDOW = 3  # a Gaussian window's side over its sigma. The inverse divid
 Rectangle = Annotated[str, Field(pattern=r"^[1-9][0-9]{0,3}x[1-9][0-9]{0,3}$")]
 
 
-def project(image: Tensor, exemplar: Tensor) -> Tensor:
-    """The picture nearest to `image` with the exemplar's spectrum (equation 4.17); both (..., C, H, W).
+def _on_spectra(image: Tensor, spectra: Tensor) -> Tensor:
+    """The mean of (B, C, H, W) `image`'s projections on the K `spectra` (equation 4.17).
 
-    All channels turn by one phase, which keeps their colours together.
+    That averages their amplitudes. All channels turn by one phase, which keeps their colours together.
     """
-    target = torch.fft.rfft2(exemplar)
-    match = (torch.fft.rfft2(image) * target.conj()).sum(-3, keepdim=True)
-    phase = torch.where(match.abs() > 0, match / match.abs().clamp(min=1e-30), 1)
-    return torch.fft.irfft2(phase * target, image.shape[-2:])
+    match = (torch.fft.rfft2(image)[:, None] * spectra.conj()).sum(2, keepdim=True)
+    phase = torch.where(match != 0, match.sgn(), 1)
+    return torch.fft.irfft2((phase * spectra).mean(1), image.shape[-2:])
 
 
-def _mean_projection(image: Tensor, crops: Tensor) -> Tensor:
-    """The mean of (B, C, H, W) `image`'s projections on (K, C, H, W) `crops`, which averages their amplitudes."""
-    return project(image[:, None], crops).mean(1)
+def project(image: Tensor, crops: Tensor) -> Tensor:
+    """`_on_spectra` for (K, C, H, W) `crops`. For one crop, it is the nearest picture that has its spectrum."""
+    return _on_spectra(image, torch.fft.rfft2(crops))
 
 
 def _at_size(crops: Tensor, height: int, width: int) -> Tensor:
@@ -75,14 +74,20 @@ class SpectrumLoss(nn.Module):
 
     reads = "pixels"
     exemplar: Tensor
+    spectra: Tensor  # of the exemplar, as pairs of real numbers
+    variance: Tensor
 
     def __init__(self, exemplar: Tensor, *, normalisation: Normalisation = "relative") -> None:
         super().__init__()
         self.normalisation = normalisation
         self.register_buffer("exemplar", exemplar[:MOST_CROPS].float(), persistent=False)
+        self.register_buffer("spectra", torch.view_as_real(torch.fft.rfft2(self.exemplar)), persistent=False)
+        self.register_buffer("variance", self.exemplar.var((2, 3)).mean() + VARIANCE_FLOOR, persistent=False)
 
     def projection(self, image: Tensor) -> Tensor:
-        return _mean_projection(image, _at_size(self.exemplar, *image.shape[-2:]))
+        if image.shape[-2:] == self.exemplar.shape[-2:]:
+            return _on_spectra(image, torch.view_as_complex(self.spectra.contiguous()))
+        return project(image, _at_size(self.exemplar, *image.shape[-2:]))
 
     def forward(self, image: Tensor) -> Tensor:
         image = image.float()
@@ -91,7 +96,7 @@ class SpectrumLoss(nn.Module):
         squares = (image - nearest).square()
         if self.normalisation == "paper":
             return squares.sum() / (2 * len(image))
-        return squares.mean() / (self.exemplar.var((2, 3)).mean() + VARIANCE_FLOOR)
+        return squares.mean() / self.variance
 
 
 @register_loss("amplitude")
@@ -153,7 +158,7 @@ class WindowedSpectrumLoss(SpectrumLoss):
             for columns in self._spans(width, 1):
                 part = image[..., rows, columns]
                 taper = self._taper(part)
-                piece = _mean_projection(part * taper, exemplar[..., rows, columns] * taper)
+                piece = project(part * taper, exemplar[..., rows, columns] * taper)
                 if self.join == "cut":
                     old = total[..., rows, columns]
                     old.copy_(torch.where(self._past_cuts(old, piece, rows.start, columns.start), piece, old))

@@ -63,6 +63,10 @@ class Photograph(nn.Module):
         """(C, h, w): the sum of the bands."""
         return self.bands.view(3, self.channels, *self.small_size[::-1]).sum(0)
 
+    def picture(self) -> Tensor:
+        """(C, H, W) in [0, 1]."""
+        return self.decode(self.planes[None].float())[0]
+
     def decode(self, planes: Tensor) -> Tensor:
         """(B, C, H, W) in [0, 1] from (B, bytes, H, W), which may be mixtures."""
         if len(self.places) == self.channels:

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from texnets import migrations
 from texnets.errors import TexnetsError, first_line
 
 ZIP_MAGIC = b"PK\x03\x04"
@@ -18,7 +19,7 @@ def is_checkpoint(path: Path) -> bool:
         return file.read(len(ZIP_MAGIC)) == ZIP_MAGIC
 
 
-def read_checkpoint(path: Path) -> dict[str, Any]:
+def read_checkpoint(path: Path, migrate: bool = True) -> dict[str, Any]:
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError as error:
@@ -31,7 +32,10 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     ours = checkpoint.get("texnets") if isinstance(checkpoint, dict) else None
     if not (isinstance(ours, dict) and {"step", "seconds", "metadata"} <= ours.keys() and "state_dict" in checkpoint):
         raise TexnetsError(f"{path} is not a checkpoint of a texnets generator.")
-    return checkpoint
+    try:
+        return migrations.checkpoint(checkpoint, path) if migrate else checkpoint
+    except migrations.DAMAGE as error:
+        raise TexnetsError(f"{path} is damaged ({first_line(error)}).") from error
 
 
 def generator_state(checkpoint: dict[str, Any], averaged: bool) -> dict[str, Tensor]:
@@ -42,4 +46,4 @@ def generator_state(checkpoint: dict[str, Any], averaged: bool) -> dict[str, Ten
         return {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}
 
     averages = {name.replace(AVERAGE_SEPARATOR, "."): value for name, value in under("average.").items()}
-    return under("generator.") | (averages if averaged else {})
+    return under("method.generator.") | (averages if averaged else {})

@@ -8,22 +8,23 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import torch
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
+from texnets import migrations
 from texnets.errors import TexnetsError, first_line, unknown
 from texnets.files.atomic import write_bytes
 from texnets.files.encoding import Encoding
 from texnets.files.gamuts import Gamut
 from texnets.files.protection import note_input
-from texnets.generators import GENERATORS, Generator, network_class
+from texnets.generators import GENERATORS, Generator
+from texnets.legacy import RETIRED
 from texnets.plugins import CURE
 from texnets.sampling.checkpoints import generator_state, is_checkpoint, read_checkpoint
-from texnets.settings.config_files import is_written_by_a_run, read_config
+from texnets.settings.config_files import read_config
 from texnets.settings.schema import Level, options_for
 
-FORMAT_VERSION = 3
 FILE_NAME = "generator.safetensors"
 CONFIG_NAME = "config.yaml"  # beside it, in a run's folder
 _PACKAGE = Path(__file__).parents[1]
@@ -32,7 +33,7 @@ Dots = Annotated[float, Field(gt=0, lt=10**8)]
 
 
 class Metadata(BaseModel):
-    format_version: int = FORMAT_VERSION
+    format_version: int = migrations.FORMAT_VERSION
     name: str
     architecture: str
     arguments: dict[str, Any]
@@ -82,16 +83,18 @@ def write_artifact(path: Path, artifact: Artifact) -> None:
     write_bytes(path, save(tensors, {"texnets": json.dumps(artifact.metadata.model_dump())}))
 
 
+def network_class(model: str) -> Any:
+    if model not in GENERATORS | RETIRED:
+        raise unknown("model", model, GENERATORS, CURE)
+    return (RETIRED | GENERATORS)[model]
+
+
 def parse_metadata(text: str, path: Path) -> Metadata:
     try:
-        values = json.loads(text)
-        version = values["format_version"]
-        if version > FORMAT_VERSION:
-            raise TexnetsError(f"{path} has format {version}, from a newer texnets. Upgrade texnets to open it.")
-        metadata = Metadata.model_validate(values)
-    except (ValueError, TypeError, KeyError, RecursionError, ValidationError) as error:
+        metadata = Metadata.model_validate(migrations.metadata(json.loads(text), path))
+    except (RecursionError, *migrations.DAMAGE) as error:
         raise TexnetsError(f"{path} is not a texnets generator: its metadata is missing or damaged.") from error
-    if metadata.architecture not in GENERATORS:
+    if metadata.architecture not in GENERATORS | RETIRED:
         raise TexnetsError(
             f"{path} holds a generator of the model {metadata.architecture[:60]!r}, which is not known.\n{CURE}"
         )
@@ -99,10 +102,9 @@ def parse_metadata(text: str, path: Path) -> Metadata:
 
 
 def rebuild(metadata: Metadata, tensors: dict[str, torch.Tensor]) -> Generator:
-    arguments = GENERATORS[metadata.architecture].migrated(metadata.arguments)
-    kind = network_class(metadata.architecture, arguments)
+    kind = network_class(metadata.architecture)
     with torch.random.fork_rng(devices=[]):
-        network = kind(**options_for(kind, arguments, "", positional=True))
+        network = kind(**options_for(kind, metadata.arguments, "", positional=True))
     network.load_state_dict(tensors)
     return network
 
@@ -141,11 +143,15 @@ def _read_tensors(path: Path) -> tuple[Metadata, dict[str, torch.Tensor]]:
         raise TexnetsError(f"{path} is not a texnets generator, or is cut short ({first_line(error)}).") from error
 
 
+def read_metadata(path: Path) -> Metadata:
+    return _read_tensors(path)[0]
+
+
 def is_generator(path: Path) -> bool:
     """Whether texnets wrote this generator file or checkpoint, whichever model and release it is of."""
     try:
         if is_checkpoint(path):
-            return bool(read_checkpoint(path))
+            return bool(read_checkpoint(path, migrate=False))
         with safe_open(path, "pt") as file:
             return "texnets" in (file.metadata() or {})
     except (TexnetsError, SafetensorError, OSError):
@@ -157,7 +163,7 @@ def note_generator(path: Path) -> None:
     note_input(path)
     with suppress(TexnetsError, TypeError, KeyError, OSError):
         stored = read_config(path.with_name(CONFIG_NAME))
-        if is_written_by_a_run(stored):
+        if migrations.is_written_by_a_run(stored):
             for each in (path.with_name(CONFIG_NAME), path.with_name("last.ckpt"), *stored["exemplars"]):
                 note_input(each)
 

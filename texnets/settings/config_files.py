@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,22 +10,22 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
-from texnets.errors import TexnetsError, first_line
+from texnets import migrations
+from texnets.errors import TexnetsError, first_line, unknown
 
 MAX_BYTES = 256 * 1024
 SECTIONS = ("loss", "generator", "method")
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
-
-# What web pages, word processors and chat programs leave in pasted text.
-ODD_SPACE = "[\u00a0\u2000-\u200a\u202f\u205f\u3000]"
-INVISIBLE = "[\u200b\u2060\ufeff]"
-QUOTED = r"""(?<![^\s:,\[{])(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+_PACKAGE = Path(__file__).parents[1]
+# Inside an installed wheel, or at the root of a checkout.
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 
-def _refuse_repeats(keys: list[str]) -> None:
-    for key, count in Counter(keys).items():
+def _without_repeats(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    for key, count in Counter(str(key) for key, _ in pairs).items():
         if count > 1:
-            raise yaml.YAMLError(f"'{key}' is set twice")
+            raise ValueError(f"'{key}' is set twice")
+    return dict(pairs)
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -34,11 +33,11 @@ class _TextLoader(yaml.SafeLoader):
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         if self.check_event(yaml.AliasEvent):
-            raise yaml.YAMLError("YAML aliases (*name) are not supported")
+            raise ValueError("YAML aliases (*name) are not supported")
         return super().compose_node(parent, index)
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        _refuse_repeats([str(key.value) for key, _ in node.value])
+        _without_repeats([(str(key.value), None) for key, _ in node.value])
         return super().construct_mapping(node, deep)
 
 
@@ -48,58 +47,53 @@ _TextLoader.yaml_implicit_resolvers = {
 }
 
 
-def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    _refuse_repeats([key for key, _ in pairs])
-    return dict(pairs)
+def shipped_configs() -> dict[str, Path]:
+    """The recipes in `configs/`, by name."""
+    files = sorted(path for path in CONFIGS.rglob("*.yaml") if path.parent.name != "defaults")
+    return {path.relative_to(CONFIGS).with_suffix("").as_posix(): path for path in files}
 
 
-def _plain_spacing(line: str, tabs_indent: bool) -> str:
-    """A line whose tabs and odd spaces are spaces where they are layout. Within a value they may be a file's name."""
-
-    def plain(match: re.Match[str]) -> str:
-        before, after = line[max(match.start() - 2, 0) : match.start()], line[match.end() : match.end() + 1]
-        is_bullet = before.endswith("-") and not before[:-1].strip()
-        if match["quoted"] or not (before[-1:] in ":,[{" or after in ":,#]}" or is_bullet):
-            return match[0]
-        spaces = re.sub(ODD_SPACE, " ", re.sub(INVISIBLE, "", match[0]))
-        return spaces.replace("\t", " ") if before or tabs_indent else spaces
-
-    return re.sub(rf"(?P<quoted>{QUOTED})|(?:{ODD_SPACE}|{INVISIBLE}|[\t ])+", plain, line)
+def locate_config(source: str | os.PathLike[str]) -> Path:
+    """The file at that path or, if there is none, the recipe of that name."""
+    path, shipped = Path(source).expanduser(), shipped_configs()
+    if path.suffix or (path.exists() and not path.is_dir()):
+        return path
+    if path.as_posix() not in shipped:
+        raise unknown("config", source, shipped, "Name a YAML or JSON file, or a recipe.")
+    return shipped[path.as_posix()]
 
 
-def _parse(text: str) -> Any:
-    """JSON is tried first, because YAML 1.1 misreads some of it, such as escaped characters past U+FFFF."""
-    lines = [
-        re.sub(r"^\s*//\s.*", "", line) for line in re.split("\r\n|\r|\n", text)
-    ]  # comments, as editors allow in JSON
-    tabs_indent = not any(re.match(r" +[^\s#]", line) for line in lines)  # Beside spaces, a tab's depth is a guess.
-    text = "\n".join(_plain_spacing(line, tabs_indent) for line in lines)
-    try:
-        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_json_object)
-    except json.JSONDecodeError:
-        return yaml.load(text, _TextLoader)
+def _parse(path: Path) -> Any:
+    with open(path, "rb") as file:
+        raw = file.read(MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise ValueError(f"it is larger than {MAX_BYTES // 1024} KiB")
+    if path.suffix.lower() == ".json":
+        return json.loads(raw, object_pairs_hook=_without_repeats)
+    return yaml.load(raw, _TextLoader)
 
 
 def read_config(source: ConfigSource) -> dict[str, Any]:
-    """The settings of a YAML or JSON file in UTF-8, -16 or -32, or of a mapping."""
-    if source is None or isinstance(source, Mapping):
-        return layer(source or {})
+    """The settings of a YAML or JSON file, of a shipped recipe or of a mapping, in today's format."""
+    label = f"the config {source}" if isinstance(source, str | os.PathLike) else "the config"
     try:
-        with open(Path(source).expanduser(), "rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-        if len(raw) > MAX_BYTES:
-            raise ValueError(f"it is larger than {MAX_BYTES // 1024} KiB")
-        values = _parse(raw.decode(json.detect_encoding(raw)))
-    except UnicodeError as error:
-        raise TexnetsError(f"cannot decode the config {source}. Save it as UTF-8.") from error
+        values = _parse(locate_config(source)) if isinstance(source, str | os.PathLike) else source
+        if not isinstance(values, Mapping | None):
+            raise TexnetsError(f"{label} must hold lines of the form 'key: value'.")
+        return migrations.config(layer(values or {}), label)
+    except (yaml.reader.ReaderError, UnicodeError) as error:
+        raise TexnetsError(f"cannot decode {label}. Save it as UTF-8.") from error
     except yaml.MarkedYAMLError as error:
         line = f" on line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise TexnetsError(f"the config {source} is not valid YAML{line}: {error.problem}.") from error
-    except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
-        raise TexnetsError(f"cannot read the config {source}: {first_line(error)}.") from error
-    if not isinstance(values, dict | None):
-        raise TexnetsError(f"the config {source} must hold lines of the form 'key: value'.")
-    return layer(values or {})
+        raise TexnetsError(f"{label} is not valid YAML{line}: {error.problem}.") from error
+    except (OSError, ValueError, RecursionError, *migrations.DAMAGE) as error:
+        raise TexnetsError(f"cannot read {label}: {first_line(error)}.") from error
+
+
+def read_defaults(name: str) -> dict[str, Any]:
+    """The settings in `configs/defaults/NAME.yaml`, over those of the file that it `extends`."""
+    defaults = read_config(CONFIGS / "defaults" / f"{name}.yaml")
+    return layer(read_defaults(defaults.pop("extends")), defaults) if "extends" in defaults else defaults
 
 
 def layer(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -123,13 +117,6 @@ def layer(*layers: Mapping[str, Any]) -> dict[str, Any]:
 def _section(value: Any) -> Mapping[str, Any]:
     """A bare value where a section can stand is the section's weight, as in `gram: 1`."""
     return value if isinstance(value, Mapping) else {} if value is None else {"weight": value}
-
-
-def is_written_by_a_run(settings: Mapping[str, Any]) -> bool:
-    """Whether these are all of a run's settings, as any release wrote them, and not a user's few."""
-    return {"model", "loss", "generator", "method", "num_nodes"} <= settings.keys() and bool(
-        settings.get("save_seconds")
-    )
 
 
 def config_text(config: BaseModel) -> str:

@@ -9,10 +9,11 @@ from typing import Annotated, Any, Literal, TypeVar, get_type_hints
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from texnets.errors import TexnetsError, unknown
+from texnets.migrations import FORMAT_VERSION
 from texnets.settings.parsing import MAX_SEED
 
 STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
-DEFAULT_MINUTES = 2.0
+DEFAULT_FEATURES = "vgg16"
 WORKING_SIZE = 512
 CORRECTIONS = ("trim", "flatten", "straighten", "shear", "splice", "reweave")  # each has a switch of that name
 
@@ -75,7 +76,9 @@ class SharedConfig(BaseModel):
     exemplar_size: Annotated[Whole, Field(ge=32, le=4096)] | None = None
     flatten: Switch = None
     content: str | None = None
-    features: str = "auto"
+    features: Annotated[str, BeforeValidator(lambda name: DEFAULT_FEATURES if name == "auto" else name)] = (
+        DEFAULT_FEATURES
+    )
     weights: str | None = None  # which of that network's; a run records them
     pooling: Literal["average", "max"] = "average"
     layers: Names | None = None
@@ -88,11 +91,13 @@ class SharedConfig(BaseModel):
 
 
 class TrainConfig(SharedConfig):
-    model: str = "endless"
+    format_version: Whole = FORMAT_VERSION  # A config that states it holds its whole objective.
+    model: str = "pyramid"
     steps: Annotated[Whole, Field(ge=0, le=10**9)] | None = None  # 0 is set-up alone
     exemplars: Annotated[list[str], BeforeValidator(_paths)] = []
     generator: dict[str, Any] = {}
     method: dict[str, Any] = {}
+    together: Switch = None  # whether the exemplars are several textures of one generator
     material: Annotated[bool, BeforeValidator(_undecided_is_false)] = False
     corners: Annotated[str, BeforeValidator(_joined)] | None = None
     ignore: Annotated[str, BeforeValidator(_path)] | None = None
@@ -168,6 +173,10 @@ def options_for(
     `positional` takes in the other arguments too, as a generator file stores them.
     """
     return validate(_schema(function, positional), given, section).model_dump(mode="json")
+
+
+def option_names(function: Callable[..., Any]) -> set[str]:
+    return set(_schema(function, False).model_fields)
 
 
 def _type_of(default: Any) -> Any:

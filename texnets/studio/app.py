@@ -15,7 +15,7 @@ from texnets.errors import TexnetsError, explaining_memory
 from texnets.export.page.browser import web_source
 from texnets.files.reading import locate
 from texnets.generators import GENERATORS
-from texnets.settings.schema import DEFAULT_MINUTES, validate
+from texnets.settings.schema import validate
 from texnets.studio import previews
 from texnets.studio.choices import Choices, Download, Look, Seamless, SetUp, Training, file_stem
 from texnets.studio.commands import command
@@ -24,7 +24,7 @@ from texnets.studio.guards import TOO_LARGE, UPLOAD_LIMIT, guard
 from texnets.studio.jobs import MEMORY_CURE
 from texnets.studio.notes import noting
 from texnets.studio.studio import Studio
-from texnets.training.recipes import recipe_for
+from texnets.training.models import defaults_of, method_of
 from texnets.training.run_folder import RunFolder
 
 api = Blueprint("api", __name__, url_prefix="/api")
@@ -34,7 +34,7 @@ THUMBNAIL_LIFE = 3600  # seconds
 
 
 def create_app(studio: Studio) -> Flask:
-    mimetypes.add_type("text/javascript", ".js")  # Windows may say text/plain, which no browser runs as a module.
+    mimetypes.add_type("text/javascript", ".js")  # Windows may say text/plain, which no browser runs as a method.
     app = Flask(__name__)
     app.extensions["studio"] = studio
     guard(app)
@@ -67,17 +67,17 @@ def _offer(path: Path) -> Json:
 @api.get("/library")
 def library() -> Json:
     folder = _studio().folder
-    modules = {name: recipe_for(name, {}).module for name in GENERATORS}
+    methods = {name: method_of(name) for name in ("endless", "pyramid", *GENERATORS)}
     return {
         "folder": str(folder.root),
         "upload_limit": {"bytes": UPLOAD_LIMIT, "message": TOO_LARGE},
-        "minutes": DEFAULT_MINUTES,
+        "minutes": float(defaults_of("pyramid")["minutes"]),
         "sources": list(folder.sources()),
         "runs": list(folder.generators()),
         "saved": {name: RunFolder(path).generator.stat().st_mtime for name, path in folder.own_runs().items()},
         "models": {
-            name: {"corrections": module.corrections, "needs_training": module.starts_from_noise}
-            for name, module in modules.items()
+            name: {"corrections": method.corrections, "needs_training": method.starts_from_noise}
+            for name, method in methods.items()
         },
     }
 

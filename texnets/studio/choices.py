@@ -41,7 +41,7 @@ class SetUp(Choices):
     def settings(self, folder: StudioFolder) -> dict[str, Any]:
         return _given(
             {
-                "model": None if self.model == TrainConfig().model else self.model,
+                "model": self.model,
                 "corners": self.corners,
                 "ignore": self.mask and folder.painting(self.mask),
                 **self.corrections,

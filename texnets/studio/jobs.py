@@ -106,6 +106,6 @@ class Job:
         if self.live is None or time.monotonic() - self._shown_at >= SHOWN_EVERY:
             self.live = TextureGenerator(copy.deepcopy(module.artifact()), module.config.device)
             self._shown_at = time.monotonic()
-        self.fraction, self.step = min(module.progress, 1), module.step
-        self.seconds_left = max(60 * (module.config.minutes or 0) - module.seconds, 0)
+        self.fraction, self.step = min(module.budget.progress, 1), module.step
+        self.seconds_left = max(60 * (module.config.minutes or 0) - module.budget.seconds, 0)
         self.phase = "training"

@@ -23,8 +23,9 @@ from texnets.sampling.surface import Surface
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.settings.parsing import parse_scale, parse_size
 from texnets.studio.jobs import Order
-from texnets.training.planning import module_class, resolve
+from texnets.training.models import method_of
 from texnets.training.preview import LEFT_OUT
+from texnets.training.resolving import resolve
 from texnets.training.training_data import read_data, recognise_material
 
 PHOTOGRAPH_SIDE = 1280  # px at most, as is the next
@@ -86,7 +87,7 @@ def photograph(source: str, side: int = PHOTOGRAPH_SIDE) -> dict[str, Any]:
 def corrected(order: Order) -> dict[str, Any]:
     """The photograph as set-up would use it, with a tint on what is left out, and what each correction did."""
     config, dataset = read_data(resolve(recognise_material(order.settings, [order.source])), [order.source])
-    analysis = module_class(config).exemplars(config, dataset).analyses[0]
+    analysis = method_of(config.model).exemplars(config, dataset).analyses[0]
     colour = dataset.encodings[0].shown(analysis.picture[:3])
     tinted = colour.lerp(torch.tensor(LEFT_OUT)[:, None, None], analysis.unusable * 0.5)
     picture = Encoded.of(_picture(tinted, PHOTOGRAPH_SIDE))

@@ -15,7 +15,7 @@ from texnets.settings.schema import TrainConfig, validate
 from texnets.studio.choices import SetUp, Training
 from texnets.studio.folder import StudioFolder
 from texnets.studio.jobs import Job, Order
-from texnets.training.planning import resolve
+from texnets.training.resolving import resolve
 from texnets.training.run_folder import RunFolder
 from texnets.training.train import default_folder
 
@@ -87,7 +87,7 @@ class Studio:
                 out = self.folder.own_runs()[choices.replacing]
                 self.job = Job(Order(order.source, order.settings | {"overwrite": True}, out))
             else:
-                out = self.folder.new_run(default_folder([order.source], choices.model).name)
+                out = self.folder.new_run(default_folder([order.source], order.settings, resume=False).name)
                 self.job = Job(Order(order.source, order.settings, out))
             return self.job
 

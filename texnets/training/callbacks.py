@@ -13,7 +13,7 @@ from texnets.errors import DivergedError, TexnetsError
 from texnets.files.atomic import ensure_writable, together
 from texnets.files.encoders import Tags
 from texnets.files.writing import write_image
-from texnets.hardware.cores import CoreMeter, ShortSpins
+from texnets.hardware.cores import CoreMeter
 from texnets.progress import Report
 from texnets.sampling.generator_file import write_artifact
 from texnets.training.module import GeneratorModule
@@ -47,7 +47,7 @@ class Snapshots(pl.Callback):
             trainer.save_checkpoint(self.folder.checkpoint)  # Every rank calls this, and one writes.
             if trainer.is_global_zero:
                 write_artifact(self.folder.generator, module.artifact())
-        self.saved_at, self.saved_step, self.replacing = module.seconds, module.step, False
+        self.saved_at, self.saved_step, self.replacing = module.budget.seconds, module.step, False
         if trainer.is_global_zero:
             picture = module.preview()
             try:
@@ -64,7 +64,7 @@ class Snapshots(pl.Callback):
 
     def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
         module = _ours(pl_module)
-        if trainer.should_stop or module.seconds - self.saved_at >= module.config.save_seconds:
+        if trainer.should_stop or module.budget.seconds - self.saved_at >= module.config.save_seconds:
             self.save(trainer, module)
 
     def on_train_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
@@ -80,9 +80,9 @@ class Milestones(pl.Callback):
 
     def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
         module = _ours(pl_module)
-        passed = sum(share <= module.progress for share in self.shares)
+        passed = sum(share <= module.budget.progress for share in self.shares)
         path = self.folder / f"{passed}.safetensors"
-        if passed and module.progress < 1 and trainer.is_global_zero and not path.exists():
+        if passed and module.budget.progress < 1 and trainer.is_global_zero and not path.exists():
             ensure_writable(self.folder)
             write_artifact(path, module.artifact())
 
@@ -104,7 +104,7 @@ class Watchdog(pl.Callback):
     """Stops a run whose output has gone blank, and remembers the last healthy weights."""
 
     EVERY, PATIENCE = 20, 5
-    KEPT = ("generator.", "average.")
+    KEPT = ("method.generator.", "average.")
 
     def __init__(self) -> None:
         self.healthy: dict[str, torch.Tensor] = {}
@@ -116,7 +116,7 @@ class Watchdog(pl.Callback):
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         module = _ours(pl_module)
-        self.exemplar_spread = min(float(image.std((1, 2)).mean()) for image in module.dataset.images[:8])
+        self.exemplar_spread = min(float(image.std((1, 2)).mean()) for image in module.spec.dataset.images[:8])
         self._remember(module)
 
     def on_train_batch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule, *_: Any) -> None:
@@ -164,8 +164,8 @@ class Warnings(pl.Callback):
 
     def on_validation_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         module, measured = _ours(pl_module), trainer.callback_metrics
-        flat = float(module.dataset.first.std((1, 2)).mean()) < FLAT
-        if module.step < self.EARLIEST or flat or not module.starts_from_noise:
+        flat = float(module.spec.dataset.first.std((1, 2)).mean()) < FLAT
+        if module.step < self.EARLIEST or flat or not module.method.starts_from_noise:
             return
         # A restyled picture follows its content, and DRAW's the tile that it starts from.
         follows_its_noise = not (module.generator.takes_content or module.generator.one_piece)
@@ -173,7 +173,7 @@ class Warnings(pl.Callback):
             self._say(
                 "Training has collapsed: every seed draws one picture. Try --loss.diversity 0.1, or a lower --lr."
             )
-        if self.first and module.progress >= self.BY and measured["val/loss"] > self.STALLED * self.first:
+        if self.first and module.budget.progress >= self.BY and measured["val/loss"] > self.STALLED * self.first:
             self._say("Training has stalled: the samples are no nearer the exemplar than at first. Try another --lr.")
 
     def state_dict(self) -> dict[str, Any]:
@@ -186,19 +186,16 @@ class Warnings(pl.Callback):
 class ShareCores(pl.Callback):
     """Gives way when other programs use the cores, since one thread without a core has all the others wait for it.
 
-    It uses fewer threads. That changes how sums round, so a run that must repeat `exactly` only stops spinning.
+    It uses fewer threads. That changes how sums round, so it is not for a run that must repeat exactly.
     """
 
     EVERY = 0.4  # seconds
 
-    def __init__(self, exactly: bool) -> None:
-        self.exactly, self.most = exactly, torch.get_num_threads()
-        self.meter, self.short_spins = CoreMeter(), ShortSpins()
+    def __init__(self) -> None:
+        self.most, self.meter = torch.get_num_threads(), CoreMeter()
 
     def _use(self, cores: int) -> None:
-        if self.exactly:
-            self.short_spins.switch(cores < self.most)
-        elif cores != torch.get_num_threads():
+        if cores != torch.get_num_threads():
             torch.set_num_threads(cores)
 
     def on_train_batch_start(self, *_: Any) -> None:
@@ -220,4 +217,4 @@ class ShowProgress(pl.Callback):
         module = _ours(pl_module)
         asked = [name for name in module.logged if name in module.config.loss] or list(module.logged)
         terms = "  ".join(f"{name} {module.logged[name]:.3g}" for name in asked)
-        self.report(module.progress, f"step {module.step}  {terms}")
+        self.report(module.budget.progress, f"step {module.step}  {terms}")

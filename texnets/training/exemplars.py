@@ -1,5 +1,6 @@
 """A run's exemplars: as they were read, and as the analysis corrected them."""
 
+import itertools
 import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -35,8 +36,18 @@ class Exemplars:
 
     @cached_property
     def corrected(self) -> Dataset:
+        """With any mask where the corrections have moved it."""
         pictures = iter(analysis.picture for analysis in self.analyses)
-        return self.as_read.changed(lambda _: next(pictures))
+        dataset = self.as_read.changed(lambda _: next(pictures))
+        if dataset.textures[0].ignored is None:
+            return dataset
+        return replace(dataset, textures=[replace(dataset.textures[0], ignored=self.analyses[0].unusable)])
+
+    def texture_analyses(self) -> list[Analysis | None]:
+        """One for each texture. A texture of several photographs, beside others, has none: it has no one lattice."""
+        counts = [len(texture.images) for texture in self.as_read.textures]
+        firsts = itertools.accumulate(counts, initial=0)
+        return [self.analyses[at] if 1 in (count, len(counts)) else None for at, count in zip(firsts, counts)]
 
     def summary(self) -> str:
         further = sum(bool(each.changes) for each in self.analyses[1:])

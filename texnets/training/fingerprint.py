@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from texnets.analysis.lighting import flatten
 from texnets.data.dataset import Dataset
 from texnets.errors import TexnetsError
 
@@ -25,16 +24,18 @@ def fingerprint(dataset: Dataset) -> list[float]:
     return (sums / math.sqrt(sum(image.numel() for image in dataset.images))).round(7).tolist()
 
 
-def check_same_exemplar(provenance: Mapping[str, Any], dataset: Dataset) -> None:
-    """Refuse to go on with other pictures. The first release kept only the exact digest.
+def identity(dataset: Dataset) -> dict[str, Any]:
+    """What a generator's provenance says of its exemplar's pixels."""
+    return {"exemplar_digest": dataset.digest(), "exemplar_fingerprint": fingerprint(dataset)}
 
-    Formats 1 and 2 described an exemplar after `--flatten`.
-    """
-    kept = provenance.get("exemplar_fingerprint")
 
-    def matches(pictures: Dataset) -> bool:
-        exactly = provenance["exemplar_digest"] == pictures.digest()
-        return exactly or bool(kept and np.allclose(kept, fingerprint(pictures), rtol=0, atol=TOLERANCE))
+def check_same_exemplar(provenance: Mapping[str, Any], *identities: Mapping[str, Any]) -> None:
+    """Refuse to go on unless one of `identities` is that of the exemplar in `provenance`."""
 
-    if not (matches(dataset) or matches(dataset.changed(flatten))):
+    def matches(other: Mapping[str, Any]) -> bool:
+        ours, theirs = provenance.get("exemplar_fingerprint"), other.get("exemplar_fingerprint")
+        exactly = provenance["exemplar_digest"] == other["exemplar_digest"]
+        return exactly or bool(ours and theirs and np.allclose(ours, theirs, rtol=0, atol=TOLERANCE))
+
+    if not any(map(matches, identities)):
         raise TexnetsError("the exemplar is not the one that this run was trained on. Start a new run.")

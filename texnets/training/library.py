@@ -16,22 +16,18 @@ from PIL import Image
 
 from texnets.data.library import Exemplar, find_exemplars
 from texnets.errors import Interrupted, TexnetsError, WeightsError, explaining_memory, first_line
-from texnets.features import choose_features
 from texnets.files.atomic import ensure_writable
 from texnets.files.protection import check_free, is_our_picture
 from texnets.files.reading import locate
-from texnets.runtime import choose_device
 from texnets.sampling.generator_file import is_generator, read_artifact
-from texnets.settings.config_files import read_config
+from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.training.contact_sheet import swatch, write_sheet
 from texnets.training.distributed import check_devices
-from texnets.training.fingerprint import check_same_exemplar
-from texnets.training.planning import resolve
-from texnets.training.resuming import continue_settings
+from texnets.training.resolving import resolve, stated
+from texnets.training.resuming import continue_data, continue_settings
 from texnets.training.run_folder import RunFolder
 from texnets.training.session import StopOnSignal
-from texnets.training.train import train
-from texnets.training.training_data import read_data
+from texnets.training.train import named_folder, train
 
 log = logging.getLogger(__name__)
 SHEET = "contact-sheet.jpg"
@@ -52,22 +48,23 @@ class Run:
 class Library:
     """The runs for the exemplars under `folder`. One that fails is named, joins `failed`, and stops no other."""
 
-    def __init__(self, folder: str, out: Path, given: Mapping[str, Any], overwrite: bool) -> None:
-        config, root = resolve(given), locate(folder)
-        check_devices(config)
-        choose_features(config.features, choose_device(config.device))  # A typo would otherwise fail every run.
+    def __init__(self, folder: str, out: Path, config: ConfigSource, flags: Mapping[str, Any], overwrite: bool) -> None:
+        given, root = layer(read_config(config), flags), locate(folder)
+        check_devices(stated(given))
         if out.resolve() == root.resolve():
             raise TexnetsError(f"--out is the library itself. Name another folder, such as {out / 'runs'}.")
-        self.out, self.sheet, self.given, self.overwrite = out, out / SHEET, given, overwrite
+        self.out, self.sheet, self.config, self.flags, self.overwrite = out, out / SHEET, config, flags, overwrite
         self._holds_the_library = root.resolve().is_relative_to(out.resolve())
         exemplars, notes = find_exemplars(folder, self._is_output, materials=given.get("material") in (None, "auto"))
         for note in notes:
             log.info("%s", "".join(letter if letter.isprintable() else "?" for letter in note))
         if not exemplars:
             raise TexnetsError(f"{folder} holds no images that we can read. Add PNG or JPEG files, or zips of them.")
+        self.runs = _runs(exemplars, root, out, given, not overwrite)
+        if overwrite or not any(run.folder.holds_a_run() for run in self.runs):
+            resolve(given)  # A typo would otherwise fail every run.
         ensure_writable(out)
         check_free([self.sheet])
-        self.runs = _runs(exemplars, root, out, config.model)
         self.failed: list[Run] = []
         self._swatches: dict[Run, Image.Image] = {}
 
@@ -76,7 +73,7 @@ class Library:
         waiting, finished = [], 0
         for run in runs:
             with self._surviving(run):
-                if self.overwrite or not _is_finished(run, self._settings(run)):
+                if self.overwrite or not _is_finished(run, self.config, self._settings(run)):
                     waiting.append(run)
                 else:
                     self._swatches[run], finished = swatch(run.folder), finished + 1
@@ -90,11 +87,12 @@ class Library:
         with self._surviving(run):
             train(
                 run.source,
-                config=self._settings(run),
+                config=self.config,
                 out=run.folder.path,
                 resume=not self.overwrite and run.folder.holds_a_run(),
                 overwrite=self.overwrite,
                 callbacks=[signals],
+                **self._settings(run),
             )
             self._swatches[run] = swatch(run.folder)
         if signals.received:
@@ -113,7 +111,7 @@ class Library:
         write_sheet(self.sheet, cells)
 
     def _settings(self, run: Run) -> dict[str, Any]:
-        return {**self.given, "material": run.exemplar.material}
+        return {**self.flags, "material": run.exemplar.material}
 
     def _is_output(self, path: Path) -> bool:
         """Whether a file is under --out, or is what an earlier command with another --out wrote."""
@@ -146,9 +144,9 @@ class _Signals(pl.Callback):
         self.received = next(each.received for each in trainer.callbacks if isinstance(each, StopOnSignal))
 
 
-def _runs(exemplars: Sequence[Exemplar], root: Path, out: Path, model: str) -> list[Run]:
+def _runs(exemplars: Sequence[Exemplar], root: Path, out: Path, given: Mapping[str, Any], resume: bool) -> list[Run]:
     """A folder for each exemplar. Those of one name are numbered, and each keeps its own as the library changes."""
-    wanted = {each.source: out / _folder_name(each.place, model) for each in exemplars}
+    wanted = {each.source: named_folder(out / _folder_name(each.place), given, resume) for each in exemplars}
     folders = {source: own for source, path in wanted.items() if (own := _earlier_run(source, root, path))}
     taken = {str(folder.path).casefold() for folder in folders.values()}  # as Windows and macOS compare names
     for source, path in wanted.items():
@@ -170,8 +168,8 @@ def _earlier_run(source: str, root: Path, path: Path) -> RunFolder | None:
     return None
 
 
-def _folder_name(place: PurePath, model: str) -> str:
-    return "/".join(NOT_IN_A_NAME.sub("_", part[:LONGEST_NAME]) for part in place.parts) + f"-{model}"
+def _folder_name(place: PurePath) -> str:
+    return "/".join(NOT_IN_A_NAME.sub("_", part[:LONGEST_NAME]) for part in place.parts)
 
 
 def _source_of(folder: RunFolder) -> str | None:
@@ -180,19 +178,19 @@ def _source_of(folder: RunFolder) -> str | None:
     return None
 
 
-def _is_finished(run: Run, given: Mapping[str, Any]) -> bool:
+def _is_finished(run: Run, file: ConfigSource, flags: Mapping[str, Any]) -> bool:
     """Whether the run has spent its budget. Other settings or another picture are refused, as on --resume."""
     try:
-        metadata = read_artifact(run.folder.generator, as_input=False).metadata
+        stored = read_artifact(run.folder.generator, as_input=False)
     except TexnetsError:  # There is none, or its checkpoint must restore it.
         return False
     try:
-        config = resolve(continue_settings(run.folder.stored_settings(), given))
+        config = resolve(continue_settings(run.folder, file, flags))
         if _may_have_changed(run):
-            check_same_exemplar(metadata.provenance, read_data(config, [run.source], metadata)[1])
+            continue_data(run.folder, config, [run.source], stored)
     except TexnetsError as error:
         raise TexnetsError(f"{error}\nTo train it anew, remove {run.folder.path}.") from error
-    steps, seconds = metadata.provenance["steps"], metadata.provenance["seconds"]
+    steps, seconds = stored.metadata.provenance["steps"], stored.metadata.provenance["seconds"]
     return (config.steps is not None and steps >= config.steps) or (
         config.minutes is not None and seconds >= round(60 * config.minutes, 2)
     )

@@ -23,8 +23,8 @@ from texnets.runtime import Runtime
 from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.settings.parsing import parse_size
 from texnets.settings.schema import OptimizeConfig, validate
+from texnets.training.iterative_module import IterativeModule
 from texnets.training.loss_network import loss_network
-from texnets.training.methods.iterative import IterativeModule
 from texnets.training.session import session
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def build_iterative_module(exemplar: ImageSource, *, config: ConfigSource = None
     """The Lightning module that `texnets.optimize` would fit, for your own `Trainer`."""
     resolved = resolve_iterative(layer(read_config(config), settings))
     problem, runtime = read_problem(exemplar, resolved), Runtime.choose(resolved.device, resolved.precision)
-    resolved, features = loss_network(resolved, runtime, problem.exemplar, depth=5)
+    resolved, features = loss_network(resolved, runtime, problem.exemplar)
     return IterativeModule(resolved, problem, features, runtime)
 
 

@@ -12,10 +12,12 @@ import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
+from texnets.data.dataset import Dataset
 from texnets.errors import TexnetsError
 from texnets.files.atomic import ensure_writable, remove, sweep, together, write_bytes
 from texnets.files.protection import check_free, holding
 from texnets.files.writing import write_image
+from texnets.migrations import is_written_by_a_run
 from texnets.sampling.checkpoints import generator_state, read_checkpoint
 from texnets.sampling.generator_file import (
     CONFIG_NAME,
@@ -24,10 +26,12 @@ from texnets.sampling.generator_file import (
     checkpoint_metadata,
     is_generator,
     read_artifact,
+    read_metadata,
     rebuild,
 )
-from texnets.settings.config_files import config_text, is_written_by_a_run, read_config
+from texnets.settings.config_files import config_text, read_config
 from texnets.settings.schema import TrainConfig
+from texnets.training.working_exemplar import write_working_exemplar
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,10 @@ class RunFolder:
     @property
     def checkpoint(self) -> Path:
         return self.path / "last.ckpt"
+
+    @property
+    def exemplar(self) -> Path:
+        return self.path / "working-exemplar.npz"
 
     @property
     def sample(self) -> Path:
@@ -65,7 +73,7 @@ class RunFolder:
 
     @property
     def files(self) -> list[Path]:
-        return [self.checkpoint, self.generator, self.sample, self.config, self.corrections]
+        return [self.checkpoint, self.generator, self.sample, self.config, self.exemplar, self.corrections]
 
     def _whole_config(self) -> dict[str, Any] | None:
         with suppress(TexnetsError):
@@ -79,7 +87,11 @@ class RunFolder:
             return self.files
         if not is_generator(self.generator):
             return []
-        return [self.generator, *([self.config] if self.config.is_file() and not self.config.stat().st_size else [])]
+        return [
+            self.generator,
+            self.exemplar,
+            *([self.config] if self.config.is_file() and not self.config.stat().st_size else []),
+        ]
 
     def holds_a_run(self) -> bool:
         return bool(self._own_files())
@@ -96,8 +108,10 @@ class RunFolder:
             sweep(self.path)
             yield
 
-    def first_save(self, config: TrainConfig, overwrite: bool, pictures: dict[Path, Tensor]) -> Callable[[], None]:
-        """What goes with a run's first save: its config, `pictures` of its set-up, and an old run's end."""
+    def first_save(
+        self, config: TrainConfig, working: Dataset, digest: str, overwrite: bool, pictures: dict[Path, Tensor]
+    ) -> Callable[[], None]:
+        """What goes with a run's first save: its config, exemplar and set-up `pictures`, and an old run's end."""
         old = (
             [self.checkpoint, self.corrections, *self.logs.glob("events.out.*")]
             if overwrite and self.holds_a_run()
@@ -109,6 +123,7 @@ class RunFolder:
                 for path in old:
                     remove(path)
                 write_bytes(self.config, config_text(config).encode())
+                write_working_exemplar(self.exemplar, working, digest)
                 for path, picture in pictures.items():
                     write_image(path, picture)
 
@@ -120,6 +135,13 @@ class RunFolder:
         if not stored:
             raise TexnetsError(f"{self.config} is missing or cut short, so this run cannot resume. Restore it.")
         return dict(stored)
+
+    def migrated_from(self) -> dict[str, Any] | None:
+        """The format in which the run began and its model's name then, unless that format is today's."""
+        for path in (self.generator, self.checkpoint):
+            with suppress(TexnetsError):
+                return read_metadata(path).provenance.get("migrated_from")
+        return None
 
     def read_checkpoint(self) -> dict[str, Any] | None:
         """None if the run has not begun to train."""

@@ -8,7 +8,7 @@ from texnets.generators import Generator
 from texnets.hardware.memory import sampling_chunk, training_pixels
 from texnets.runtime import choose_device
 from texnets.settings.schema import TrainConfig
-from texnets.training.recipes import recipe_for
+from texnets.training.models import method_of
 
 log = logging.getLogger(__name__)
 GPU_CROP = 256
@@ -17,11 +17,10 @@ GPU_BATCH = 8
 
 def fit_to_device(config: TrainConfig, dataset: Dataset, stated: Collection[str]) -> TrainConfig:
     """Raise the sizes that are not among the `stated` keys, as far as the device has room. None is lowered."""
-    device, recipe = choose_device(config.device), recipe_for(config.model, config.generator)
-    pixels, crop, batch = training_pixels(device), config.crop, config.batch
+    pixels, crop, batch = training_pixels(choose_device(config.device)), config.crop, config.batch
     assert crop
     if "crop" not in stated and pixels >= 2 * GPU_CROP**2:
-        crop = max(crop, min(GPU_CROP, recipe.module.largest_crop(config, dataset) // 16 * 16))
+        crop = max(crop, min(GPU_CROP, method_of(config.model).largest_crop(config, dataset) // 16 * 16))
     if "batch" not in stated:
         batch = max(batch, min(GPU_BATCH, pixels // crop**2))
     if (crop, batch) != (config.crop, config.batch):

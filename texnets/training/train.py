@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -20,13 +20,13 @@ from texnets.files.encoders import Tags
 from texnets.files.protection import check_free, guarding_inputs
 from texnets.files.reading import ImageSource
 from texnets.files.writing import write_image
-from texnets.generators import Plane
 from texnets.hardware.launcher import launch_rank
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact, read_artifact, write_artifact
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.settings.config_files import ConfigSource, layer, read_config
-from texnets.settings.schema import TrainConfig
+from texnets.settings.schema import TrainConfig, validate
+from texnets.training.build import Start, assemble, new_spec, set_up
 from texnets.training.callbacks import ShareCores, ShowProgress, Snapshots, Warnings, Watchdog
 from texnets.training.distributed import (
     check_can_start_ranks,
@@ -36,16 +36,16 @@ from texnets.training.distributed import (
     several,
     strategy,
 )
-from texnets.training.fingerprint import check_same_exemplar
-from texnets.training.job import Job
+from texnets.training.models import method_of
 from texnets.training.module import GeneratorModule
-from texnets.training.planning import Sources, assemble, new_job, resolve, set_up, sources_of
 from texnets.training.preview import before_and_after, preview
-from texnets.training.resuming import continue_settings
+from texnets.training.resolving import resolve
+from texnets.training.resuming import continue_data, continue_settings
 from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
 from texnets.training.session import Extras, session
 from texnets.training.sizes import with_chunk
-from texnets.training.training_data import read_data, recognise_material
+from texnets.training.training_data import Sources, read_data, recognise_material, sources_of
+from texnets.training.working_exemplar import digest_of_files
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +55,19 @@ def run_name(sources: list[ImageSource]) -> str:
     return "+".join(names[:3]) + (f"+{len(names) - 3}" if len(names) > 3 else "")
 
 
-def default_folder(sources: list[ImageSource], model: str, parent: str | os.PathLike[str] = "checkpoints") -> Path:
-    return Path(parent, f"{run_name(sources)[:120]}-{model}")
+def named_folder(stem: Path, given: Mapping[str, Any], resume: bool) -> Path:
+    """`stem`-MODEL. A command that names no model also resumes a run that it began when `endless` was the default."""
+    usual, quilt = (RunFolder(Path(f"{stem}-{model}")) for model in (validate(TrainConfig, given).model, "endless"))
+    if resume and "model" not in given and not usual.holds_a_run() and quilt.migrated_from():
+        log.info("Going on with %s. For a new network, add --model %s.", quilt.path, TrainConfig().model)
+        return quilt.path
+    return usual.path
+
+
+def default_folder(
+    sources: list[ImageSource], given: Mapping[str, Any], resume: bool, parent: str | os.PathLike[str] = "checkpoints"
+) -> Path:
+    return named_folder(Path(parent, run_name(sources)[:120]), given, resume)
 
 
 @guarding_inputs()
@@ -75,75 +86,89 @@ def train(
     """Train a generator on `exemplar`, write its run folder, and return it.
 
     `settings` are config keys, such as `model`, `minutes`, `steps`, `features` and `seed`. They
-    override `config`, a YAML file or a mapping. `out` is `checkpoints/<exemplar>-<model>` by default.
+    override `config`, a YAML file, the name of a recipe or a mapping.
+    `out` is `checkpoints/<exemplar>-<model>` by default.
     `resume` continues the run in `out`, or starts it if there is none.
     Lightning's `callbacks` and `logger` join the run's own; `logger=False` writes no TensorBoard logs.
     """
     if resume and overwrite:
         raise TexnetsError("--resume and --overwrite contradict each other. Give one.")
-    extras = Extras.of(callbacks, logger)
-    given = layer(read_config(config), settings)
-    folder = RunFolder(
-        Path(out).expanduser() if out else default_folder(sources_of(exemplar, given), resolve(given).model)
-    )
+    extras, given = Extras.of(callbacks, logger), layer(read_config(config), settings)
+    named = sources_of(exemplar, given) if exemplar or given.get("exemplars") or not (resume and out) else []
+    folder = RunFolder(Path(out).expanduser() if out else default_folder(named, given, resume))
     if resume and folder.holds_a_run():
-        given = continue_settings(folder.stored_settings(), given)
+        given = continue_settings(folder, config, settings)
     elif resume:
-        if not (exemplar or given.get("exemplars")):
+        if not named:
             raise TexnetsError(f"there is no run to resume in {folder.path}. Name an exemplar, or set --out.")
         log.info("There is no run to resume in %s, so this starts one.", folder.path)
         resume = False
-    sources = sources_of(exemplar, given)
-    resolved = resolve(recognise_material(given, sources))
+    resolved = resolve(given if resume else recognise_material(given, named))
     check_devices(resolved)
     check_can_start_ranks(resolved)
     checkpoint = folder.read_checkpoint() if resume else None
-    stored = folder.read_generator(checkpoint) if resume else None
-    resolved, dataset = read_data(resolved, sources, stored.metadata if stored else None)
+    if stored := folder.read_generator(checkpoint) if resume else None:
+        resolved, dataset, digest = continue_data(folder, resolved, named, stored)
+    else:
+        named = sources_of(named, given)
+        resolved, dataset = read_data(resolved, named)
+        digest = digest_of_files(resolved, named)
     leader = not several(resolved) or launch_rank() == 0
-    if stored:
-        check_same_exemplar(stored.metadata.provenance, dataset)
     with folder.claimed(resume, overwrite) if leader else nullcontext():
         check_free([folder.labels] if resolved.labels == "auto" and not stored else [])
-        job = new_job(resolved, dataset, given)
-        with explaining_memory(_memory_cure(job.config, bool(stored))):
-            artifact = stored or set_up(job, run_name(sources), progress and leader)
-            job = replace(job, config=with_chunk(job.config, artifact.network))
-            snapshots = Snapshots(
-                folder,
-                folder.first_save(job.config, overwrite, {} if stored else _set_up_pictures(job, artifact, folder)),
-                overwrite and folder.holds_a_run(),
+        spec = new_spec(resolved, dataset, given)
+        with explaining_memory(_memory_cure(spec.config, bool(stored))):
+            start = Start(spec, stored) if stored else set_up(spec, run_name(named), progress and leader)
+            spec = replace(start.spec, config=with_chunk(spec.config, start.artifact.network))
+            first_save = folder.first_save(
+                spec.config, spec.dataset, digest, overwrite, _set_up_pictures(start, folder)
             )
-            if resolved.steps == 0 and not checkpoint:
-                if leader:
-                    _save_set_up(job, artifact, snapshots)
-                return _generator(artifact, job.config)
-            module = assemble(job, artifact)
-            if checkpoint:
-                module.on_load_checkpoint(checkpoint)
-            if checkpoint and module.progress >= 1:
-                module.load_state_dict(checkpoint["state_dict"])
-                log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
-                if leader:
-                    write_artifact(folder.generator, module.artifact())
-                return _generator(module.artifact(), job.config)
-            try:
-                _fit(module, snapshots, checkpoint is not None, progress and leader, extras)
-            except Exception as error:
-                # A new run that failed before its first step holds nothing, and would only block the next try.
-                if leader and not (stored or snapshots.replacing or module.step or isinstance(error, DivergedError)):
-                    for path in folder.files if snapshots.saved_step == 0 else ():
-                        path.unlink(missing_ok=True)
-                raise
-        return _generator(read_artifact(folder.generator, as_input=False), job.config)
+            snapshots = Snapshots(folder, first_save, overwrite and folder.holds_a_run())
+            artifact = _run(replace(start, spec=spec), checkpoint, snapshots, leader, progress, extras)
+    generator = TextureGenerator(artifact, spec.config.device)
+    generator.network.requires_grad_(False)
+    generator.network.chunk = spec.config.chunk or generator.network.chunk
+    return generator
 
 
-def _set_up_pictures(job: Job, artifact: Artifact, folder: RunFolder) -> dict[Path, Tensor]:
+def _run(
+    start: Start, checkpoint: dict[str, Any] | None, snapshots: Snapshots, leader: bool, progress: bool, extras: Extras
+) -> Artifact:
+    """Spend what is left of the budget, and return the generator as it was saved."""
+    folder = snapshots.folder
+    if start.spec.config.steps == 0 and not checkpoint:
+        if leader:
+            _save_set_up(start, snapshots)
+        return start.artifact
+    module = assemble(start)
+    if checkpoint:
+        module.on_load_checkpoint(checkpoint)
+    if checkpoint and module.budget.progress >= 1:
+        module.load_state_dict(checkpoint["state_dict"])
+        log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
+        if leader:
+            write_artifact(folder.generator, module.artifact())
+        return module.artifact()
+    try:
+        _fit(module, snapshots, checkpoint is not None, progress and leader, extras)
+    except Exception as error:
+        # A new run that failed before its first step holds nothing, and would only block the next try.
+        is_new = start.exemplars and not snapshots.replacing
+        if leader and is_new and not (module.step or isinstance(error, DivergedError)):
+            for path in folder.files if snapshots.saved_step == 0 else ():
+                path.unlink(missing_ok=True)
+        raise
+    return read_artifact(folder.generator, as_input=False)
+
+
+def _set_up_pictures(start: Start, folder: RunFolder) -> dict[Path, Tensor]:
     """The photograph before and after, if it was changed; and its kinds, if the run found them."""
-    analysis, network, pictures = job.exemplars.analyses[0], artifact.network, {}
+    if start.exemplars is None:
+        return {}
+    analysis, network, pictures = start.exemplars.analyses[0], start.artifact.network, {}
     if analysis.changes:
-        pictures[folder.corrections] = before_and_after(job.exemplars.as_read.first, analysis)
-    if job.config.labels == "auto":
+        pictures[folder.corrections] = before_and_after(start.exemplars.as_read.first, analysis)
+    if start.spec.config.labels == "auto":
         pictures[folder.labels] = Labels(network.kinds, network.get_buffer("labels")).picture(analysis.size)
     return pictures
 
@@ -155,32 +180,25 @@ def _memory_cure(config: TrainConfig, resumed: bool) -> str:
     return f"Lower {flags}, or use --features resnet18."
 
 
-def _generator(artifact: Artifact, config: TrainConfig) -> TextureGenerator:
-    generator = TextureGenerator(artifact, config.device)
-    generator.network.requires_grad_(False)
-    generator.network.chunk = config.chunk or generator.network.chunk
-    return generator
-
-
-def _save_set_up(job: Job, artifact: Artifact, snapshots: Snapshots) -> None:
+def _save_set_up(start: Start, snapshots: Snapshots) -> None:
     """A run of no steps needs no checkpoint: its generator is all the state that there is."""
-    exemplar, network = job.exemplars.as_read.first, artifact.network
-    planes = [Plane(seed, content=exemplar if network.takes_content else None) for seed in range(2)]
+    network, tags = start.artifact.network, Tags(start.artifact.metadata.gamut)
+    rows = method_of(start.spec.config.model).preview_rows(start.spec, network)
     with together():
         snapshots.first_save()
-        write_artifact(snapshots.folder.generator, artifact)
-        write_image(snapshots.folder.sample, preview(network, [(exemplar, planes)]), Tags(artifact.metadata.gamut))
+        write_artifact(snapshots.folder.generator, start.artifact)
+        write_image(snapshots.folder.sample, preview(network, rows), tags)
     log.info("Set up, and not trained. To train it, repeat the command with --resume and --minutes or --steps.")
 
 
 def _fit(module: GeneratorModule, snapshots: Snapshots, resume: bool, progress: bool, extras: Extras) -> None:
-    config, device, folder, watchdog = module.config, module.runtime.device, snapshots.folder, Watchdog()
+    config, device, folder, watchdog = module.config, module.spec.runtime.device, snapshots.folder, Watchdog()
     # A run that ends by the clock never repeats exactly. Several ranks would take each other for other programs.
-    sharing = [ShareCores(exactly=config.steps is not None)] if device.type == "cpu" and not several(config) else []
+    sharing = [ShareCores()] if device.type == "cpu" and config.steps is None and not several(config) else []
     with (
         progress_bar(f"Training {module.metadata.name}", progress) as report,
         session(
-            module.runtime,
+            module.spec.runtime,
             folder.logs if extras.tensorboard else None,
             [
                 watchdog,
@@ -207,15 +225,15 @@ def _fit(module: GeneratorModule, snapshots: Snapshots, resume: bool, progress: 
                     f"The old run in {folder.path} is as it was."
                 ) from None
             module.load_state_dict(watchdog.healthy, strict=False)
-            module.step = watchdog.healthy_step
+            module.budget.step = watchdog.healthy_step
             if trainer.is_global_zero:
                 write_artifact(folder.generator, module.artifact())
             raise DivergedError(
                 f"training stopped: {error} Try a lower --lr or loss weight.\n"
                 f"The last healthy generator, of step {module.step}, is {folder.generator}"
             ) from None
-    if module.interrupted and module.progress < 1:
+    if module.budget.interrupted and module.budget.progress < 1:
         leave_failure_to_first_rank(config)
         message = f"stopped at step {module.step}; continue with --resume. Saved {folder.generator}"
         raise Interrupted(message, stopper.received or 15)
-    log.info("Trained %d steps in %.0f s.", module.step, module.seconds)
+    log.info("Trained %d steps in %.0f s.", module.step, module.budget.seconds)

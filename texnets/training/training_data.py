@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from PIL import Image
@@ -15,12 +14,21 @@ from texnets.data.map_names import looks_like_material
 from texnets.errors import TexnetsError
 from texnets.files.gamuts import NAMES
 from texnets.files.reading import ImageSource
-from texnets.plugins import legacy
-from texnets.sampling.generator_file import Metadata
 from texnets.settings.schema import TrainConfig, validate
-from texnets.training.recipes import recipe_for
+from texnets.training.models import method_of
 
 log = logging.getLogger(__name__)
+Sources = ImageSource | Sequence[ImageSource] | None
+
+
+def sources_of(exemplars: Sources, given: Mapping[str, Any]) -> list[ImageSource]:
+    """The exemplars that were named, or else those of the config."""
+    if isinstance(exemplars, str | os.PathLike | Image.Image):
+        return [exemplars]
+    sources: list[ImageSource] = [*(exemplars or validate(TrainConfig, given).exemplars)]
+    if not sources:
+        raise TexnetsError("no exemplar was given. Name a photograph or a folder, or try example:gravel.")
+    return sources
 
 
 def recognise_material(given: Mapping[str, Any], sources: Sequence[ImageSource]) -> dict[str, Any]:
@@ -39,53 +47,41 @@ def check_exemplar(source: ImageSource, given: Mapping[str, Any]) -> None:
     read_dataset([source], 2 * MIN_SIDE, material=config.material, corners=config.corners)
 
 
-def read_data(
-    config: TrainConfig, sources: Sequence[ImageSource], stored: Metadata | None = None
-) -> tuple[TrainConfig, Dataset]:
-    """The exemplars at their working size, and the config with what follows from them.
+def read_exemplars(config: TrainConfig, sources: Sequence[ImageSource], earlier: bool = False) -> Dataset:
+    """At their working size. See `read_raster` for `earlier`."""
+    method = method_of(config.model)
+    return read_dataset(
+        sources,
+        config.exemplar_size or method.largest_exemplar,
+        material=config.material,
+        content=config.content,
+        corners=config.corners,
+        ignore=config.ignore,
+        labels=None if config.labels == "auto" else config.labels,
+        alpha=method.learns_materials and not config.content,
+        earlier=earlier,
+    )
 
-    `stored` is the metadata of a run that resumes.
-    """
-    kind = recipe_for(config.model, config.generator).module
-    if len(sources) > 1 and not kind.many_textures:
-        raise TexnetsError(f"{config.model} learns one texture. Call train once for each exemplar.")
-    if config.ignore and not getattr(kind, "honours_ignore", False):
-        raise TexnetsError(f"this {config.model} model cannot leave out a part. Use the default model, or --corners.")
-    if (config.along or config.labels) and not getattr(kind, "keeps_layouts", False):
-        flag = "--along" if config.along else "--labels"
-        raise TexnetsError(f"this {config.model} model is the same everywhere, so it takes no {flag}. Use the default.")
-    label_map = None if config.labels == "auto" else config.labels
 
-    def read(limit: int, content: str | None) -> Dataset:
-        if stored and stored.format_version == 1:
-            return legacy("format_one").read_as_format_one(sources, limit, stored.maps, content)
-        return read_dataset(
-            sources,
-            limit,
-            material=config.material,
-            content=content,
-            corners=config.corners,
-            ignore=config.ignore,
-            labels=label_map,
-            alpha=kind.learns_materials and not config.content,
-            earlier=stored is not None and stored.format_version == 2,
-        )
-
-    limit = config.exemplar_size or kind.largest_exemplar
-    dataset = read(limit, config.content)
-    config = kind.adapt(config, dataset)
-    assert config.exemplar_size
-    # Read again rather than scale twice, so that a run repeated from its config sees the same pixels.
-    if config.exemplar_size < min(limit, max(max(image.shape[1:]) for image in dataset.images)):
-        dataset = replace(read(config.exemplar_size, None), content=dataset.content)
+def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[TrainConfig, Dataset]:
+    """A new run's exemplars, and its config with what follows from them."""
+    method = method_of(config.model)
+    if len(sources) > 1 and (config.together is False or not method.learns_several):
+        raise TexnetsError(f"{config.model} learns one texture here. Call train once for each exemplar.")
+    config = config.model_copy(update={"together": bool(config.together) or len(sources) > 1})
+    dataset = read_exemplars(config, sources)
     _report(config, dataset)
+    return with_paths(method.adapt(config, dataset), sources), dataset if config.together else dataset.as_one_texture()
+
+
+def with_paths(config: TrainConfig, sources: Sequence[ImageSource]) -> TrainConfig:
     update = {
         "exemplars": [_absolute(source) for source in sources if not isinstance(source, Image.Image)],
         "content": config.content and _absolute(config.content),
         "ignore": config.ignore and _absolute(config.ignore),
-        "labels": _absolute(label_map) if label_map else config.labels,
+        "labels": config.labels if config.labels in (None, "auto") else _absolute(str(config.labels)),
     }
-    return config.model_copy(update=update), dataset
+    return config.model_copy(update=update)
 
 
 def _absolute(source: str | os.PathLike[str]) -> str:
@@ -96,6 +92,9 @@ def _absolute(source: str | os.PathLike[str]) -> str:
 def _report(config: TrainConfig, dataset: Dataset) -> None:
     for note in dataset.notes:
         log.info("%s", "".join(letter if letter.isprintable() else "?" for letter in note))
+    if len(dataset.images) > 1 and not config.together:
+        cure = "Name the files to get a generator each, or add --together for one that draws them all."
+        log.info("Taking %d images as views of one texture. %s", len(dataset.images), cure)
     first, size = dataset.textures[0], (dataset.first.shape[2], dataset.first.shape[1])
     if config.corners:
         log.info("Seen square-on, the part within --corners is %dx%d px.", *first.original_size)

@@ -3,15 +3,14 @@
 The page carries a patch that PyTorch drew, and tests itself against it whenever it opens.
 """
 
-from importlib import import_module
 from typing import Any
 
 import torch
 
 from texnets import plane
-from texnets.errors import TexnetsError
-from texnets.export.job import TOLERANCE, Exported, Job, block_side
+from texnets.export.job import TOLERANCE, Exported, Job, block_side, matched_network
 from texnets.export.maps import map_pictures
+from texnets.export.page import quilt
 from texnets.export.page.browser import encode, self_test, web_page, web_source
 from texnets.export.shader.languages import srgb_functions
 from texnets.files.gamuts import GAMUTS, Gamut, matrix
@@ -79,19 +78,19 @@ def describe_material(artifact: Artifact) -> dict[str, Any]:
 
 
 def to_html(job: Job) -> Exported:
-    network, metadata = job.artifact.network, job.artifact.metadata
+    network, metadata = matched_network(job, "html"), job.artifact.metadata
     job.report(0.05, "packing")
-    if network.page is None:
-        raise TexnetsError(f"html export is for endless generators, and this is {metadata.architecture}. Use onnx.")
-    painter = import_module(network.page)
-    scripts, model = painter.SCRIPTS, painter.describe(network)
-    model |= describe_material(job.artifact) | {
-        "hash": {"rounds": plane.MIX_ROUNDS, "lastShift": plane.MIX_LAST_SHIFT, "lanes": plane.LANES},
-        "palette": [[level / 255 for level in colour] for colour in metadata.palette] or None,
-        "block": block_side(network),
-        "proof": _proof(network),
-        "tolerance": TOLERANCE,
-    }
-    page = web_page("viewer.html", ("maps", "hash", "convolutions", "display", *scripts, "viewer"), model)
+    model = (
+        quilt.describe(network)
+        | describe_material(job.artifact)
+        | {
+            "hash": {"rounds": plane.MIX_ROUNDS, "lastShift": plane.MIX_LAST_SHIFT, "lanes": plane.LANES},
+            "palette": [[level / 255 for level in colour] for colour in metadata.palette] or None,
+            "block": block_side(network),
+            "proof": _proof(network),
+            "tolerance": TOLERANCE,
+        }
+    )
+    page = web_page("viewer.html", ("maps", "hash", "convolutions", "display", *quilt.SCRIPTS, "viewer"), model)
     job.report(0.4, "checking in a browser")
     return Exported(page, self_test(page))

@@ -1,4 +1,4 @@
-"""What the web pages need to draw the default generator."""
+"""What the web pages need to draw an `endless` generator."""
 
 import base64
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from texnets.export.maps import photograph_of, png_of
+from texnets.export.maps import png_of
 from texnets.export.page.browser import describe_convolution, encode
 from texnets.export.shader.languages import glsl
 from texnets.export.shader.table import make_table
@@ -27,7 +27,7 @@ def _as_address(image: Tensor) -> str:
 
 def describe_sketch(network: Quilt) -> dict[str, Any]:
     """The photograph, and the shader that draws from it with `read_channels`."""
-    table, photograph = make_table(network), photograph_of(network)
+    table, photograph = make_table(network), network.photograph.picture()
     slabs = [f"slab{n}" for n in range(-(-network.channels // SLAB))]
     copies = [f"  channels[{n}] = {slabs[n // SLAB]}[{n % SLAB}];" for n in range(network.channels)]
     plain = [f"  {slab} = texture(endless_{slab}, uv);" for slab in slabs]

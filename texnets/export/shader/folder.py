@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from texnets.export.job import Exported, Job, matched_network
-from texnets.export.maps import as_shown, map_pictures, photograph_of, png_of
+from texnets.export.maps import as_shown, map_pictures, png_of
 from texnets.export.page import describe_material
 from texnets.export.page.browser import web_page
 from texnets.export.page.quilt import describe_sketch
@@ -33,7 +33,7 @@ def shader_files(folder: Path) -> list[Path]:
 def to_shader(job: Job) -> Exported:
     network, metadata = matched_network(job, "shader"), job.artifact.metadata
     table, pictures = make_table(network), map_pictures(metadata)
-    photograph = as_shown(photograph_of(network), metadata)
+    photograph = as_shown(network.photograph.picture(), metadata)
     maps = {each.identifier: find_probe(each.of(photograph)) if each.is_colour else None for each in pictures}
     texts = {"endless.glsl": glsl(table, maps), "endless.hlsl": hlsl(table, maps)}
     texts |= godot_files(table, pictures, maps, Surface.of(metadata), network.hard)

@@ -1,51 +1,54 @@
 """Training the four DRAW networks on tiles and their neighbours (Chandra et al., section 3.1)."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import torch
 import torch.nn.functional as F
 
 from texnets.data.exemplars import random_crops
-from texnets.generators import DRAW, Generator
+from texnets.generators import DRAW
 from texnets.generators.draw import DIRECTIONS, STARTS
 from texnets.losses.spectrum import VARIANCE_FLOOR
+from texnets.progress import Report
 from texnets.runtime import random_stream, send
-from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Weight
-from texnets.training.job import Job, new_network
-from texnets.training.module import Batch, GeneratorModule
+from texnets.training.exemplars import Exemplars
+from texnets.training.methods.method import Batch, Created, Method, Step
 from texnets.training.real_crops import AT_ONCE
+from texnets.training.spec import RunSpec, new_network
 
 
-class DRAWModule(GeneratorModule):
+class DRAWMethod(Method):
     """The loss is a `pixel` term (table 1), any of the config's losses, and `kl` times the latent loss."""
 
     generator: DRAW
 
     def __init__(
         self,
-        job: Job,
-        artifact: Artifact,
+        spec: RunSpec,
+        generator: DRAW,
         *,
         pixel: Literal["l2", "cross_entropy", "none"] = "l2",
         kl: Weight = 0.001,
     ) -> None:
-        super().__init__(job, artifact)
+        super().__init__(spec, generator)
         self.pixel, self.kl = pixel, kl
-        self.variance = float(job.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
+        self.variance = float(spec.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
         self.add_adversary(
-            random_crops(job.dataset.images, AT_ONCE, self.generator.stride, random_stream("real crops"))
+            random_crops(spec.dataset.images, AT_ONCE, self.generator.stride, random_stream("real crops"))
         )
 
     @classmethod
-    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        network, arguments = new_network(job.config, {})
-        starts = random_crops(job.dataset.images, STARTS, network.stride, random_stream(job.config.seed, "starts"))
+    def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
+        network, arguments = new_network(spec.config, {})
+        starts = random_crops(
+            exemplars.corrected.images, STARTS, network.stride, random_stream(spec.config.seed, "starts")
+        )
         network.get_buffer("starts").copy_(starts)
         return network, arguments
 
-    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
-        network, side = self.generator, self.generator.stride
+    def draw_batch(self, step: Step) -> Batch:
+        network, side, random = self.generator, self.generator.stride, step.random
         blocks = send(random_crops(self.dataset.images, self.config.batch, 3 * side, random), self.device)
         centre, *neighbours = (
             blocks[..., (1 + dy) * side : (2 + dy) * side, (1 + dx) * side : (2 + dx) * side]

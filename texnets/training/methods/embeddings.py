@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from texnets.data.exemplars import Texture, random_crops
 from texnets.errors import TexnetsError, unknown
 from texnets.features import FeatureNetwork
-from texnets.generators.multiclass import EMBEDDING
+from texnets.generators.looks import EMBEDDING
 from texnets.progress import Report, progress_bar
 
 SIDE, BATCH, FEATURES = 64, 24, 64  # the embedder's input in px, its batch, and its last layer's width

@@ -1,8 +1,8 @@
-"""The Lightning module of `endless`: set-up lays out the pieces, and a step trains the healer."""
+"""Training `endless`: set-up lays out the pieces, and a step trains the healer."""
 
 import logging
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -14,22 +14,22 @@ from texnets.analysis.kinds import find_kinds
 from texnets.data.dataset import Dataset
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError
-from texnets.generators import Generator, Plane, Quilt, Window
+from texnets.generators import Plane, Quilt, Window
 from texnets.generators.healer import COLOURS, SPARE
 from texnets.generators.layers import trim
-from texnets.losses.objective import needs_features, resolve_terms
+from texnets.losses.objective import active, needs_features, resolve_terms
 from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.plane import stack_planes
+from texnets.progress import Report
 from texnets.quilting.layout import fold
 from texnets.quilting.plan import MOST_SITES, make_plan, unusable_cells
 from texnets.runtime import derive_seed
-from texnets.sampling.generator_file import Artifact
-from texnets.settings.schema import CORRECTIONS, Fraction, TrainConfig, Weight
+from texnets.settings.schema import CORRECTIONS, TrainConfig, Weight
 from texnets.training.exemplars import Exemplars
-from texnets.training.job import Job, new_network, warn_idle
 from texnets.training.methods.chequering import chequering, usual_weight
-from texnets.training.methods.feedforward import FeedForwardModule
-from texnets.training.module import Batch
+from texnets.training.methods.feedforward import FeedForward
+from texnets.training.methods.method import Batch, Created, Step
+from texnets.training.spec import RunSpec, new_network, warn_idle
 from texnets.training.validation import Row
 
 log = logging.getLogger(__name__)
@@ -58,58 +58,45 @@ def _is_on_or_off(alpha: Tensor) -> bool:
     return bool((alpha.minimum(1 - alpha) < 1 / 255).all())
 
 
-class EndlessModule(FeedForwardModule):
+class Endless(FeedForward):
     """The healer learns at the working size, on colour alone.
 
     `critic` weighs the adversarial term, which redraws outlines. A material's other maps would not follow,
     so there it is off unless given. `keep` weighs a term that holds the output to the collage away from its
     seams. `chequer` weighs one against the fine patterns that drawing 2x2 pixels at a time can leave; VGG's
-    small first filters see those, so with VGG it is off unless given. `aligned` belongs to the earlier design.
+    small first filters see those, so with VGG it is off unless given.
     """
 
     starts_from_noise = False
     corrections = CORRECTIONS
     largest_exemplar = 2048
-    honours_ignore = keeps_layouts = True
+    keeps_layouts = True
     generator: Quilt
 
     def __init__(
         self,
-        job: Job,
-        artifact: Artifact,
+        spec: RunSpec,
+        generator: Quilt,
         *,
         critic: Weight | None = None,
         keep: Weight | None = None,
-        aligned: Fraction = 0.5,
         chequer: Weight | None = None,
     ) -> None:
-        network = cast(Quilt, artifact.network)
-        suits_a_critic = network.channels == COLOURS and job.features is not None
-        usual = SEAM_CRITIC | {"weight": (CRITIC if suits_a_critic else 0) if critic is None else critic}
-        terms = resolve_terms({"adversarial": usual}) | job.config.loss
-        super().__init__(replace(job, config=job.config.model_copy(update={"loss": terms})), artifact)
+        super().__init__(spec, generator)
         self.variance = float(self.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
-        hold = BESIDE_A_CRITIC if self.adversary else 1
-        self.keep = hold * KEEP if keep is None else keep
-        self.chequer = hold * usual_weight(job.config.features) if chequer is None else chequer
+        self.keep, self.chequer = keep or 0, chequer
 
-    def learned_from(self, job: Job) -> Dataset:
+    @classmethod
+    def working_exemplar(cls, exemplars: Exemplars, generator: Any) -> Dataset:
         """The colour of the photograph that the generator holds, and of any other views, at the working size."""
-        network, dataset = self.generator, self.as_read
-        views = [F.avg_pool2d(view[:COLOURS], network.step, ceil_mode=True) for view in dataset.images[1:]]
-        return Dataset(
-            [
-                replace(
-                    dataset.textures[0],
-                    images=[network.photograph.small()[:COLOURS].cpu(), *views],
-                    ignored=None,
-                    labels=None,
-                )
-            ]
-        )
+        dataset = exemplars.as_read
+        views = [F.avg_pool2d(view[:COLOURS], generator.step, ceil_mode=True) for view in dataset.images[1:]]
+        images = [generator.photograph.small()[:COLOURS].cpu(), *views]
+        return Dataset([replace(dataset.textures[0], images=images, ignored=None)], palette=dataset.palette)
 
-    def preview_planes(self) -> list[Row]:
-        return [(self.as_read.first, [Plane(0), Plane(1)])]
+    @classmethod
+    def preview_rows(cls, spec: RunSpec, generator: Any) -> list[Row]:
+        return [(generator.photograph.picture().cpu(), [Plane(0), Plane(1)])]
 
     @classmethod
     def exemplars(cls, config: TrainConfig, dataset: Dataset) -> Exemplars:
@@ -117,15 +104,13 @@ class EndlessModule(FeedForwardModule):
 
     @classmethod
     def idle_settings(cls, config: TrainConfig) -> dict[str, str]:
-        idle = dict.fromkeys(("generator.lines", "method.aligned"), "only scattered pieces have it")
-        if config.along or config.labels:
-            moving = [name for name in CORRECTIONS if name != "flatten" and getattr(config, name)]
-            idle |= dict.fromkeys(moving, "with --along or --labels, every pixel keeps its place")
-        return idle
+        moving = [name for name in CORRECTIONS if name != "flatten" and getattr(config, name)]
+        has_layout = config.along or config.labels
+        return dict.fromkeys(moving if has_layout else (), "with --along or --labels, every pixel keeps its place")
 
     def real_crops(self, count: int, random: torch.Generator) -> Tensor:
         """Squares of the exemplar at the working size, mirrored in each way that pieces are."""
-        network, picture = self.generator, self.groups[0][0]
+        network, picture = self.generator, self.dataset.first
         unusable = F.interpolate(network.photograph.unusable.cpu().float()[None, None], picture.shape[1:])[0, 0]
 
         def lines(axis: int) -> Tensor:
@@ -144,12 +129,6 @@ class EndlessModule(FeedForwardModule):
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
-        if len(dataset.images) > 1:
-            log.info(
-                "Taking %d images as views of one texture, with its pieces from the first. "
-                "Name the files to get a generator each.",
-                len(dataset.images),
-            )
         if config.generator["mirror"] and "normal" in _first_channels(dataset.maps):
             raise TexnetsError("a mirrored normal map points the wrong way. Leave out --generator.mirror.")
         if config.method["critic"] and not needs_features(config.loss):
@@ -161,12 +140,26 @@ class EndlessModule(FeedForwardModule):
         if dataset.palette is not None and config.steps != 0:
             log.info("Pixel art keeps its palette and its hard edges, so there is nothing to train.")
             update |= {"steps": 0, "minutes": None}
-        return config.model_copy(update=update)
+        return cls._with_whole_objective(config.model_copy(update=update), len(dataset.first) == COLOURS)
 
     @classmethod
-    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        config, dataset, options = job.config, job.exemplars.as_read, job.config.generator
-        analysis, roles = job.exemplars.analyses[0], _first_channels(dataset.maps)
+    def _with_whole_objective(cls, config: TrainConfig, only_colour: bool) -> TrainConfig:
+        """With the critic among the terms, and with the weights that were left open."""
+        method = dict(config.method)
+        usual = CRITIC if only_colour and needs_features(config.loss) else 0
+        critic = SEAM_CRITIC | {"weight": usual if method["critic"] is None else method["critic"]}
+        terms = resolve_terms({"adversarial": critic}) | config.loss
+        hold = BESIDE_A_CRITIC if "adversarial" in active(terms) else 1
+        if method["keep"] is None:
+            method["keep"] = hold * KEEP
+        if method["chequer"] is None and config.steps != 0:  # Set-up alone leaves the loss network open.
+            method["chequer"] = hold * usual_weight(config.features)
+        return config.model_copy(update={"loss": terms, "method": method})
+
+    @classmethod
+    def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
+        config, dataset, options = spec.config, exemplars.as_read, spec.config.generator
+        analysis, roles = exemplars.analyses[0], _first_channels(dataset.maps)
         labels = find_kinds(analysis.picture) if config.labels == "auto" else dataset.textures[0].labels
         plan = make_plan(
             analysis,
@@ -192,7 +185,7 @@ class EndlessModule(FeedForwardModule):
             warn_idle("generator.cell", f"pieces are at least 1/{MOST_SITES} of the period, so {max(plan.pitch)} px")
         network: Quilt
         network, arguments = new_network(config, {"plan": plan})
-        log.info("The generator file will hold a copy of the exemplar; one of --model ulyanov holds none.")
+        log.info("The generator file will hold a copy of the exemplar; one of --model pyramid holds none.")
         if labels:
             network.labels.copy_(labels.scaled(network.photograph.small_size))
             log.info(
@@ -204,12 +197,12 @@ class EndlessModule(FeedForwardModule):
             log.info(
                 "If this is a strip, or its shading is meant, --along %s keeps what changes across it.", "xy"[axis]
             )
-        network.fit(analysis.picture, unusable_cells(analysis), derive_seed(config.seed, "pieces"), job.report)
+        network.fit(analysis.picture, unusable_cells(analysis), derive_seed(config.seed, "pieces"), report)
         return network, arguments
 
-    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
+    def draw_batch(self, step: Step) -> Batch:
         network, healer = self.generator, self.generator.healer
-        planes, at = self.random_planes(random)
+        planes, at = self.random_planes(step.random)
         stacked, side = stack_planes(planes, self.device), -(-self.crop // healer.stride) * network.stride
         assert stacked
         window = Window(at.x, at.y, side, side)
@@ -222,4 +215,4 @@ class EndlessModule(FeedForwardModule):
         terms = {"keep": self.keep * (clear * change.abs()).mean() / self.variance**0.5}
         if self.chequer:
             terms["chequer"] = self.chequer * chequering(change) / self.variance
-        return replace(self.judged(image, random), terms=terms)
+        return replace(self.judged(image, step), terms=terms)

@@ -1,6 +1,5 @@
 """Training a generator against a frozen loss network (Ulyanov et al. 2016; Johnson et al. 2016)."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -9,9 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from texnets.analysis.lattice import harmonics
-from texnets.data.dataset import Dataset
-from texnets.data.exemplars import covering_crops, random_crops
+from texnets.data.dataset import Dataset, texture_names
+from texnets.data.exemplars import random_crops
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError
 from texnets.files.reading import read_image
@@ -21,17 +19,18 @@ from texnets.generators.registry import check_draws_a_plane
 from texnets.losses import TextureLoss
 from texnets.losses.objective import active, fixed_terms
 from texnets.pictures import resize
+from texnets.progress import Report
 from texnets.runtime import pick, random_stream, send
-from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import TrainConfig
-from texnets.training.job import Job, new_network, takes
-from texnets.training.lattices import lattice_facts
-from texnets.training.module import Batch, GeneratorModule
+from texnets.training.exemplars import Exemplars
+from texnets.training.lattices import lattice_facts, lattice_waves
+from texnets.training.methods.method import Batch, Created, Method, Step
 from texnets.training.real_crops import Pool, examples
+from texnets.training.spec import RunSpec, new_network, takes
 from texnets.training.validation import Row
 
-log = logging.getLogger(__name__)
 MIXED_VIEWS = 8
+PREVIEW_ROWS = 6
 CELLS_A_WAVE = 3  # a scale takes the waves that are at least this many of its cells long
 View = tuple[int, ...] | None  # three of a material's channels
 
@@ -52,26 +51,35 @@ def _shown(image: Tensor, view: View) -> Tensor:
     return image if view is None else torch.stack([image[:, channel] for channel in view], 1)
 
 
-class FeedForwardModule(GeneratorModule):
-    """Judges each batch against the exemplar. A step shows one of `views` of its channels: of a photograph, all three.
+def _content_crop(spec: RunSpec, random: torch.Generator) -> Tensor:
+    crop, files = spec.config.crop, spec.dataset.content
+    assert crop
+    picture = read_image(files[pick(len(files), random)])
+    scale = min(2 * crop / min(picture.shape[1:]), 1)
+    picture = resize(picture, round(picture.shape[2] * scale), round(picture.shape[1] * scale))
+    return random_crops([picture], 1, crop, random)[0]
 
-    A generator that learns several textures has one of `groups` of photographs for each.
+
+class FeedForward(Method):
+    """Judges each picture against the exemplar of its texture.
+
+    A step shows one of `views` of the picture's channels: of a photograph, all three.
     """
 
-    learns_materials = True
+    learns_materials = honours_ignore = True
 
-    def __init__(self, job: Job, artifact: Artifact) -> None:
-        super().__init__(job, artifact)
-        self.groups = self.exemplar_groups()
+    def __init__(self, spec: RunSpec, generator: Generator) -> None:
+        super().__init__(spec, generator)
+        self.groups = self.dataset.textures
         self.views: list[View] = [*material_views(self.dataset.maps)] if self.dataset.maps else [None]
         self.kinds = [(label, view) for label in range(len(self.groups)) for view in dict.fromkeys(self.views)]
         self.losses = nn.ModuleList()
-        if terms := fixed_terms(job.config.loss):
-            crops = [covering_crops(images, self.crop).to(job.runtime.device) for images in self.groups]
-            self.losses.extend(TextureLoss(crops[label], job.features, terms, view) for label, view in self.kinds)
+        if terms := fixed_terms(spec.config.loss):
+            crops = [texture.covering_crops(self.crop).to(spec.runtime.device) for texture in self.groups]
+            self.losses.extend(TextureLoss(crops[label], spec.features, terms, view) for label, view in self.kinds)
         self.add_adversary(examples(self.real_crops), code=len(self.kinds) if len(self.kinds) > 1 else 0)
         pooled = self.adversary and self.adversary.layers and len(self.kinds) == 1
-        self.pool = Pool(self.real_crops, self.evidence) if pooled else None
+        self.pool = Pool(self.real_crops, self.critic_inputs) if pooled else None
 
     @classmethod
     def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
@@ -81,55 +89,74 @@ class FeedForwardModule(GeneratorModule):
         return min(min(image.shape[1:]) for image in dataset.images)
 
     @classmethod
-    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        model, first = job.config.model, job.dataset.first
-        network, arguments = cls.new_generator(
-            job, lattice_facts(job.config, [(job.dataset.textures[0].name, job.exemplars.analyses[0])])
-        )
-        if network.channels != len(first):
+    def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
+        """The generator's arguments that come from the data."""
+        dataset, names = exemplars.corrected, texture_names(exemplars.as_read)
+        facts: dict[str, Any] = {"channels": len(dataset.first)} if takes(config.model, "channels") else {}
+        if config.together:
+            facts["textures"] = names
+        if config.content:
+            facts["restyles"] = True
+        if takes(config.model, "lattices") and cls.takes_lattice(config):
+            facts |= lattice_facts(names, exemplars.texture_analyses(), config.generator["waves"])
+        return facts
+
+    @classmethod
+    def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
+        model, images = spec.config.model, exemplars.corrected.images
+        network, arguments = new_network(spec.config, cls.facts(spec.config, exemplars))
+        if network.channels != len(images[0]):
             raise TexnetsError(
-                f"the exemplar has {len(first)} channels with alpha or maps, and '{model}' draws {network.channels}. "
-                "Give its constructor an argument `channels`, and keep that as an attribute."
+                f"the exemplar has {len(images[0])} channels with alpha or maps, and '{model}' draws "
+                f"{network.channels}. Give its constructor an argument `channels`, and keep that as an attribute."
             )
+        for palette in network.modules():
+            if isinstance(palette, Palette):
+                palette.fit(torch.cat([image.flatten(1) for image in images], 1))
         if not network.takes_content:
             check_draws_a_plane(network, model)
         return network, arguments
 
     @classmethod
-    def new_generator(cls, job: Job, facts: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        """`new_network`, in the exemplar's channels and colours."""
-        if takes(job.config, "channels"):
-            facts = facts | {"channels": len(job.dataset.first)}
-        network, arguments = new_network(job.config, facts | ({"restyles": True} if job.dataset.content else {}))
-        for palette in network.modules():
-            if isinstance(palette, Palette):
-                palette.fit(torch.cat([image.flatten(1) for image in job.dataset.images], 1))
-        return network, arguments
-
-    def exemplar_groups(self) -> list[list[Tensor]]:
-        return [self.dataset.images]
+    def preview_rows(cls, spec: RunSpec, generator: Any) -> list[Row]:
+        """A row for each of the first textures."""
+        textures, eye = spec.dataset.textures, torch.eye(len(spec.dataset.textures))
+        if spec.dataset.content:
+            return [(spec.dataset.first, [Plane(n, content=_content_crop(spec, random_stream(n))) for n in range(2)])]
+        if len(textures) == 1:
+            return super().preview_rows(spec, generator)
+        return [
+            (texture.images[0], [Plane(seed, blends=eye[None, index]) for seed in range(2)])
+            for index, texture in enumerate(textures[:PREVIEW_ROWS])
+        ]
 
     def real_crops(self, count: int, random: torch.Generator) -> Tensor:
-        return random_crops([image[:3] for images in self.groups for image in images], count, self.crop, random)
+        texture = self.groups[0] if len(self.groups) == 1 else self.dataset.as_one_texture().textures[0]
+        return texture.random_crops(count, self.crop, random)[:, :3]
 
     def place(self, random: torch.Generator) -> tuple[list[Plane], Window, list[int]]:
-        """What to draw, and the group that each picture belongs to. Groups must follow each other in turn."""
-        planes, window = self.random_planes(random)
-        return planes, window, [0] * len(planes)
+        """What to draw, and the texture that each picture is of. Textures follow each other in turn."""
+        (planes, window), count = self.random_planes(random), len(self.groups)
+        if count == 1:
+            return planes, window, [0] * len(planes)
+        first = pick(count, random)
+        labels = [(first + index) % count for index in range(len(planes))]
+        blends = torch.eye(count)[labels, None]
+        return [replace(plane, blends=blend) for plane, blend in zip(planes, blends)], window, labels
 
-    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
-        planes, window, labels = self.place(random)
-        view = self.views[pick(len(self.views), random)] if self.learns_materials else None
+    def draw_batch(self, step: Step) -> Batch:
+        planes, window, labels = self.place(step.random)
+        view = self.views[pick(len(self.views), step.random)] if self.learns_materials else None
         if not self.dataset.content:
-            batch = self.judged(self.draw(planes, window), random, labels, view)
+            batch = self.judged(self.draw(planes, window), step, labels, view)
             return replace(batch, noise=self.noise_under(planes, window))
-        pictures = [self._content_crop(random) for _ in planes]
+        pictures = [_content_crop(self.spec, step.random) for _ in planes]
         planes = [replace(plane, content=picture) for plane, picture in zip(planes, pictures)]
-        batch = self.judged(self.draw(planes, Window(0, 0, self.crop, self.crop)), random, labels, view)
+        batch = self.judged(self.draw(planes, Window(0, 0, self.crop, self.crop)), step, labels, view)
         described = [loss.describe_content(send(torch.stack(pictures), self.device)) for _, loss in batch.losses]
         return replace(batch, content=next(iter(described), None))
 
-    def judged(self, image: Tensor, random: torch.Generator, labels: Sequence[int] = (), view: View = None) -> Batch:
+    def judged(self, image: Tensor, step: Step, labels: Sequence[int] = (), view: View = None) -> Batch:
         """The batch of `image`, whose pictures are of the groups in `labels`, or else all of the first."""
         labels, groups = labels or [0] * len(image), len(self.groups)
         kinds = [self.kinds.index((label, view)) for label in labels]
@@ -139,44 +166,36 @@ class FeedForwardModule(GeneratorModule):
         if not self.adversary:
             return batch
         if self.pool:
-            return replace(batch, real=self.pool.take(len(image), self.step, random))
-        crops = torch.cat([random_crops(self.groups[label], 1, self.crop, random) for label in labels])
+            return replace(batch, real=self.pool.take(len(image), step.number, step.random))
+        crops = torch.cat([self.groups[label].random_crops(1, self.crop, step.random) for label in labels])
         code = send(torch.eye(len(self.kinds))[kinds], self.device) if len(self.kinds) > 1 else None
-        return replace(batch, real=self.evidence(_shown(crops, view)), code=code)
-
-    def _content_crop(self, random: torch.Generator) -> Tensor:
-        picture = read_image(self.dataset.content[pick(len(self.dataset.content), random)])
-        scale = min(2 * self.crop / min(picture.shape[1:]), 1)
-        picture = resize(picture, round(picture.shape[2] * scale), round(picture.shape[1] * scale))
-        return random_crops([picture], 1, self.crop, random)[0]
-
-    def preview_planes(self) -> list[Row]:
-        if not self.dataset.content:
-            return super().preview_planes()
-        return [(self.dataset.first, [Plane(n, content=self._content_crop(random_stream(n))) for n in range(2)])]
+        return replace(batch, real=self.critic_inputs(_shown(crops, view)), code=code)
 
 
-class UlyanovModule(FeedForwardModule):
-    """The paper's layers take a lattice's waves beside their noise, if `generator.waves` asks for them."""
+class PyramidMethod(FeedForward):
+    learns_several = True
+
+
+class UlyanovMethod(FeedForward):
+    """Each scale takes those of a lattice's waves that it can resolve, beside its noise."""
 
     @classmethod
     def takes_lattice(cls, config: TrainConfig) -> bool:
         return bool(config.generator["waves"])
 
     @classmethod
-    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        if job.config.generator["residual"]:
-            return super().create(job)
-        count, scales, exemplar = job.config.generator["waves"], job.config.generator["scales"], job.dataset.first[:3]
-        lattice = job.exemplars.analyses[0].findings.lattice
-        if not lattice.rank:
-            if count:
-                log.warning("The exemplar has no repeating pattern, so there are no waves. --lattice can state one.")
-            return super().create(job)
-        log.info("The exemplar has %s; the waves come from that.", lattice)
-        multiples = harmonics(exemplar, lattice, count)
-        lengths = 1 / np.linalg.norm(multiples @ lattice.waves, axis=1)
-        carried = [multiples[lengths >= CELLS_A_WAVE * 2**level].tolist() for level in reversed(range(scales))]
-        network, arguments = cls.new_generator(job, {"rank": lattice.rank, "harmonics": carried})
-        network.lattice.set(torch.from_numpy(lattice.waves))
+    def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
+        name, options = exemplars.as_read.textures[0].name, config.generator
+        vectors, multiples = map(np.array, lattice_waves(name, exemplars.analyses[0], options["waves"]))
+        if not len(vectors):
+            return super().facts(config, exemplars)
+        lengths = 1 / np.linalg.norm(multiples @ vectors, axis=1)
+        carried = [multiples[lengths >= CELLS_A_WAVE * 2**level].tolist() for level in range(options["scales"])]
+        return super().facts(config, exemplars) | {"rank": len(vectors), "harmonics": carried[::-1]}
+
+    @classmethod
+    def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
+        network, arguments = super().create(spec, exemplars, report)
+        if network.lattice:
+            network.lattice.set(torch.from_numpy(exemplars.analyses[0].findings.lattice.waves))
         return network, arguments

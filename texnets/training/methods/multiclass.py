@@ -11,17 +11,18 @@ from torch import Tensor
 from texnets.data.dataset import Dataset, texture_names
 from texnets.data.exemplars import Texture, random_crops
 from texnets.errors import TexnetsError
-from texnets.features import FeatureNetwork, choose_features, load_features
-from texnets.generators import Generator, Multiclass, Plane, Window
+from texnets.generators import Plane, Window
 from texnets.generators.layers import trim
-from texnets.generators.looks import traits_of
+from texnets.generators.looks import LookGenerator, traits_of
+from texnets.progress import Report
 from texnets.runtime import pick, random_stream, send
-from texnets.sampling.generator_file import Artifact
 from texnets.settings.schema import Count, Fraction, Names, Pixels, TrainConfig, Widths
-from texnets.training.job import Job, new_network
+from texnets.training.exemplars import Exemplars
 from texnets.training.lattices import lattice_facts
+from texnets.training.loss_network import load_loss_network
 from texnets.training.methods.embeddings import Embedder, chosen_distances, feature_embeddings
-from texnets.training.module import Batch, GeneratorModule
+from texnets.training.methods.method import Batch, Created, Method, Step
+from texnets.training.spec import RunSpec, new_network
 from texnets.training.validation import Row
 
 EXAMPLES = 8  # real crops by which the feature critic standardises what it reads
@@ -46,31 +47,21 @@ def look_names(texture: Texture) -> list[str]:
     return [name if name and uses[name] == 1 else f"{name}#{number}" for number, name in enumerate(names, 1)]
 
 
-def _loss_network(job: Job) -> FeatureNetwork:
-    """The embedding reads it even when no loss does."""
-    config = job.config
-    if job.features is not None:
-        return job.features
-    name, _ = choose_features(config.features, job.runtime.device)
-    depth, exemplar = GeneratorModule.feature_depth, job.dataset.first
-    return load_features(name, config.layers, pooling=config.pooling, depth=depth, exemplar=exemplar).on(job.runtime)
-
-
-class MulticlassModule(GeneratorModule):
+class MulticlassMethod(Method):
     """Each picture is judged against a real crop of its own look, and the critic is told its code.
 
-    The paper's layers grow with the run's progress, so they resume exactly. `stages` are the stages' relative
+    The generator grows with the run's progress, so it resumes exactly. `stages` are the stages' relative
     lengths and `fade` the share of each spent fading in. Unless the critic reads pixels, no stage draws more than
     `patch` px a side in training. The last three settings are those of the paper's embedders.
     """
 
-    many_textures = True
-    generator: Multiclass
+    learns_several = True
+    generator: LookGenerator
 
     def __init__(
         self,
-        job: Job,
-        artifact: Artifact,
+        spec: RunSpec,
+        generator: LookGenerator,
         *,
         stages: Widths = (1, 1, 4, 12, 24),
         fade: Fraction = 0.2,
@@ -79,52 +70,55 @@ class MulticlassModule(GeneratorModule):
         colour: bool = True,
         distances: Names | None = None,
     ) -> None:
-        super().__init__(job, artifact)
-        network, critic = self.generator, job.config.loss["adversarial"]
-        self.grows, reads_pixels = not network.pyramid, critic["reads"] == "pixels"
-        if self.grows and (len(stages) != network.stages or (reads_pixels and len(critic["widths"]) != len(stages))):
-            raise TexnetsError("method.stages, method.widths and generator.widths need one entry for each stage.")
+        super().__init__(spec, generator)
+        network, critic = generator, spec.config.loss.get("adversarial", {})
+        reads_pixels = critic.get("reads") == "pixels"
+        counts = {network.stages, len(stages), *([len(critic["widths"])] if reads_pixels else [])}
+        if network.grows and len(counts) > 1:
+            raise TexnetsError(
+                "generator.widths, method.stages and a pixel critic's loss.adversarial.widths need one entry a stage."
+            )
         if distances and network.conditioning != "siamese":
             raise TexnetsError("method.distances shapes the Siamese space. Add --generator.conditioning siamese.")
         self.stages, self.fade, self.patch = stages, fade, None if reads_pixels else patch
         self.tells_code = not reads_pixels
-        examples = random_crops(job.dataset.images, EXAMPLES, self.crop, random_stream(job.config.seed, "examples"))
-        self.add_adversary(examples, network.look_codes().shape[1] if self.tells_code else 0, self.grows)
+        examples = random_crops(spec.dataset.images, EXAMPLES, self.crop, random_stream(spec.config.seed, "examples"))
+        self.add_adversary(examples, network.look_codes().shape[1] if self.tells_code else 0, network.grows)
         self.embedder = None
         if network.conditioning != "features":
-            wanted = chosen_distances(distances or [], texture_names(job.dataset))
+            wanted = chosen_distances(distances or [], texture_names(spec.dataset))
             self.embedder = Embedder(network.conditioning, wanted, colour)
             if not network.embeddings.any():  # A resumed run has them, and its checkpoint brings the embedder.
-                random = random_stream(job.config.seed, "embeddings")
-                network.embeddings.copy_(self.embedder.fit(job.dataset.textures, self.crop, embedding_steps, random))
+                random = random_stream(spec.config.seed, "embeddings")
+                network.embeddings.copy_(self.embedder.fit(spec.dataset.textures, self.crop, embedding_steps, random))
             self.embedder.requires_grad_(False)
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
-        if config.generator["residual"]:
-            return super().adapt(config, dataset)
         side = 4 * 2 ** len(config.generator["widths"])
         if config.crop not in (None, side):
             raise TexnetsError(f"multiclass's crop follows from its stages: {side} px. Leave out --crop.")
         return super().adapt(config.model_copy(update={"crop": side}), dataset)
 
     @classmethod
-    def create(cls, job: Job) -> tuple[Generator, dict[str, Any]]:
-        looks = [look_names(texture) for texture in job.dataset.textures]
-        facts = {"textures": texture_names(job.dataset), "looks": looks}
-        images, random = job.dataset.images, random_stream(job.config.seed, "embeddings")
-        by_look = job.config.generator["conditioning"] == "features"  # The paper's codes describe a crop.
-        waves = (
-            lattice_facts(job.config, list(zip((name for names in looks for name in names), job.exemplars.analyses)))
-            if by_look
-            else {}
-        )
-        network: Multiclass
-        network, arguments = new_network(job.config, facts | waves)
-        if by_look:
-            assert job.config.crop
-            embeddings = feature_embeddings(images, _loss_network(job), job.config.crop, random, job.report)
-            network.embeddings.copy_(embeddings)
+    def takes_lattice(cls, config: TrainConfig) -> bool:
+        """The paper's codes describe a crop, and not the photograph that has the lattice."""
+        return super().takes_lattice(config) and config.generator["conditioning"] == "features"
+
+    @classmethod
+    def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
+        config, dataset = spec.config, exemplars.corrected
+        looks, images = [look_names(texture) for texture in dataset.textures], dataset.images
+        facts = {"textures": texture_names(dataset), "looks": looks}
+        if cls.takes_lattice(config):
+            names = [name for names in looks for name in names]
+            facts |= lattice_facts(names, exemplars.analyses, config.generator["waves"])
+        network, arguments = new_network(config, facts)
+        if network.conditioning == "features":  # It reads the loss network even when no loss does.
+            assert config.crop
+            features = spec.features or load_loss_network(config, spec.runtime, dataset.first)
+            random = random_stream(config.seed, "embeddings")
+            network.embeddings.copy_(feature_embeddings(images, features, config.crop, random, report))
         if network.modulated:
             network.traits.copy_(torch.cat([traits_of(image[None]) for image in images]))
         return network, arguments
@@ -147,32 +141,32 @@ class MulticlassModule(GeneratorModule):
         code = network.code(network.one_hot([label] * len(crops)), self.embedder.eval()(crops), traits)
         return crops[..., :side, :side], code, [network.looks.starts[label]] * len(crops)
 
-    def draw_batch(self, random: torch.Generator, ahead: int) -> Batch:
+    def draw_batch(self, step: Step) -> Batch:
         crops_of = self._crops_of_one_class if self.embedder else self._crops_of_looks
-        turn, network = self.step + self.global_rank + ahead, self.generator
-        if self.grows:
-            network.stage, network.fade = growth(self.progress, self.stages, self.fade)
+        network, random = self.generator, step.random
+        if network.grows:
+            network.stage, network.fade = growth(step.progress, self.stages, self.fade)
             if self.adversary and not self.tells_code:
                 self.adversary.critic.stage, self.adversary.critic.fade = network.stage, network.fade  # type: ignore[assignment]
         reduction = 2 ** (network.stages - 1 - network.stage)
-        shown = min(self.crop, self.patch * reduction) if self.grows and self.patch else self.crop
+        shown = min(self.crop, self.patch * reduction) if network.grows and self.patch else self.crop
         side = -(-shown // network.stride) * network.stride
-        crops, code, looks = crops_of(turn, side, random)
+        crops, code, looks = crops_of(step.turn, side, random)
         real = F.avg_pool2d(crops, reduction)
         if network.fade < 1:
             real = F.interpolate(F.avg_pool2d(real, 2), scale_factor=2.0, mode="bilinear").lerp(real, network.fade)
         planes = Plane(send(torch.tensor([pick(2**62, random) for _ in crops]), self.device))
         inputs = network.look_inputs(planes, Window(0, 0, side, side), network.one_look(looks))
-        noises, cell, waves = inputs[: len(network.fields)], code[..., None, None], inputs[len(network.fields) + 1 :]
+        inputs[len(network.fields)] = code[..., None, None]
         with self.runtime.autocast():
-            image = trim(network.grow(noises, cell), 2) if self.grows else network(*noises, cell, *waves)
+            image = network.stage_picture(*inputs)
         batch = self.paired(image.float(), real, code if self.tells_code else None, {})
-        return batch if self.grows else replace(batch, noise=trim(noises[0], network.fields[0].margin))
+        return replace(batch, noise=trim(inputs[0], network.fields[0].margin))
 
-    def preview_planes(self) -> list[Row]:
+    @classmethod
+    def preview_rows(cls, spec: RunSpec, generator: Any) -> list[Row]:
         """A row for each of the first classes, then for their further looks: the photograph and two samples."""
-        looks, images = self.generator.looks, self.dataset.images
-        classes = torch.eye(self.generator.classes)
+        looks, images, classes = generator.looks, spec.dataset.images, torch.eye(generator.classes)
         rows = [
             (images[start + look], [Plane(look + count * sample, blends=classes[None, label]) for sample in range(2)])
             for look in range(PREVIEW_ROWS)

@@ -1,0 +1,2 @@
+extends: network
+generator: {waves: 16}

@@ -1,0 +1,8 @@
+extends: network
+together: true
+generator: {conditioning: features, modulated: true, widths: [96, 96, 64, 40, 24], secondary: 96, waves: 16}
+# Each picture is judged against a real crop of its own look.
+loss:
+  gram: {paired: true}
+  whitened_gram: {paired: true}
+  information: {paired: true}

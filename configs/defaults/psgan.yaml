@@ -1,0 +1,2 @@
+extends: network
+together: true
