@@ -3,8 +3,8 @@
     python scripts/benchmark.py [SECTION...] [--exemplars PHOTO...]
 
 The sections are step, operations, busy, sampling, large and startup. Two more run only when named:
-compiling, and convergence, which trains `ulyanov` for --minutes on each exemplar. It needs VGG-19, and VGG-16 for
-convergence.
+compiling, and convergence, which trains `ulyanov` for --minutes on each exemplar.
+`sampling` and `compiling` need VGG-19.
 """
 
 import argparse
@@ -32,7 +32,6 @@ from texnets.metrics import DISTS
 from texnets.runtime import Runtime
 from texnets.settings.schema import WORKING_SIZE
 from texnets.training.module import GeneratorModule
-from texnets.training.recipes import recipe_for
 
 EXAMPLE = "example:gravel"
 
@@ -49,12 +48,12 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def train(folder: Path, exemplar: str = EXAMPLE, **settings: Any) -> texnets.TextureGenerator:
-    return texnets.train(exemplar, out=folder, overwrite=True, progress=False, features="vgg19", **settings)
+    return texnets.train(exemplar, out=folder, overwrite=True, progress=False, **settings)
 
 
 def step_times(folder: Path, model: str, plain: bool) -> tuple[float, float]:
     """Mean seconds of a whole step in a real run, and of the part inside the module's own maths."""
-    kind, spans = recipe_for(model, {}).module, []
+    kind, spans = GeneratorModule, []
     learn, choose = kind.learn, Runtime.choose
 
     def timed(module: GeneratorModule, random: torch.Generator) -> None:
@@ -73,7 +72,7 @@ def step_times(folder: Path, model: str, plain: bool) -> tuple[float, float]:
 
 def step(folder: Path, arguments: argparse.Namespace) -> None:
     """Plain is what PyTorch does unasked: fp32, channels first, and the allocator as it comes."""
-    plains = {model: step_times(folder, model, True)[0] for model in ("endless", "ulyanov")}
+    plains = {model: step_times(folder, model, True)[0] for model in ("endless", "pyramid")}
     keep_freed_memory()
     for model, plain in plains.items():
         fast, inside = step_times(folder, model, False)
@@ -97,7 +96,7 @@ def sampling(folder: Path, arguments: argparse.Namespace) -> None:
 
 
 def large(folder: Path, arguments: argparse.Namespace) -> None:
-    train(folder, steps=2)
+    train(folder, model="endless", steps=2)
     subprocess.run([sys.executable, Path(__file__).with_name("measure_writing.py"), folder], check=True)
 
 

@@ -21,7 +21,7 @@ from texnets.training.callbacks import ShareCores
 from texnets.training.module import GeneratorModule
 
 EXAMPLE = "example:gravel"
-FEATURES = "resnet18"  # the default without a GPU
+FEATURES = "resnet18"
 
 
 def operations(folder: Path, arguments: argparse.Namespace) -> None:
@@ -79,7 +79,7 @@ def busy(folder: Path, arguments: argparse.Namespace) -> None:
         "busy, --steps": {"threads": most, "busy": True, "shares": True, "timed": False},
         "busy, fixed threads": {"threads": most, "busy": True, "shares": False},
     }
-    texnets.train(EXAMPLE, out=folder, progress=False, features=FEATURES, device="cpu", steps=0)
+    texnets.train(EXAMPLE, out=folder, progress=False, model="endless", features=FEATURES, device="cpu", steps=0)
     pace(folder, 1, **cases["idle"])  # The first run prepares the kernels.
     paces: dict[str, list[Pace]] = {name: [] for name in cases}
     for _ in range(arguments.rounds):

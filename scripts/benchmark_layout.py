@@ -38,7 +38,9 @@ BRIEF = 160  # steps: about half a minute on one core
 
 
 def set_up(study: Study, name: str, exemplar: Any, **settings: Any) -> texnets.TextureGenerator:
-    return texnets.train(exemplar, out=study.runs / name, steps=0, resume=True, progress=False, **settings)
+    return texnets.train(
+        exemplar, out=study.runs / name, model="endless", steps=0, resume=True, progress=False, **settings
+    )
 
 
 def whole_discs(picture: Image.Image) -> float:

@@ -20,7 +20,7 @@ from texnets.files.reading import EXAMPLES
 def train(*words: object) -> tuple[float, int]:
     """The seconds that a command takes, and how often it imports torch."""
     start = time.perf_counter()
-    command = [sys.executable, "-X", "importtime", "-m", "texnets", "train", *map(str, words)]
+    command = [sys.executable, "-X", "importtime", "-m", "texnets", "train", "--model=endless", *map(str, words)]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr[done.stderr.rfind("texnets: ") :])

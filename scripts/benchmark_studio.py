@@ -73,7 +73,7 @@ def new_studio() -> Iterator[webdriver.Chrome]:
 def set_up_alone(photograph: Path) -> float:
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        train(photograph, steps=0, out=folder, progress=False)
+        train(photograph, model="endless", steps=0, out=folder, progress=False)
         return time.perf_counter() - start
 
 

@@ -66,6 +66,7 @@ def install(way: str, repository: Path, folder: Path) -> tuple[Path, Path]:
     if way == "wheel":
         run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT, cwd=folder)
         source = str(next(folder.glob("texnets-*.whl")))
+        print(f"wheel: {os.path.getsize(source) / 1e6:.1f} MB.")
     run(*pip, "install", "--no-deps", "--ignore-installed", source, cwd=folder)
     where = run(scripts / "python", "-c", "import texnets; print(texnets.__path__[0])", cwd=folder).strip()
     expect(Path(where).samefile(packages / "texnets"), f"texnets is imported from {where}")
@@ -76,6 +77,7 @@ def check_files(package: Path, files: list[str]) -> list[str]:
     """Shaders, pages and pictures must come along with the code. Returns the ready generators' names."""
     ready = [Path(file) for file in files if re.fullmatch(r"checkpoints/[^/]+\.safetensors", file)]
     wanted = [file.removeprefix("texnets/") for file in files if file.startswith("texnets/")]
+    wanted += [file for file in files if file.startswith("configs/")]
     wanted += [f"pretrained/{file.name}" for file in ready]
     missing = [file for file in wanted if not (package / file).is_file()]
     expect(ready and not missing, f"the package lacks {', '.join(missing) or 'ready generators'}")
@@ -119,6 +121,7 @@ def check(way: str, repository: Path, files: list[str]) -> bool:
         program, package = install(way, repository, folder)
         ready = check_files(package, files)
         run(program, "train", "example:gravel", *SMALL_RUN, "--out=run", cwd=folder)
+        run(program, "train", "--config=ulyanov-joint", "--print-config", cwd=folder)
         for generator in ("run", ready[0]):
             check_sample(program, generator, folder)
         check_studio(program, ready, folder)

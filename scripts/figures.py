@@ -1,4 +1,4 @@
-"""The default model's figures in docs/figures.md, as Markdown tables.
+"""The figures of `endless` in docs/figures.md, as Markdown tables.
 
     python scripts/figures.py DATA --runs FOLDER [SECTION...]
 
@@ -46,13 +46,15 @@ class Study:
     steps: int
 
     def generator(self, name: str, exemplar: Path | Image.Image, steps: int = 0) -> texnets.TextureGenerator:
-        """The default model with the CPU's default loss network. A longer run goes on from the set-up."""
+        """`endless`, against ResNet-18. A longer run goes on from the set-up."""
         out = self.runs / name
         if (out / "generator.safetensors").exists() and (ready := texnets.load(out)).info["provenance"][
             "steps"
         ] == steps:
             return ready
-        return texnets.train(exemplar, out=out, resume=True, steps=steps, features="resnet18", progress=False)
+        return texnets.train(
+            exemplar, model="endless", out=out, resume=True, steps=steps, features="resnet18", progress=False
+        )
 
     def row(self, name: str, measure: Callable[[], Row]) -> Row:
         record = self.runs / f"{name}.json"
@@ -184,7 +186,15 @@ def speed(study: Study) -> None:
     print(f"A tile of that size, with its fitting: {time.perf_counter() - began:.1f} s")
     for size in (2048, 4096):
         picture, began = Image.open(large).resize((size, size)), time.perf_counter()
-        texnets.train(picture, out=study.runs / "set-up", overwrite=True, steps=0, exemplar_size=size, progress=False)
+        texnets.train(
+            picture,
+            model="endless",
+            out=study.runs / "set-up",
+            overwrite=True,
+            steps=0,
+            exemplar_size=size,
+            progress=False,
+        )
         took = time.perf_counter() - began
         print(f"Set-up at {size} px: {took:.1f} s, {took / rival:.2f} times that G'MIC run", flush=True)
 

@@ -147,15 +147,6 @@ def joint(bench: Bench) -> None:
             measure(f"{name} | {label}", samples(bench.small(name, label, **settings)))
 
 
-def unguided(bench: Bench) -> None:
-    """`endless` without the photograph, beside Ulyanov's layers."""
-    without_guide = {"model": "endless", "generator.guide": False, "trim": False, "flatten": False}
-    for name in ("pebbles", "roof"):
-        measure = measurer(bench.exemplar(name))
-        for label, settings in (("gram", GRAM_ALONE), ("unguided", without_guide)):
-            measure(f"{name} | {label}", samples(bench.small(name, label, **settings)))
-
-
 def models(bench: Bench) -> None:
     """The networks are the ready ones. Each picture is part of the exemplar, and then a sample."""
 
@@ -169,7 +160,7 @@ def models(bench: Bench) -> None:
     names = "grass", "gravel", "wood"
     move = texnets.load("pretrained:multiclass-ground").sample_tensor((3 * SHOWN + 8, SHOWN), texture="..".join(names))
     bench.sheet("multiclass", [[shown(name, SHOWN) for name in names], [("..".join(names), move)]])
-    quilt = bench.train("pebbles-endless", bench.source("pebbles"), features="resnet18", steps=300)
+    quilt = bench.train("pebbles-endless", bench.source("pebbles"), model="endless", features="resnet18", steps=300)
     bench.sheet("endless", [[shown("pebbles", SHOWN), ("endless", quilt.sample_tensor((2 * SHOWN, SHOWN)))]])
     draw = bench.small("roof", "draw", model="draw", steps=DRAW_STEPS)
     bench.sheet("draw", [[("roof", bench.exemplar("roof")), ("draw", draw.sample_tensor((3 * SIDE, SIDE)))]])
@@ -178,7 +169,7 @@ def models(bench: Bench) -> None:
 
 
 def baseline(bench: Bench) -> None:
-    """The default model against the iterative method and other rivals, on regular exemplars, for docs/figures.md."""
+    """`endless` against the iterative method and other rivals, on regular exemplars, for docs/figures.md."""
     terms = layer(read_config(ROOT / "configs/schreiber-joint.yaml")["loss"], {"windowed_spectrum.window": SIDE // 2})
     for name in ("slate-roof", "red-brick"):
         measure = measurer(bench.exemplar(name))
@@ -264,10 +255,10 @@ def constraints(bench: Bench) -> None:
     measure = measurer(bench.exemplar("pebbles"))
     narrow = {"exemplar_size": SIDE, "crop": 32, "generator": {"widths": "32,32,24", "secondary": 16}}
     small = layer(GROWN, narrow, {"steps": 160})
-    alone = {"loss": {"gram": 0, "amplitude": 0}, "method": {"stages": "1,1,14", "widths": "64,48,32"}}
+    alone = {"loss": {"gram": 0, "amplitude": 0}, "method.stages": "1,1,14", "loss.adversarial.widths": "64,48,32"}
     measure("untrained", samples(bench.small("pebbles", "untrained", **layer(small, alone, {"steps": 0}))))
     for critic, lipschitz in itertools.product(("pixels", "features"), ("clipping", "penalty", "spectral")):
-        method = {"method.critic": critic, "method.lipschitz": lipschitz}
+        method = {"loss.adversarial": {"reads": critic, "constraint": lipschitz}}
         generator = bench.small("pebbles", f"{critic}-{lipschitz}", **layer(small, alone, method))
         measure(f"{critic} | {lipschitz}", samples(generator))
 
@@ -285,7 +276,7 @@ def classes(bench: Bench) -> None:
     fids(crops("real"), {"other real crops": crops("other"), "multiclass": ours})
 
 
-SECTIONS = {each.__name__: each for each in (models, looks, constraints, classes, joint, unguided, windows, baseline)}
+SECTIONS = {each.__name__: each for each in (models, looks, constraints, classes, joint, windows, baseline)}
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ Photographs = Callable[[str], Image.Image]
 
 def set_up(picture: Image.Image, **settings: Any) -> texnets.TextureGenerator:
     with tempfile.TemporaryDirectory() as run:
-        return texnets.train(picture, out=run, steps=0, progress=False, **settings)
+        return texnets.train(picture, model="endless", out=run, steps=0, progress=False, **settings)
 
 
 def repeated(picture: Image.Image, times: int) -> Image.Image:

@@ -17,7 +17,7 @@ from texnets.losses.objective import LOSSES
 from texnets.settings.config_files import layer, read_config
 from texnets.settings.schema import OptimizeConfig, TrainConfig
 from texnets.training.optimize import resolve_iterative
-from texnets.training.planning import resolve
+from texnets.training.resolving import resolve
 
 DOCS = ROOT / "docs"
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "checkpoints/README.md", *sorted(DOCS.rglob("*.md"))]

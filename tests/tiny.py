@@ -10,48 +10,52 @@ from texnets.settings.config_files import layer
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
-FORMATS = ["format-1", "format-2", "format-3"]
+RUNS = sorted(path.parent for path in FIXTURES.glob("*/*/last.ckpt"))
 SHARED = ROOT.parent / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the real textures in ../shared/data")
 
-_PYRAMID = {"generator.residual": "8,8", "loss.adversarial.heads": 8}
+_CRITIC = {"loss.adversarial.heads": 8}
+_GAN = _CRITIC | {"generator.widths": "8,8", "generator.noise": 8, "generator.depth": 1}
+_STAGES = {"generator.widths": "8,8,8", "generator.noise": 4, "method.stages": "1,1,1", "method.fade": 1}
 MODELS = {
     "endless": {"generator.widths": "8,8,8", "generator.choices": 2},
-    "ulyanov": _PYRAMID,
-    "johnson": _PYRAMID,
-    "sgan": _PYRAMID,
-    "psgan": _PYRAMID,
-    "multiclass": _PYRAMID | {"generator.secondary": 8},
+    "pyramid": _CRITIC | {"generator.widths": "8,8"},
+    "ulyanov": _CRITIC | {"generator.scales": 3, "generator.width": 4},
+    "johnson": _CRITIC | {"generator.width": 4, "generator.blocks": 1},
+    "sgan": _GAN,
+    "psgan": _GAN | {"generator.hidden": 4, "generator.waves": 6},
+    "multiclass": _CRITIC | _STAGES | {"generator.secondary": 8},
     "draw": {"generator": {"tile": 8, "glimpse": 3, "hidden": 8, "latent": 2, "looks": 2}, "batch": 2},
 }
-_GAN = {"generator.widths": "8,8", "method.widths": "8,8", "batch": 2}
+# With the papers' own layers, and a critic of pixels as the only teacher.
+_PIXEL_CRITIC = {"reads": "pixels", "widths": "8,8", "objective": "logistic", "constraint": "spectral", "lr": 0.003}
+_PIXEL_GAN = {"format_version": 4, "loss.adversarial": _PIXEL_CRITIC, "average": 0, "weight_decay": 0, "clip": None}
+_PIXEL_GAN |= {"generator": {"widths": "8,8", "noise": 16, "depth": 0, "whitened": False}}
 PAPERS = {
-    "ulyanov-paper": {"generator.scales": 3, "generator.width": 4},
-    "johnson-paper": {"generator.width": 4, "generator.blocks": 1},
-    "sgan-paper": _GAN,
-    "psgan-paper": _GAN | {"generator.hidden": 4},
-    "multiclass-paper": {
-        "generator.widths": "8,8,8",
-        "generator.noise": 4,
-        "method.widths": "8,8,8",
-        "method.stages": "1,1,1",
-        "method.fade": 1,
+    "sgan-paper": _PIXEL_GAN,
+    "psgan-paper": _PIXEL_GAN | {"generator.hidden": 4, "generator.waves": 6},
+    "multiclass-paper": _STAGES
+    | {
+        "format_version": 4,
+        "generator": {"conditioning": "classifier", "modulated": False, "secondary": 8},
         "method.embedding_steps": 2,
+        "loss.gram": {"root": True, "paired": True},
+        "loss.adversarial": {"weight": 0.15, "reads": "pixels", "widths": "8,8,8", "constraint": "clipping"},
+        "average": 0,
     },
 }
-SCATTERED = {"model": "endless", "generator.widths": "8,8,8", "generator.pieces": "scattered"}
 EVERY_KIND = [*MODELS, *PAPERS]
 ONE_PASS = [model for model in EVERY_KIND if model != "draw"]
-NETWORKS = ["ulyanov", "johnson", "sgan", "psgan", "multiclass"]
+NETWORKS = ["pyramid", "ulyanov", "johnson", "sgan", "psgan", "multiclass"]
 # The first two taps of the tests' random VGG-19, which are far cheaper than a bank of filters.
 SHALLOW = {"features": "vgg19", "layers": "relu1_1,relu2_1"}
 
 
 def settings(model, **more):
-    """`model` may also be one of `PAPERS`, or "scattered", the kind of `endless` that format 1 holds."""
+    """`model` may also be one of `PAPERS`."""
     return layer(
         {"model": model.removesuffix("-paper"), "features": "random-363", "crop": 32, "steps": 3, "device": "cpu"},
-        (MODELS | PAPERS | {"scattered": SCATTERED})[model],
+        (MODELS | PAPERS)[model],
         more,
     )
 

@@ -56,7 +56,7 @@ class Settings(bpy.types.PropertyGroup):
     source: StringProperty(
         name="Source",
         subtype="FILE_PATH",
-        description="A photograph, a folder or zip of maps, a generator, or a name such as pretrained:pebbles",
+        description="A photograph, a folder or zip of maps, a generator, or a name such as pretrained:old-bricks",
     )
     size: IntProperty(name="Size", default=2048, min=16, max=16384, subtype="PIXEL", description="The tile's side")
     seed: IntProperty(name="Seed", min=0, description="Each seed gives another tile")

@@ -4,5 +4,7 @@ generator: {conditioning: features, modulated: true, widths: [96, 96, 64, 40, 24
 # Each picture is judged against a real crop of its own look.
 loss:
   gram: {paired: true}
+  shifted_gram: {paired: true, taps: [2], offsets: [4], components: null}
+  spectrum: {paired: true}
   whitened_gram: {paired: true}
   information: {paired: true}

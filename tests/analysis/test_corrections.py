@@ -143,14 +143,12 @@ def test_a_scan_has_no_white_bars():
 @pytest.mark.parametrize(
     ("model", "given", "key"),
     [
-        ("endless", {"generator.lines": "both"}, "generator.lines"),
-        ("endless", {"method.aligned": 0.9}, "method.aligned"),
         ("endless", {"generator.cell": 16}, "generator.cell"),
         ("endless", {"lattice": "20,0,0,20"}, "lattice"),
-        ("sgan-paper", {"lattice": "20,0,0,20"}, "lattice"),
+        ("sgan", {"lattice": "20,0,0,20", "generator.waves": 0}, "lattice"),
         ("draw", {"lattice": "20,0,0,20"}, "lattice"),
         ("ulyanov", {"optimizer": "rmsprop", "beta1": 0.1}, "beta1"),
-        ("ulyanov", {"reweave": True}, "reweave"),
+        ("ulyanov", {"reweave": True}, "--model endless"),
     ],
 )
 def test_a_setting_that_cannot_act_gets_a_warning_and_the_default_gets_none(model, given, key, caplog):

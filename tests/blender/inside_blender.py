@@ -69,7 +69,7 @@ bpy.ops.mesh.primitive_plane_add()
 plane = bpy.context.object
 make("mud", "nowhere")
 seen["no program"] = finish()
-make("pretrained:pebles")
+make("pretrained:ulyanov-pebles")
 seen["mistake"] = finish()
 
 make("mud", "endless")

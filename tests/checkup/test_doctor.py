@@ -11,8 +11,8 @@ def test_doctor_trains_and_samples_without_downloading_or_leaving_files(cli, tmp
     code, out, _ = cli("doctor", "--json", "--device", "cpu")
     report = json.loads(out)
     assert code == 0 and report["ok"] and report["device"]["type"] == "cpu" and not list(tmp_path.iterdir())
-    assert report["features"]["name"] == "resnet18" and report["weights"]["vgg19"]["path"] is None
-    assert report["trials"] == [{"name": "endless", "difference": 0, "error": None, "features": "random-363"}]
+    assert report["features"]["name"] == "vgg16" and report["weights"]["vgg19"]["path"] is None
+    assert report["trials"] == [{"name": "pyramid", "difference": 0, "error": None, "features": "random-363"}]
 
 
 def crash(*arguments):

@@ -7,12 +7,12 @@ import sys
 
 import pytest
 import torch
-from tiny import ROOT, flags, settings
+from tiny import flags, settings
 
 import texnets
 from texnets.cli import COMMANDS
 from texnets.files.reading import read_image
-from texnets.settings.config_files import read_config
+from texnets.settings.config_files import read_config, shipped_configs
 
 
 def fresh(*words):
@@ -82,12 +82,12 @@ def test_info_and_evaluate(cli, trained, photos):
         ("optimize PHOTO --start blured --out x.png", "blurred"),
         ("evaluate PHOTO file", "cannot read"),
         ("compare PHOTO --methods endles --out x", "endless"),
-        ("export RUN --format html --out x.html", "for endless"),
+        ("export RUN --format html --out x.html", "--model endless"),
     ],
 )
 def test_a_mistake_gives_two_lines_and_exit_code_two(cli, tmp_path, trained, photo, words, message):
     (tmp_path / "file").write_text("text")
-    code, out, err = cli(*({"PHOTO": photo, "RUN": trained("ulyanov")}.get(word, word) for word in words.split()))
+    code, out, err = cli(*({"PHOTO": photo, "RUN": trained("pyramid")}.get(word, word) for word in words.split()))
     error = err[err.index("texnets: ") :]
     assert (code, out) == (2, "") and message in error and len(error.splitlines()) <= 2
 
@@ -104,7 +104,7 @@ def test_one_bad_image_does_not_lose_the_rest(cli, tmp_path, photos):
 def test_compare_reports_resumes_and_keeps_names_as_text(cli, tmp_path, photo):
     name = "=<img src=x>"
     shutil.copy(photo, f"{name}.png")
-    (tmp_path / "small.yaml").write_text(json.dumps(settings("ulyanov")))
+    (tmp_path / "small.yaml").write_text(json.dumps(settings("pyramid")))
     words = [
         "compare",
         f"{name}.png",
@@ -128,14 +128,14 @@ def test_compare_reports_resumes_and_keeps_names_as_text(cli, tmp_path, photo):
     assert "other settings" in cli(*words, "--steps", 3)[2]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").rglob("*.yaml")), ids=lambda path: path.stem)
-def test_every_shipped_config_runs(cli, monkeypatch, photo, path):
+@pytest.mark.parametrize("name", shipped_configs())
+def test_every_shipped_config_runs(cli, monkeypatch, photo, name):
     monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
-    model = read_config(path)["model"]
+    model = read_config(name)["model"]
     if model == "optimize":
         words = ["optimize", photo, "--size", 32, "--exemplar-size", 32, "--out", "x.png"]
     else:
-        shrunk = {"method.embedding_steps": 1, "method.critic_steps": 2} if model == "multiclass" else {"crop": 64}
+        shrunk = {"method.embedding_steps": 1, "loss.adversarial.steps": 2} if model == "multiclass" else {"crop": 64}
         words = ["train", photo, "--batch", 2, "--out", "run", *flags(shrunk)]
-    code, out, err = cli(*words, "--config", path, "--steps", 1)
+    code, out, err = cli(*words, "--config", name, "--steps", 1)
     assert code == 0 and read_image(out.split()[0]).std() > 0, err

@@ -68,7 +68,7 @@ def test_options_need_no_annotations_and_global_randomness_resumes_exactly(photo
         def forward(self, sample):
             return sum((maps * torch.rand(maps.shape)).mean() for maps in sample.values())
 
-    options = SHALLOW | {"model": "ulyanov", "generator.residual": 8, "crop": 16, "decay": 0, "warmup": 0}
+    options = SHALLOW | {"model": "pyramid", "generator.widths": 8, "crop": 16, "decay": 0, "warmup": 0}
     options |= {"loss.noisy": {"scale": "2", "taps": "3"}}
     for out, steps in (("whole", 3), ("broken", 1), ("broken", 3)):
         texnets.train(photo, out=out, resume=True, steps=steps, **options)
@@ -109,5 +109,5 @@ def test_the_usual_mistakes_in_a_generator_are_named(photo, caplog, margin, padd
 def test_a_faulty_plug_in_is_named(cli, code, said):
     if code:
         Path("mine.py").write_text(code)
-    exit_code, _, error = cli("info", "pretrained:pebbles", "--plugin", "mine.py")
+    exit_code, _, error = cli("info", "pretrained:ulyanov-pebbles", "--plugin", "mine.py")
     assert exit_code == 2 and said in error

@@ -17,7 +17,7 @@ def table(name):
 
 
 def test_variants_and_seeds_give_means_spreads_and_curves(cli, photo):
-    Path("small.yaml").write_text(yaml.safe_dump(settings("ulyanov", **SHALLOW, crop=16)))
+    Path("small.yaml").write_text(yaml.safe_dump(settings("pyramid", **SHALLOW, crop=16)))
     words = "--methods", "plain=small.yaml", "--variant", "fast=small.yaml lr=0.1", "--seeds", "3-4", "--steps", 5
     assert cli("compare", photo, *words, "--exemplar-size", 32, "--out", "c")[0] == 0
     rows, (plain, fast) = table("results.csv"), table("summary.csv")
@@ -31,7 +31,7 @@ def test_variants_and_seeds_give_means_spreads_and_curves(cli, photo):
 
 
 def test_a_finished_run_is_scored_and_not_touched(cli, trained, photos):
-    run = trained("ulyanov")
+    run = trained("pyramid")
     before = {path: path.read_bytes() for path in run.rglob("*") if path.is_file()}
     assert cli("compare", photos / "a.png", "--methods", f"mine={run}", "--exemplar-size", 32, "--out", "c")[0] == 0
     (row,) = table("results.csv")

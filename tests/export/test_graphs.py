@@ -56,7 +56,7 @@ def pixel_art():
 
 def test_pixel_art_and_scattered_generators_export_to_onnx(cli, tmp_path):
     assert cli("export", RUNS / "endless", "--format", "onnx", "--out", "x.onnx")[:2] == (0, "x.onnx\n")
-    for artifact in (pixel_art(), of_planks(), read_artifact("pretrained:slate-roof")):
+    for artifact in (pixel_art(), of_planks(), read_artifact(FIXTURES / "format-1/endless")):
         assert export(artifact, "onnx", tmp_path / "x.onnx") < 1
 
 
@@ -67,7 +67,7 @@ def test_recording_names_an_operation_that_it_cannot_translate():
 
 @pytest.mark.parametrize("model", NETWORKS)
 def test_other_graphs_describe_the_noise_that_they_take(tmp_path, model):
-    artifact = read_artifact(RUNS / model)
+    artifact = read_artifact(FIXTURES / "format-3/sgan-waves" if model == "pyramid" else RUNS / model)
     if model in SHALLOW:
         artifact = Artifact(SHALLOW[model]().eval().requires_grad_(False), artifact.metadata)
     export(artifact, "onnx", tmp_path / "x.onnx")

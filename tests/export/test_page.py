@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 import torch
 from consumers import HOSTILE, canvas_of, matched, needs_browser, of_planks, open_page
 from PIL import Image
@@ -11,9 +10,8 @@ from tiny import FIXTURES, blobs
 
 import texnets
 from texnets.export import export
-from texnets.generators import Endless
 from texnets.pictures import quantise
-from texnets.sampling.generator_file import Artifact, Metadata, read_artifact
+from texnets.sampling.generator_file import read_artifact
 
 pytestmark = needs_browser
 
@@ -77,17 +75,4 @@ def test_a_material_is_lit_by_a_light_that_moves_and_shows_each_map(tmp_path):
 def test_pixel_art_planks_and_stored_generators_match(tmp_path):
     assert export(of_planks(), "html", tmp_path / "x.html") <= 1
     assert export(matched(blobs(96, 96), hard=True), "html", tmp_path / "x.html") <= 1
-    assert export(read_artifact(FIXTURES / "format-1/endless"), "html", tmp_path / "x.html") <= 1
-
-
-@pytest.mark.parametrize("options", [{"lines": "horizontal"}, {"rank": 2}, {"rank": 2, "guide": False}], ids=str)
-def test_scattered_lattices_and_lines_match(tmp_path, options):
-    torch.manual_seed(0)
-    harmonics = [[(1, 0), (1, -1)]] * 3 if "rank" in options else ()
-    network = Endless(3, (64, 64), harmonics=harmonics, widths=(8, 8, 8), cell=24, **options).eval()
-    network.waves.set(torch.tensor([[0.043, 0.002], [-0.02, 0.052]])[: network.waves.rank])
-    if network.collage:
-        network.collage.picture.copy_(255 * blobs())
-        network.collage.refresh()
-    artifact = Artifact(network, Metadata(name="x", architecture="endless", arguments={}))
-    assert export(artifact, "html", tmp_path / "x.html") <= 1
+    assert export(read_artifact(FIXTURES / "format-2/endless"), "html", tmp_path / "x.html") <= 1

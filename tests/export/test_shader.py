@@ -12,7 +12,6 @@ from tiny import FIXTURES, blobs
 import texnets
 from texnets.export import export
 from texnets.pictures import quantise
-from texnets.sampling.generator_file import read_artifact
 
 SIDE, SEED = 192, 2**32 - 5
 ONE_TO_ONE = "(pixel - 100.0) / vec2(ENDLESS_SIZE)"
@@ -193,11 +192,4 @@ def test_the_preview_shows_plain_tiling_beside_the_shader(exported):
 @pytest.mark.parametrize("kind", ["shader", "tiles"])
 def test_other_generators_are_told_to_train_again(cli, kind):
     code, _, error = cli("export", FIXTURES / "format-1/sgan", "--format", kind, "--out", "x")
-    assert code == 2 and "Train again" in error and not Path("x").exists()
-
-
-def test_a_scattered_generator_gives_a_shader_of_the_exemplar_that_it_holds(cli):
-    code, _, error = cli("export", FIXTURES / "format-1/endless", "--format", "shader", "--out", "x")
-    assert code == 0 and "another plane" in error and "--resume" not in error
-    held = read_artifact(FIXTURES / "format-1/endless").network.collage.picture.float()
-    assert np.allclose(np.array(Image.open("x/colour.png")).mean((0, 1)), held.mean((1, 2)), atol=5)
+    assert code == 2 and "--model endless" in error and not Path("x").exists()

@@ -2,10 +2,13 @@ import hashlib
 import io
 import socket
 import threading
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 import torch
+from huggingface_hub.utils import http_backoff
+from safetensors.torch import save
 from tiny import settings
 from torch import nn
 from torch.hub import download_url_to_file
@@ -13,12 +16,7 @@ from torchvision.models import resnet18
 
 import texnets
 from texnets.errors import WeightsError
-from texnets.features import FeatureNetwork, choose_features, load_features, weights
-from texnets.runtime import Runtime
-from texnets.training.loss_network import loss_network
-from texnets.training.planning import resolve
-
-CPU = torch.device("cpu")
+from texnets.features import load_features, vgg16, weights
 
 
 @pytest.fixture
@@ -69,24 +67,69 @@ def test_a_bad_file_from_hugging_face_is_dropped(tmp_path, monkeypatch):
     assert not (tmp_path / "model.safetensors").exists()
 
 
-def test_auto_follows_the_machine_and_a_named_network_is_never_swapped(monkeypatch):
-    assert choose_features("auto", CPU)[0] == "vgg19"
-    monkeypatch.delenv("TEXNETS_WEIGHTS")
-    assert choose_features("auto", CPU)[0] == "resnet18"
-    assert choose_features("auto", torch.device("cuda"))[0] == "vgg19"
-    with pytest.raises(WeightsError, match="vgg19"):
-        load_features("vgg19")
+@pytest.fixture
+def hub(monkeypatch):
+    """A loopback stand-in for Hugging Face, with a small file of convolutions and then a large classifier."""
+    convolutions = {"features.0.weight": torch.rand(40, 40), "features.0.bias": torch.rand(40)}
+    whole = save(convolutions | {"head.weight": torch.rand(200, 200)})
+    length = len(whole) - 4 * 200 * 200
+
+    class Handler(BaseHTTPRequestHandler):
+        body, failures, sent, expected = whole, 0, 0, convolutions
+
+        def do_GET(self):
+            first, last = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+            Handler.failures -= 1
+            part = b"" if Handler.failures >= 0 else self.body[first : last + 1]
+            self.send_response(503 if Handler.failures >= 0 else 206)
+            self.send_header("Content-Length", str(len(part)))
+            self.end_headers()
+            self.wfile.write(part)
+            Handler.sent += len(part)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        monkeypatch.setattr(vgg16, "address", lambda: f"http://127.0.0.1:{server.server_port}/model.safetensors")
+        monkeypatch.setattr("huggingface_hub.utils.http_backoff", partial(http_backoff, base_wait_time=0))
+        for name, value in {
+            "LENGTH": length,
+            "SHA256": hashlib.sha256(whole[:length]).hexdigest(),
+            "PIECE": 2000,
+        }.items():
+            monkeypatch.setattr(vgg16, name, value)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("TEXNETS_WEIGHTS")
+        yield Handler
+        server.shutdown()
 
 
-def test_auto_on_a_gpu_falls_back_when_vgg_cannot_be_had(host, monkeypatch, tmp_path, caplog):
-    host.status, gpu = 403, Runtime(torch.device("cuda"))
-    monkeypatch.delenv("TEXNETS_WEIGHTS")
-    monkeypatch.setattr(weights, "_from_hugging_face", lambda name: resnet18().state_dict())
-    monkeypatch.setattr(FeatureNetwork, "on", lambda self, runtime: self)
-    config, features = loss_network(resolve({}), gpu, torch.rand(3, 32, 32), 4)
-    assert config.features == features.name == "resnet18" and "403" in caplog.text
-    with pytest.raises(WeightsError, match="vgg19"):
-        loss_network(resolve({"features": "vgg19"}), gpu, torch.rand(3, 32, 32), 4)
+def test_only_vgg16s_convolutions_are_fetched_and_only_once(hub):
+    hub.failures = 2
+    for _ in range(2):
+        fetched = vgg16.convolutions()
+        assert fetched.keys() == hub.expected.keys() and all(fetched[key].equal(hub.expected[key]) for key in fetched)
+        assert hub.sent == vgg16.LENGTH
+    vgg16.cached().write_bytes(b"damaged")
+    assert vgg16.convolutions().keys() == hub.expected.keys()
+
+
+@pytest.mark.parametrize("fault", [{"failures": 100}, {"body": b"<html>Sign in</html>"}], ids=["down", "other bytes"])
+def test_a_failed_download_stops_the_run_with_its_address_and_caches_nothing(hub, photo, fault):
+    for name, value in fault.items():
+        setattr(hub, name, value)
+    with pytest.raises(WeightsError, match=r"(?s)127\.0\.0\.1.*TEXNETS_WEIGHTS"):
+        texnets.train(photo, steps=1)
+    assert not vgg16.cached().exists()
+
+
+def test_vgg16s_address_names_a_revision():
+    assert vgg16.address().endswith(f"/timm/vgg16.tv_in1k/resolve/{vgg16.REVISION}/model.safetensors")
+
+
+def test_a_mistyped_folder_of_weights_is_refused(monkeypatch):
+    monkeypatch.setenv("TEXNETS_WEIGHTS", "wieghts")
+    with pytest.raises(WeightsError, match="wieghts, which is not a folder"):
+        load_features("vgg16")
 
 
 def test_a_silent_host_is_given_up(host, monkeypatch):
@@ -102,7 +145,7 @@ def test_a_silent_host_is_given_up(host, monkeypatch):
 def test_a_run_resumes_with_the_weights_that_it_began_with_or_stops(photo, monkeypatch, tmp_path):
     timm, torchvision = resnet18().state_dict(), resnet18().state_dict()
     monkeypatch.setattr(weights, "_from_hugging_face", lambda name: timm)
-    first = texnets.train(photo, out="run", **settings("ulyanov", features="resnet18", steps=1, crop=16))
+    first = texnets.train(photo, out="run", **settings("pyramid", features="resnet18", steps=1, crop=16))
     assert first.info["provenance"]["weights"].startswith("timm:")
     weights._hub_path("resnet18").parent.mkdir(parents=True)
     torch.save(torchvision, weights._hub_path("resnet18"))  # Another program has filled torch's cache since.

@@ -133,7 +133,7 @@ def test_a_phones_profile_is_kept():
 @pytest.mark.parametrize("suffix", ["png", "tif", "jpg", "webp", "bmp", "exr"])
 def test_a_sample_prints_as_large_as_its_photograph(suffix):
     to_picture(blobs(128, 128)).save("x.jpg", dpi=(300, 300))
-    generator = texnets.train("x.jpg", out="run", **settings("ulyanov", steps=0, exemplar_size=64))
+    generator = texnets.train("x.jpg", out="run", **settings("pyramid", steps=0, exemplar_size=64))
     for scale, dpi in ((1, 150), (3, 450)):
         generator.write(f"y.{suffix}", 32, scale=scale)
         assert read_raster(f"y.{suffix}").dpi == pytest.approx((dpi, dpi), abs=0.1)
@@ -144,5 +144,5 @@ def test_optimize_keeps_the_resolution_and_a_picture_without_one_gets_none(photo
     to_picture(blobs()).save("x.tif", dpi=(300, 200))
     texnets.optimize("x.tif", out="y.png", steps=1, **SHALLOW)
     assert Image.open("y.png").info["dpi"] == pytest.approx((300, 200), abs=0.1)
-    texnets.train(photo, out="run", **settings("ulyanov", steps=0)).write("z.png", 8)
+    texnets.train(photo, out="run", **settings("pyramid", steps=0)).write("z.png", 8)
     assert struct.pack(">I", 9) + b"pHYs" not in Path("z.png").read_bytes()

@@ -18,7 +18,7 @@ from texnets.files import atomic
 from texnets.files.protection import guarding_inputs, is_our_picture, note_input
 from texnets.files.writing import DEPTHS, write_image
 from texnets.pictures import to_picture
-from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.module import GeneratorModule
 
 
 def contents(folder):
@@ -43,14 +43,14 @@ def test_the_old_run_stays_until_the_new_one_is_saved(trained, photo, monkeypatc
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr(*((os, "fsync") if isinstance(error, OSError) else (FeedForwardModule, "learn")), fail)
+    monkeypatch.setattr(*((os, "fsync") if isinstance(error, OSError) else (GeneratorModule, "learn")), fail)
     with pytest.raises((texnets.TexnetsError, KeyboardInterrupt, SystemExit), match=r"^$|1|memory|space"):
-        texnets.train(photo, out="run", overwrite=True, logger=False, **settings("ulyanov"))
+        texnets.train(photo, out="run", overwrite=True, logger=False, **settings("pyramid"))
     assert contents("run") == before and list(Path("run/logs").glob("events*"))
 
 
 def test_set_up_alone_replaces_all_of_an_old_run(trained, photo):
-    shutil.copytree(trained("ulyanov"), "run")
+    shutil.copytree(trained("pyramid"), "run")
     texnets.train(photo, out="run", overwrite=True, **settings("sgan", steps=0))
     assert not Path("run/last.ckpt").exists() and texnets.load("run").info["architecture"] == "sgan"
 
@@ -66,7 +66,7 @@ def test_a_run_never_replaces_a_file_that_is_not_a_runs(cli, photo, name, switch
 
 
 def test_no_command_replaces_its_input(cli, trained, photo):
-    shutil.copytree(trained("ulyanov"), "run")
+    shutil.copytree(trained("pyramid"), "run")
     before, original = contents("run"), photo.read_bytes()
     os.link(photo, "link.png")
     for words in (
@@ -142,16 +142,16 @@ def test_a_second_run_in_one_folder_is_refused(photo):
                 texnets.train(photo, out="run", overwrite=True, **settings("sgan"))
             refusals.append(refusal)
 
-    assert texnets.train(photo, out="run", callbacks=Rival(), **settings("ulyanov")).info["architecture"] == "ulyanov"
+    assert texnets.train(photo, out="run", callbacks=Rival(), **settings("pyramid")).info["architecture"] == "ulyanov"
     assert refusals
 
 
 @pytest.mark.parametrize("kept", [0, 200, None])
 def test_a_damaged_config_resumes_from_the_checkpoint_or_is_refused(trained, kept):
-    for name, source in (("new", trained("ulyanov")), ("old", FIXTURES / "format-2/ulyanov")):
+    for name, source in (("new", trained("pyramid")), ("old", FIXTURES / "format-2/ulyanov")):
         config = Path(shutil.copytree(source, name), "config.yaml")
         config.unlink() if kept is None else config.write_bytes(config.read_bytes()[:kept])
-    assert texnets.train(out="new", resume=True, steps=7).info["arguments"]["residual"] == [8, 8]
+    assert texnets.train(out="new", resume=True, steps=7).info["arguments"]["widths"] == [8, 8]
     before = contents("old")
     with pytest.raises(texnets.TexnetsError, match="missing or cut short"):
         texnets.train(out="old", resume=True, steps=9)
@@ -161,14 +161,14 @@ def test_a_damaged_config_resumes_from_the_checkpoint_or_is_refused(trained, kep
 @pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 @pytest.mark.parametrize("number", [signal.SIGTERM, getattr(signal, "SIGKILL", None)])
 def test_a_stopped_sample_leaves_no_temporary_file_for_good(cli, trained, number):
-    command = [sys.executable, "-m", "texnets", "sample", trained("ulyanov"), "--size", "60000", "--out", "out/x.png"]
+    command = [sys.executable, "-m", "texnets", "sample", trained("pyramid"), "--size", "60000", "--out", "out/x.png"]
     with subprocess.Popen(command) as process:
         while not any(path.stat().st_size > 4096 for path in Path("out").glob(atomic.PARTIAL) if path.exists()):
             assert process.poll() is None
             time.sleep(0.05)
         process.send_signal(number)
     assert bool(os.listdir("out")) == (number != signal.SIGTERM) and process.returncode
-    cli("sample", trained("ulyanov"), "--size", 8, "--out", "out/y.png")
+    cli("sample", trained("pyramid"), "--size", 8, "--out", "out/y.png")
     assert os.listdir("out") == ["y.png"]
 
 

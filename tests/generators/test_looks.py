@@ -54,7 +54,7 @@ def test_only_a_look_with_lines_is_given_them():
 def test_a_batch_and_its_pieces_agree_across_a_transition(modulated):
     torch.manual_seed(0)
     network = Multiclass(["a", "b"], [["x", "y"], ["z"]], modulated=modulated, widths=(8, 8, 8))
-    for buffer in network.buffers():
+    for buffer in network.buffers(recurse=False):
         buffer.uniform_()
     planes = [Plane(seed, blends=torch.eye(4)[:2], span=(0, 48)) for seed in (0, 1)]
     whole = network.draw(planes, Window(0, 0, 48, 24))

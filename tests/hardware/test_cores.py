@@ -1,19 +1,18 @@
 import multiprocessing
 import pickle
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
 
 import pytest
 import torch
-from tiny import blobs, settings
+from tiny import settings
 
 import texnets
 from texnets.hardware import cores
 from texnets.training.callbacks import ShareCores
-from texnets.training.methods.feedforward import FeedForwardModule
+from texnets.training.module import GeneratorModule
 
 
 @pytest.fixture
@@ -40,7 +39,7 @@ def test_the_meter_counts_the_cores_that_others_leave(monkeypatch, others, free)
 
 @pytest.mark.parametrize(("budget", "expected"), [({"minutes": 1}, [2, 1, 1, 2]), ({"steps": 9}, [2, 2, 2, 2])])
 def test_only_a_timed_run_changes_its_threads(two_threads, photo, monkeypatch, budget, expected):
-    free, used, learn = iter([2, 1, 1, 8]), [], FeedForwardModule.learn
+    free, used, learn = iter([2, 1, 1, 8]), [], GeneratorModule.learn
 
     def counted(module, random):
         used.append(torch.get_num_threads())
@@ -49,24 +48,10 @@ def test_only_a_timed_run_changes_its_threads(two_threads, photo, monkeypatch, b
 
     monkeypatch.setattr(ShareCores, "EVERY", 0)
     monkeypatch.setattr(cores.CoreMeter, "free_cores", lambda self: next(free))
-    monkeypatch.setattr(FeedForwardModule, "learn", counted)
+    monkeypatch.setattr(GeneratorModule, "learn", counted)
     with pytest.raises(KeyboardInterrupt):
-        texnets.train(photo, **settings("ulyanov", **budget))
+        texnets.train(photo, **settings("pyramid", **budget))
     assert used == expected and torch.get_num_threads() == 2
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only GNU OpenMP is asked to stop spinning")
-def test_short_spins_change_no_result_and_leave_no_thread(two_threads):
-    def gradient():
-        return torch.nn.grad.conv2d_weight(blobs(96, 96)[None], (3, 3, 3, 3), blobs(94, 94, 1)[None])
-
-    before, threads, spins = gradient(), set(threading.enumerate()), cores.ShortSpins()
-    spins.switch(True)
-    (keeper,) = set(threading.enumerate()) - threads
-    assert torch.equal(gradient(), before) and torch.get_num_threads() == 2
-    spins.switch(False)
-    keeper.join(30)
-    assert not keeper.is_alive()
 
 
 def picture(generator, seed):
@@ -83,7 +68,7 @@ def test_threads_and_copies_draw_what_one_generator_does(trained):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
 def test_workers_forked_after_sampling_draw_the_same_and_do_not_hang(two_threads):
-    draw = partial(picture, texnets.load("pretrained:pebbles", "cpu"))
+    draw = partial(picture, texnets.load("pretrained:ulyanov-pebbles", "cpu"))
     alone = [draw(seed) for seed in range(2)]
     with multiprocessing.get_context("fork").Pool(2) as pool:
         assert pool.map_async(draw, range(2)).get(120) == alone

@@ -11,7 +11,7 @@ from texnets.features import load_features
 from texnets.hardware.gpus import Card, card_by_driver, cuda_fault, has_kernels
 from texnets.runtime import Runtime, choose_device
 from texnets.training.loss_network import loss_network
-from texnets.training.planning import resolve
+from texnets.training.resolving import resolve
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_card_that_torch_cannot_drive_is_passed_over_with_the_cure(machine, ca
         choose_device("cuda")
     (problem,) = describe_machine("auto")["problems"]
     assert cause in problem["cause"] and cure in problem["cure"]
-    loss_network(resolve({"features": "random-363"}), Runtime.choose(), blobs(), 1)
+    loss_network(resolve({"features": "random-363"}), Runtime.choose(), blobs())
     assert cure in caplog.text
 
 

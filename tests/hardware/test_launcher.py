@@ -15,8 +15,8 @@ from texnets.errors import Interrupted
 from texnets.hardware.launcher import check_tasks
 from texnets.training import build_module
 from texnets.training.distributed import environments, leave_failure_to_first_rank, strategy
-from texnets.training.methods.feedforward import FeedForwardModule
-from texnets.training.planning import resolve
+from texnets.training.module import GeneratorModule
+from texnets.training.resolving import resolve
 
 
 @pytest.fixture
@@ -68,21 +68,21 @@ def test_torchrun_is_checked_too_and_a_batch_script_needs_srun(slurm, monkeypatc
 
 
 def test_a_stray_slurm_checkpoint_is_never_continued(slurm, trained, photos):
-    shutil.copy(trained("ulyanov") / "last.ckpt", "hpc_ckpt_1.ckpt")
+    shutil.copy(trained("pyramid") / "last.ckpt", "hpc_ckpt_1.ckpt")
     slurm()
-    info = texnets.train(photos / "b.png", out="run", **settings("ulyanov")).info
+    info = texnets.train(photos / "b.png", out="run", **settings("pyramid")).info
     assert (info["name"], info["provenance"]["steps"]) == ("b", 3)
     assert texnets.optimize(photos / "b.png", features="random-363", steps=2).info["steps"] == 2
     with pytest.raises(texnets.TexnetsError, match="not the one"):
         trainer = pl.Trainer(max_epochs=-1, accelerator="cpu", logger=False, enable_checkpointing=False)
-        trainer.fit(build_module(photos / "b.png", **settings("ulyanov")))
+        trainer.fit(build_module(photos / "b.png", **settings("pyramid")))
     slurm(2, ntasks_per_node=2)
     assert not environments(resolve({"devices": 2}))[0].auto_requeue
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGUSR1")
 def test_one_command_starts_a_job_and_carries_it_on_after_a_requeue(slurm, trained, photo, monkeypatch):
-    unbroken, learn = trained("ulyanov"), FeedForwardModule.learn
+    unbroken, learn = trained("pyramid"), GeneratorModule.learn
 
     def warned(module, random):
         if module.step == 2:
@@ -90,10 +90,10 @@ def test_one_command_starts_a_job_and_carries_it_on_after_a_requeue(slurm, train
         learn(module, random)
 
     def job():
-        return texnets.train(photo, out="run", resume=True, **settings("ulyanov", steps=6))
+        return texnets.train(photo, out="run", resume=True, **settings("pyramid", steps=6))
 
     slurm()
-    monkeypatch.setattr(FeedForwardModule, "learn", warned)
+    monkeypatch.setattr(GeneratorModule, "learn", warned)
     with pytest.raises(Interrupted, match="step 3"):
         job()
     assert [job().info["provenance"]["steps"] for _ in range(2)] == [6, 6]
@@ -121,8 +121,8 @@ def test_a_run_beside_others_sees_only_its_own_gpu(monkeypatch):
 def test_a_notebook_is_refused_several_devices_and_can_try_again(photo, monkeypatch):
     monkeypatch.setattr("pytorch_lightning.trainer.connectors.accelerator_connector._IS_INTERACTIVE", True)
     with pytest.raises(texnets.TexnetsError, match="devices=1"):
-        texnets.train(photo, out="run", **settings("ulyanov", devices=2))
-    assert texnets.train(photo, out="run", **settings("ulyanov", steps=1)).info["provenance"]["steps"] == 1
+        texnets.train(photo, out="run", **settings("pyramid", devices=2))
+    assert texnets.train(photo, out="run", **settings("pyramid", steps=1)).info["provenance"]["steps"] == 1
 
 
 @pytest.mark.parametrize(("nccl", "backend"), [(True, "nccl"), (False, "gloo")])

@@ -8,8 +8,8 @@ from tiny import blobs, flags, settings
 import texnets
 from texnets.hardware.memory import sampling_chunk
 from texnets.pictures import to_picture
-from texnets.training.methods.feedforward import FeedForwardModule
-from texnets.training.planning import resolve
+from texnets.training.module import GeneratorModule
+from texnets.training.resolving import resolve
 from texnets.training.sizes import fit_to_device
 from texnets.training.training_data import read_data
 
@@ -48,7 +48,7 @@ def test_the_choices_are_recorded_and_a_resumed_run_keeps_its_batch(photo, monke
     with monkeypatch.context() as patch:
         patch.setattr("texnets.training.sizes.training_pixels", lambda device: 2**20)
         patch.setattr("texnets.hardware.memory.gpu_memory", lambda device: 2**33)
-        generator = texnets.train(photo, out="run", **settings("ulyanov", steps=1))
+        generator = texnets.train(photo, out="run", **settings("pyramid", steps=1))
     assert recorded() == (8, 32, 1024) and generator.network.chunk == 1024
     texnets.train(out="run", resume=True, steps=2)
     assert recorded() == (8, 32, 512)
@@ -59,9 +59,9 @@ def test_running_out_of_memory_names_the_flags_and_does_not_block_the_retry(cli,
     def fail(*arguments, **options):
         raise error
 
-    monkeypatch.setattr(FeedForwardModule, "learn", fail)
-    code, _, err = cli("train", photo, "--out", "run", *flags(settings("ulyanov")))
+    monkeypatch.setattr(GeneratorModule, "learn", fail)
+    code, _, err = cli("train", photo, "--out", "run", *flags(settings("pyramid")))
     assert code == 2 and "--batch (now 2) or --crop (now 32)" in err and set(os.listdir("run")) <= {"logs"}
     monkeypatch.setattr(texnets.TextureGenerator, "write", fail)
-    code, _, err = cli("sample", "pretrained:pebbles")
+    code, _, err = cli("sample", "pretrained:ulyanov-pebbles")
     assert code == 2 and "out of memory" in err and "--device cpu" in err

@@ -43,7 +43,7 @@ def test_the_pretended_device_refuses_what_a_gpu_would(gpu):
             mistake()
 
 
-@pytest.mark.parametrize("model", [*EVERY_KIND, "scattered"])
+@pytest.mark.parametrize("model", EVERY_KIND)
 def test_a_model_trains_resumes_and_samples_there(gpu, photos, model):
     exemplar = exemplar_for(model, photos)
     for steps in (1, 2):

@@ -28,7 +28,7 @@ def hold_open(monkeypatch, name, times):
 
 def test_a_viewer_that_holds_the_picture_does_not_end_the_run(photo, monkeypatch, caplog):
     hold_open(monkeypatch, "sample.png", 10**6)
-    assert texnets.train(photo, out="run", **settings("ulyanov")).info["provenance"]["steps"] == 3
+    assert texnets.train(photo, out="run", **settings("pyramid")).info["provenance"]["steps"] == 3
     assert "sample.png" in caplog.text
 
 
@@ -47,6 +47,6 @@ def test_a_folder_is_probed_without_tempfile_which_would_retry_for_hours(tmp_pat
 
 def test_a_name_that_stdout_cannot_encode_is_escaped(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
-    assert main(["sample", "pretrained:pebbles", "--size", "8", "--out", "мох.png"]) == 0
+    assert main(["sample", "pretrained:ulyanov-pebbles", "--size", "8", "--out", "мох.png"]) == 0
     sys.stdout.seek(0)
     assert sys.stdout.read().strip() == "\\u043c\\u043e\\u0445.png" and os.path.exists("мох.png")

@@ -102,7 +102,7 @@ def test_a_guide_that_cannot_be_followed_is_refused(labelled, trained):
     with pytest.raises(TexnetsError, match="limited to 4096x4096"):
         generator.write("large.png", 5000, guide=guide)
     with pytest.raises(TexnetsError, match="--labels"):
-        texnets.load(trained("ulyanov")).sample(guide=guide)
+        texnets.load(trained("pyramid")).sample(guide=guide)
 
 
 @pytest.mark.parametrize(

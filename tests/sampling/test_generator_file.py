@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
-from tiny import FIXTURES, FORMATS, MODELS, NETWORKS
+from tiny import FIXTURES, NETWORKS
 
 import texnets
 from texnets.files.reading import read_image
@@ -26,18 +26,10 @@ def metadata():
         return json.loads(file.metadata()["texnets"])
 
 
-@pytest.mark.parametrize("version", FORMATS)
-@pytest.mark.parametrize("model", MODELS)
-def test_released_files_still_draw_their_picture(model, version):
-    folder = FIXTURES / version / model
-    drawn = texnets.load(folder).sample_tensor((48, 40), seed=7)
-    assert (drawn - read_image(folder / "expected.png")).abs().max() <= 1 / 255
-
-
 def test_a_released_file_still_follows_a_guide_alike():
     folder = FIXTURES / "format-3/endless-guided"
     drawn = texnets.load(folder).sample_tensor(seed=7, guide=folder / "guide.png")
-    assert (drawn - read_image(folder / "expected-guided.png")).abs().median() <= 1 / 255
+    assert (drawn - read_image(folder / "expected-guided.png")).abs().max() <= 1 / 255
 
 
 @pytest.mark.parametrize(
@@ -52,7 +44,7 @@ def test_a_released_file_still_fits_the_same_tile(tile):
 
 def test_ready_generators_are_small_and_were_trained_on_public_weights():
     networks = {name: path for name, path in pretrained().items() if name.partition("-")[0] in NETWORKS}
-    assert len(networks) == 8 and {"pebbles", "old-bricks"} <= pretrained().keys()
+    assert len(networks) == 8 and pretrained().keys() - networks.keys() == {"old-bricks", "clay-roof"}
     assert sum(path.stat().st_size for path in networks.values()) <= 12e6
     for name, path in pretrained().items():
         generator = texnets.load(f"pretrained:{name}")

@@ -24,7 +24,7 @@ def test_scaled_windows_and_chunks_agree_far_out(trained, scale):
 
 
 def test_a_far_view_is_drawn_in_pieces_of_the_usual_size(trained, monkeypatch):
-    generator, sides = texnets.load(trained("ulyanov")), []
+    generator, sides = texnets.load(trained("pyramid")), []
 
     def draw(planes, window):
         sides.append(max(window.width, window.height))
@@ -62,4 +62,4 @@ def test_one_axis_wraps_and_the_other_goes_on(trained, model, axis):
 )
 def test_impossible_views_are_refused(trained, options, message):
     with pytest.raises(texnets.TexnetsError, match=message):
-        texnets.load(trained("ulyanov")).sample(**options)
+        texnets.load(trained("pyramid")).sample(**options)

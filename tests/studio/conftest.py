@@ -3,15 +3,18 @@ import logging
 
 import pytest
 
+from texnets.settings.config_files import read_defaults
 from texnets.studio.app import create_app
 from texnets.studio.studio import Studio
+
+CHEAP = {"features": "random-363"}
 
 
 @pytest.fixture(autouse=True)
 def as_under_the_command(caplog, monkeypatch):
     """Notes are logged, and training takes the cheapest loss network."""
     caplog.set_level(logging.INFO, "texnets")
-    monkeypatch.setattr("texnets.training.loss_network.choose_features", lambda *_: ("random-363", "in tests"))
+    monkeypatch.setattr("texnets.training.models.read_defaults", lambda name: read_defaults(name) | CHEAP)
 
 
 @pytest.fixture

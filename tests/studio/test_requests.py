@@ -126,7 +126,7 @@ def test_set_up_reports_its_progress_and_can_be_stopped(studio, client, monkeypa
             stopped.wait(300)
             report(0.6, "matching")
 
-    monkeypatch.setattr("texnets.training.methods.endless.EndlessModule.create", slow_set_up)
+    monkeypatch.setattr("texnets.training.methods.endless.Endless.create", slow_set_up)
     monkeypatch.setattr("texnets.training.exemplars.Exemplars.summary", lambda _: "")
     client.post("/api/set-up", json={"source": "example:brick"})
     until(lambda: client.get("/api/job").json["fraction"] == 0.5)
@@ -161,7 +161,7 @@ def test_the_generators_own_file_can_be_downloaded(studio, client, run):
 def test_a_material_shows_each_map_and_downloads_them_all(studio, client, monkeypatch):
     material = TextureGenerator(matched())
     monkeypatch.setattr(studio, "saved", lambda run: material)
-    choices, expected = {"run": "pretrained:moss", "size": "40x24"}, material.sample_tensor((40, 24)).numpy() * 255
+    choices, expected = {"run": "pretrained:sgan-moss", "size": "40x24"}, material.sample_tensor((40, 24)).numpy() * 255
 
     def shown(show):
         return np.array(Image.open(io.BytesIO(client.post("/api/look", json=choices | {"show": show}).data)), int)

@@ -14,7 +14,7 @@ from texnets.training import contact_sheet, library
 from texnets.training.module import GeneratorModule
 
 SET_UP = flags(settings("endless", steps=0))
-TRAINING = flags(settings("ulyanov", steps=2, **SHALLOW))
+TRAINING = flags(settings("pyramid", steps=2, **SHALLOW))
 
 
 def paint(*names):
@@ -90,8 +90,8 @@ def test_ctrl_c_stops_the_library_and_the_same_command_finishes_it(cli, monkeypa
         patch.setattr(GeneratorModule, "training_step", interrupted)
         code, _, err = cli(*words)
     assert code == 130 and "repeat the command" in err and Image.open("runs/contact-sheet.jpg").width
-    assert list(generators("runs")) == ["a-ulyanov"] and steps("runs/a-ulyanov") == step + 1
-    assert cli(*words)[0] == 0 and steps("runs/a-ulyanov") == steps("runs/b-ulyanov") == 2
+    assert list(generators("runs")) == ["a-pyramid"] and steps("runs/a-pyramid") == step + 1
+    assert cli(*words)[0] == 0 and steps("runs/a-pyramid") == steps("runs/b-pyramid") == 2
 
 
 def test_several_devices_get_a_command_for_each_exemplar(cli, monkeypatch):

@@ -38,7 +38,7 @@ def test_lightnings_callbacks_and_a_second_logger_work_with_every_model(photos, 
     assert texnets.load(best.best_model_path).sample(8).size == (8, 8)
 
 
-@pytest.mark.parametrize("model", ["endless", "ulyanov", "johnson-paper", "multiclass-paper"])
+@pytest.mark.parametrize("model", ["endless", "ulyanov", "johnson", "multiclass-paper"])
 def test_validating_changes_no_weight(trained, photos, model):
     texnets.train(exemplar_for(model, photos), out="run", **settings(model, steps=6, validate_every=1))
     seldom, often = (load_file(Path(folder, "generator.safetensors")) for folder in (trained(model), "run"))
@@ -54,7 +54,7 @@ def test_a_pure_gan_validates_without_a_loss_network(photo):
 def test_tensorboard_gets_the_settings_the_total_and_the_rate(trained):
     events = EventAccumulator(str(trained("sgan") / "logs")).Reload()
     assert {"train/loss", "train/lr", "val/loss", "loss/adversarial"} <= set(events.Tags()["scalars"])
-    assert b"generator/residual" in b"".join(events.PluginTagToContent("hparams").values())
+    assert b"generator/widths" in b"".join(events.PluginTagToContent("hparams").values())
 
 
 def test_ones_own_trainer_counts_a_gans_steps_once_and_its_checkpoint_samples(photo, cli):

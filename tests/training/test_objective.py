@@ -1,24 +1,22 @@
 """One objective for every network, in either precision; the average of the weights; and what a run says."""
 
-import shutil
-
 import pytest
 import pytorch_lightning as pl
 import torch
-import yaml
 from safetensors.torch import load_file, save_file
-from tiny import EVERY_KIND, FIXTURES, NETWORKS, ROOT, SHALLOW, blobs, dots, exemplar_for, settings
+from tiny import EVERY_KIND, NETWORKS, SHALLOW, blobs, dots, exemplar_for, settings
 from torchvision.models import resnet18
 
 import texnets
-from texnets.generators.pyramid import Pyramid
+from texnets.generators import Plane, Window
+from texnets.generators.pyramid import Levels
 from texnets.losses.adversarial import AdversarialLoss, Pictures
 from texnets.losses.objective import active
 from texnets.pictures import to_picture
 from texnets.settings.config_files import read_config
 from texnets.training import build_module
 from texnets.training.callbacks import ShowProgress, Warnings
-from texnets.training.planning import resolve
+from texnets.training.resolving import resolve
 
 MIX = dict.fromkeys(["gram", "shifted_gram", "spectrum", "sliced_wasserstein", "patch", "adversarial"], 1)
 
@@ -84,7 +82,7 @@ def test_the_average_of_the_weights_is_what_is_saved(photo):
         def on_train_batch_end(self, trainer, module, *_):
             self.on_train_start(trainer, module)
 
-    texnets.train(photo, out="run", callbacks=Record(), **settings("ulyanov", steps=4, average=0.5))
+    texnets.train(photo, out="run", callbacks=Record(), **settings("pyramid", steps=4, average=0.5))
     expected = history[0]
     for step, weight in enumerate(history[1:], 1):
         expected = expected + (weight - expected) / (1 + 0.5 * step)
@@ -99,26 +97,32 @@ def test_a_collapse_or_a_stall_gets_one_line(photo, monkeypatch, caplog, fault, 
     monkeypatch.setattr(Warnings, "EARLIEST", 10)
     if fault:
         monkeypatch.setattr(Warnings, "STALLED", 100)
-        forward = Pyramid.forward
-        monkeypatch.setattr(Pyramid, "forward", lambda self, noise, waves: forward(self, [0 * x for x in noise]))
-    texnets.train(photo, out="run", **settings("ulyanov", **SHALLOW, steps=40, crop=16, **options))
+        forward = Levels.forward
+        monkeypatch.setattr(Levels, "forward", lambda self, noise, *_: forward(self, [0 * x for x in noise]))
+    texnets.train(photo, out="run", **settings("pyramid", **SHALLOW, steps=40, crop=16, **options))
     warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
     assert [each.split()[2].rstrip(":") for each in warnings] == said
 
 
 @pytest.mark.parametrize("model", NETWORKS)
-def test_a_network_hears_a_lattice_only_where_there_is_one(model):
+def test_a_network_takes_a_lattice_only_where_there_is_one(model):
     regular, plain = (
         texnets.train(to_picture(picture), out=name, **settings(model, steps=0)).network
-        for name, picture in (("dots", dots([[16, 0], [8, 12]], side=96)), ("blobs", blobs()))
+        for name, picture in (("dots", dots([[16, 0], [8, 24]], side=128)), ("blobs", blobs()))
     )
-    assert not plain.pyramid.wave_fields
-    window = texnets.generators.Window(10**11, -(10**9), 64, 64)
-    first, other = (regular.inputs(texnets.generators.Plane(seed), window)[-1][0] for seed in (0, 1))
-    assert (first[:, 6:, 4:] - first[:, :-6, :-4]).abs().max() < 0.1  # cells of 2 px, a lattice vector apart
-    assert (first[:, 6:] - first[:, :-6]).abs().max() > 1 < (first - other).abs().max()
-    tile = regular.draw([texnets.generators.Plane(3, (44, 36))], texnets.generators.Window(0, 0, 88, 72))
-    assert torch.allclose(tile[..., :36, :44], tile[..., 36:, 44:], atol=1e-4)
+    assert plain.tile_distortion((44, 36)).equal(torch.eye(2))
+
+    # With its noise held still, what a network draws follows the lattice alone.
+    def without_noise(seed, window):
+        inputs = regular.batch([Plane(seed)], window)
+        for noise, field in zip(inputs, regular.fields):
+            noise[:, : field.channels] = 0
+        return regular(*inputs)[0]
+
+    far = without_noise(0, Window(16 * 10**10, -(16 * 10**8), 64, 64))
+    assert (far[:, 24:, 8:] - far[:, :-24, :-8]).abs().mean() < 0.2 * (far[:, 8:] - far[:, :-8]).abs().mean()
+    tile = regular.draw([Plane(3, (48, 40))], Window(0, 0, 96, 80))
+    assert torch.allclose(tile[..., :40, :48], tile[..., 40:, 48:], atol=1e-4)
 
 
 @pytest.mark.parametrize("model", [model for model in EVERY_KIND if model not in ("endless", "draw")])
@@ -132,28 +136,8 @@ def test_a_networks_file_holds_nothing_that_grows_with_the_photograph(trained, m
     "name", ["ulyanov", "ulyanov-joint", "johnson", "johnson-joint", "sgan", "psgan", "multiclass"]
 )
 def test_a_papers_recipe_gets_nothing_of_todays_defaults(name):
-    config = resolve(read_config(ROOT / "configs" / f"{name}.yaml"))
-    assert config.generator["residual"] is None and not config.average and not config.weight_decay
+    config = resolve(read_config(name))
+    assert not config.average and not config.weight_decay
     critic = active(config.loss).get("adversarial", {}).get("reads")
     assert critic == ("pixels" if name in ("sgan", "psgan", "multiclass") else None)
     assert "whitened_gram" not in config.loss and ("gram" in config.loss) == (name not in ("sgan", "psgan"))
-
-
-def test_the_critics_earlier_names_still_act():
-    critic = resolve({"model": "sgan", "method": {"lr": 0.5, "norm": "batch"}, "generator": {"kernel": 5}}).loss
-    assert critic.keys() == {"adversarial"}
-    assert [critic["adversarial"][key] for key in ("lr", "constraint", "kernel")] == [0.5, "batch", 5]
-    assert resolve({"model": "multiclass", "method": {"weight": 0}}).loss["adversarial"]["weight"] == 0
-
-
-@pytest.mark.parametrize("model", NETWORKS)
-def test_a_released_run_resumes_with_the_objective_that_it_began_with(model):
-    shutil.copytree(FIXTURES / "format-2" / model, "run")
-    before = read_config("run/config.yaml")
-    for steps in (9, 10):  # The second time reads the config as the first rewrote it.
-        texnets.train(out="run", resume=True, steps=steps)
-    with open("run/config.yaml") as file:
-        after = yaml.safe_load(file)
-    had_critic = {"adversarial"} if "weight" in before["method"] else set()
-    assert after["loss"].keys() == before["loss"].keys() | had_critic
-    assert (after["average"], after["weight_decay"], after["generator"]["residual"]) == (0, 0, None)

@@ -16,7 +16,7 @@ from texnets.iterative.stopping import has_flattened
 from texnets.losses import GramLoss
 from texnets.metrics import SeamStrength
 from texnets.pictures import blur, to_picture
-from texnets.training.methods.iterative import IterativeModule
+from texnets.training.iterative_module import IterativeModule
 
 QUICK = {"features": "random-363", "size": "32x36", "steps": 25, "progress": False}
 

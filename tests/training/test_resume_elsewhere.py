@@ -17,13 +17,13 @@ from texnets.data.dataset import Dataset
 from texnets.data.exemplars import Texture
 from texnets.files.writing import write_image
 from texnets.training import train as train_module
-from texnets.training.fingerprint import check_same_exemplar, fingerprint
+from texnets.training.fingerprint import check_same_exemplar, identity
 from texnets.training.optimizers import make_optimizer
-from texnets.training.planning import resolve
+from texnets.training.resolving import resolve
 
 
 def test_a_run_resumes_where_its_exemplar_rounds_differently(trained, monkeypatch):
-    shutil.copytree(trained("ulyanov"), "run")
+    shutil.copytree(trained("pyramid"), "run")
     read_data = train_module.read_data
 
     def rounded_otherwise(*arguments):
@@ -40,7 +40,7 @@ def test_a_run_resumes_where_its_exemplar_rounds_differently(trained, monkeypatc
 
 def test_a_run_resumes_on_a_processor_without_vector_instructions(tmp_path):
     write_image(tmp_path / "large.png", blobs(333, 301))
-    texnets.train("large.png", out="run", **settings("ulyanov", steps=1, exemplar_size=200))
+    texnets.train("large.png", out="run", **settings("pyramid", steps=1, exemplar_size=200))
     command = [sys.executable, "-m", "texnets", "train", "--out", "run", "--resume", "--steps", "2"]
     subprocess.run(command, env=os.environ | {"ATEN_CPU_CAPABILITY": "default"}, check=True)
     assert texnets.load("run").info["provenance"]["steps"] == 2
@@ -61,7 +61,7 @@ def test_an_edited_exemplar_is_another(edit):
         Dataset([Texture("a", [image], (256, 256))]) for image in (blobs(256, 256), edit(blobs(256, 256)))
     )
     with pytest.raises(texnets.TexnetsError, match="not the one"):
-        check_same_exemplar({"exemplar_digest": "", "exemplar_fingerprint": fingerprint(original)}, edited)
+        check_same_exemplar(identity(original), identity(edited))
 
 
 @pytest.mark.parametrize("name", ["adam", "muon"])

@@ -30,7 +30,7 @@ def test_a_step_does_not_grow_with_its_batch_or_wait_for_the_device(photos, mode
 
 def test_a_read_would_be_noticed(photo, monkeypatch):
     monkeypatch.setattr("texnets.training.callbacks.Watchdog.EVERY", 1)
-    assert "__bool__" in watch_step(photo, **settings("ulyanov")).reads
+    assert "__bool__" in watch_step(photo, **settings("pyramid")).reads
 
 
 @cache

@@ -8,7 +8,7 @@ import torch
 from PIL import Image
 from safetensors.torch import load_file
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-from tiny import EVERY_KIND, FIXTURES, FORMATS, MODELS, blobs, exemplar_for, settings
+from tiny import EVERY_KIND, MODELS, blobs, exemplar_for, settings
 
 import texnets
 from texnets.errors import DivergedError, Interrupted
@@ -79,39 +79,30 @@ def test_set_up_alone_gives_a_generator_that_trains_on_as_an_unbroken_run(traine
 
 
 def test_set_up_alone_needs_no_weights_that_it_does_not_read(photo):
-    assert texnets.train(photo, **settings("ulyanov", steps=0, features="alexnet")).sample(8).size == (8, 8)
+    assert texnets.train(photo, **settings("pyramid", steps=0, features="alexnet")).sample(8).size == (8, 8)
 
 
 def test_the_resume_test_stops_multiclass_inside_a_fade():
     assert growth(3 / 6, (1, 1, 1), 1) == (1, 0.5)
 
 
-@pytest.mark.parametrize("version", FORMATS)
-@pytest.mark.parametrize("model", MODELS)
-def test_released_runs_still_resume(model, version):
-    shutil.copytree(FIXTURES / version / model, "run")
-    exemplar = ["example:brick", "example:grass"] if model in ("psgan", "multiclass") else "example:brick"
-    steps = texnets.load("run").info["provenance"]["steps"] + 1
-    assert texnets.train(exemplar, out="run", resume=True, steps=steps).info["provenance"]["steps"] == steps
-
-
 def test_a_run_is_never_overwritten_or_altered_unasked(trained, photo, photos):
-    shutil.copytree(trained("ulyanov"), "run")
+    shutil.copytree(trained("pyramid"), "run")
     for exemplar, options, message in [
-        (photo, settings("ulyanov"), "already holds a run"),
+        (photo, settings("pyramid"), "already holds a run"),
         (photo, {"resume": True, "lr": 0.5}, "cannot change 'lr'"),
         (photos / "b.png", {"resume": True}, "not the one"),
-        (photo, settings("ulyanov", overwrite=True, features="alexnet"), "TEXNETS_WEIGHTS"),
+        (photo, settings("pyramid", overwrite=True, features="alexnet"), "TEXNETS_WEIGHTS"),
     ]:
         with pytest.raises(texnets.TexnetsError, match=message):
             texnets.train(exemplar, out="run", **options)
-    assert same_weights(trained("ulyanov"), "run")
+    assert same_weights(trained("pyramid"), "run")
     assert texnets.train(photo, out="run", overwrite=True, **settings("johnson")).info["architecture"] == "johnson"
     assert sum(name.startswith("events") for name in os.listdir("run/logs")) == 1
 
 
 def test_minutes_end_the_run_and_count_across_resumes(photo):
-    first = texnets.train(photo, **settings("ulyanov", minutes=0.005)).info["provenance"]
+    first = texnets.train(photo, **settings("pyramid", minutes=0.005)).info["provenance"]
     assert texnets.train(photo, model="ulyanov", resume=True).info["provenance"] == first
     longer = texnets.train(photo, model="ulyanov", resume=True, minutes=first["seconds"] / 30).info["provenance"]
     assert first["seconds"] >= 0.3 and longer["steps"] > first["steps"] and os.path.isdir("checkpoints/a-ulyanov")
@@ -135,7 +126,7 @@ def test_a_nan_is_named_and_the_last_healthy_generator_kept(photo, monkeypatch):
         lambda module: monkeypatch.setattr(GramLoss, "distance", lambda self, a, b: a[:, 0, 0] * torch.nan),
     )
     with pytest.raises(DivergedError, match="gram term is not finite at step 23"):
-        texnets.train(photo, out="run", **settings("ulyanov", steps=50))
+        texnets.train(photo, out="run", **settings("pyramid", steps=50))
     assert texnets.load("run").info["provenance"]["steps"] == 20
 
 
@@ -150,7 +141,7 @@ def test_every_model_stops_on_weights_that_are_not_finite(photo, monkeypatch, mo
 def test_black_output_stops_the_run(photo, monkeypatch):
     before_step(monkeypatch, 21, lambda module: module.generator.palette.mean.fill_(-99))
     with pytest.raises(DivergedError, match="blank at step 120"):
-        texnets.train(photo, out="run", **settings("ulyanov", steps=500))
+        texnets.train(photo, out="run", **settings("pyramid", steps=500))
     assert texnets.load("run").sample_tensor(32).mean() > 0.2
 
 
@@ -159,7 +150,10 @@ def test_black_output_stops_the_run(photo, monkeypatch):
     [
         ("sgan-paper", {"loss": {"gram": 1, "spectrum": 1}}),
         ("psgan", {"loss": {"sliced_wasserstein": 1}}),
-        ("multiclass-paper", {"method.lipschitz": "penalty", "generator.conditioning": "siamese", "loss.tv": 1}),
+        (
+            "multiclass-paper",
+            {"loss.adversarial.constraint": "penalty", "generator.conditioning": "siamese", "loss.tv": 1},
+        ),
         ("draw", {"method.pixel": "cross_entropy", "loss": {"gram": 1, "fltbnk": 1, "adversarial": 1}}),
     ],
 )

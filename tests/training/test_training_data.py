@@ -34,7 +34,7 @@ def test_a_model_says_what_it_cannot_honour(photo, caplog):
     assert texnets.train(cut_out, out="run", **settings("sgan", steps=1)).sample(8).mode == "RGB"
     assert "cannot learn alpha" in caplog.text
     with pytest.raises(texnets.TexnetsError, match="cannot leave out"):
-        texnets.train(photo, out="other", ignore=photo, **settings("sgan"))
+        texnets.train(photo, out="other", ignore=photo, **settings("multiclass"))
 
 
 def test_what_a_mask_covers_is_never_drawn_and_the_run_resumes_from_elsewhere(tmp_path, monkeypatch):

@@ -28,7 +28,6 @@ def configure(parser: Parser) -> None:
     parser.setting("--exemplar-size", "PX", "scale the photograph's longer side down to this")
     parser.setting("--as-is", None, "no correction of any kind; --flatten false and the like turn off one")
     parser.setting("--lattice", "KIND", "auto (default), none, 1d, 2d, or vectors in px: X,Y or X,Y,X,Y")
-    parser.setting("--material", None, "EXEMPLAR is a folder or zip of maps (recognised by itself)")
     parser.setting("--together", None, "one generator for all the exemplars, or for a folder's textures")
     parser.setting("--corners", "X,Y,...", "use this quadrilateral, seen square-on")
     parser.setting("--ignore", "MASK", "leave out what is white in MASK")
@@ -36,7 +35,7 @@ def configure(parser: Parser) -> None:
     parser.setting("--labels", "MAP", "endless: the photograph's kinds by colour, or auto; for sample --guide")
     parser.setting("--content", "FOLDER", "pictures on which johnson learns to restyle")
     parser.setting("--devices", "N", "GPUs or CPU processes: all on one run, or a photograph each")
-    parser.switches |= {f"--{name}" for name in ("trim", "flatten", "straighten", "shear", "splice", "reweave")}
+    parser.switches |= {"--material", "--trim", "--flatten", "--straighten", "--shear", "--splice", "--reweave"}
     parser.add_argument("--each", action="store_true", help="a run for each material or photograph under a folder")
     parser.add_argument(
         "--config", metavar="FILE", help="YAML settings, or a recipe such as ulyanov-joint; flags override"

@@ -47,7 +47,7 @@ class Johnson(LatticeGenerator):
         transposed: bool = False,
         norm: Literal["batch", "instance"] = "batch",
     ) -> None:
-        super().__init__(lattices, [Field(0, self.stride, BLOCK_MARGIN * blocks // self.stride + 3)])
+        super().__init__(lattices, [Field(0, self.stride, BLOCK_MARGIN * blocks // self.stride + 2)])
 
         def rectified(layer: nn.Module, channels: int) -> nn.Sequential:
             return nn.Sequential(layer, _norm(norm, channels), nn.ReLU(True))

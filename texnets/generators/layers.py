@@ -36,13 +36,12 @@ def mark_as_output(layer: nn.Module) -> None:
 class Doubling(nn.Module):
     """Doubles the resolution and turns a margin of m cells into 2m − `margin`, using no padding.
 
-    The papers use a transposed convolution. Repeating cells and convolving leaves less of a grid, and interpolating
-    them, if it is `smooth`, still less.
+    The papers use a transposed convolution. Repeating cells and convolving leaves less of a grid.
     """
 
-    def __init__(self, inputs: int, outputs: int, kernel: int, transposed: bool, smooth: bool = False) -> None:
+    def __init__(self, inputs: int, outputs: int, kernel: int, transposed: bool) -> None:
         super().__init__()
-        self.transposed, self.smooth, self.margin = transposed, smooth, doubling_margin(kernel, transposed, smooth)
+        self.transposed, self.margin = transposed, doubling_margin(kernel, transposed)
         self.conv: nn.Module = (
             nn.ConvTranspose2d(inputs, outputs, kernel, 2, self.margin, kernel % 2)
             if transposed
@@ -50,13 +49,11 @@ class Doubling(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.transposed:
-            return trim(self.conv(x), self.margin)
-        return self.conv(double(x) if self.smooth else F.interpolate(x, scale_factor=2.0))
+        return trim(self.conv(x), self.margin) if self.transposed else self.conv(F.interpolate(x, scale_factor=2.0))
 
 
-def doubling_margin(kernel: int, transposed: bool, smooth: bool) -> int:
-    return (kernel - 1) // 2 if transposed else kernel // 2 + int(smooth)
+def doubling_margin(kernel: int, transposed: bool) -> int:
+    return (kernel - 1) // 2 if transposed else kernel // 2
 
 
 class Palette(nn.Module):

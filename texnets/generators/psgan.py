@@ -66,7 +66,6 @@ class PSGAN(Generator):
         widths: Widths = (96, 48),
         kernel: Kernel = 4,
         transposed: bool = True,
-        smooth: bool = False,
         depth: Depth = 0,
         whitened: bool = False,
         start: Literal["random", "axes"] = "random",
@@ -76,7 +75,7 @@ class PSGAN(Generator):
         self.harmonics = harmonics
         self.multiples = _multiples(harmonics, len(textures), waves)  # No buffer, since MPS has no fp64.
         self.inverses = torch.linalg.pinv(self.multiples)
-        layers = Layers(widths, kernel, transposed, smooth, depth, whitened)
+        layers = Layers(widths, kernel, transposed, depth, whitened)
         self.stack = DoublingStack(noise + code + 2 * waves, layers)
         self.fields = [replace(layers.grids()[0], channels=noise)]
         self.stride = self.fields[0].stride

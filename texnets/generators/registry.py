@@ -17,6 +17,7 @@ Kind = TypeVar("Kind", bound=type[Generator])
 GENERATORS: dict[str, Any] = {}
 OTHER_METHODS = ("optimize", "gmic")  # `compare` takes these beside the models
 TRIED_SIDE = 64  # px
+ROUNDING = 1e-6  # of a pixel, which matters in the nearly flat picture of an untrained network
 
 
 def register_generator(name: str) -> Callable[[Kind], Kind]:
@@ -52,7 +53,7 @@ def check_draws_a_plane(network: Generator, model: str) -> None:
             f"asked for {network.channels} channels of {side}x{side} px, the generator '{model}' drew "
             f"{tuple(first.shape[1:])}.\nIts layers must use up the `margin` of its fields exactly; trim what is left."
         )
-    if (first[..., -stride:] - second[..., :stride]).abs().max() > 1e-3 * first.std():
+    if (first[..., -stride:] - second[..., :stride]).abs().max() > 1e-3 * first.std() + ROUNDING:
         message = (
             "The windows of '%s' disagree, so large pictures and tiles will have seams. Widen its fields' margins."
         )

@@ -36,13 +36,12 @@ class Layers:
     widths: Sequence[int]  # after each doubling but the last
     kernel: int  # of the doublings
     transposed: bool
-    smooth: bool  # see `Doubling`
     depth: int  # 3x3 convolutions that follow each of those doublings
     whitened: bool  # whether it ends linearly in the exemplar's whitened colours, and not in tanh
 
     def grids(self) -> list[Field]:
         """That of each doubling's input. All have the margin that a doubling and its convolutions use up."""
-        margin = doubling_margin(self.kernel, self.transposed, self.smooth) + self.depth
+        margin = doubling_margin(self.kernel, self.transposed) + self.depth
         return [Field(0, 2**level, margin) for level in range(len(self.widths) + 1, 0, -1)]
 
 
@@ -54,7 +53,7 @@ class DoublingStack(nn.Module):
 
     def __init__(self, inputs: int, layers: Layers, beside: int = 0) -> None:
         super().__init__()
-        doubling = partial(Doubling, kernel=layers.kernel, transposed=layers.transposed, smooth=layers.smooth)
+        doubling = partial(Doubling, kernel=layers.kernel, transposed=layers.transposed)
         self.margin, self.layers = layers.grids()[0].margin + layers.depth, nn.Sequential()
         for before, after in zip((inputs, *layers.widths), layers.widths):
             for layer in (doubling(before + beside, after), *(nn.Conv2d(after, after, 3) for _ in range(layers.depth))):
@@ -86,11 +85,10 @@ class SGAN(LatticeGenerator):
         widths: Widths = (96, 48, 24),
         kernel: Kernel = 4,
         transposed: bool = True,
-        smooth: bool = False,
         depth: Depth = 0,
         whitened: bool = False,
     ) -> None:
-        layers = Layers(widths, kernel, transposed, smooth, depth, whitened)
+        layers = Layers(widths, kernel, transposed, depth, whitened)
         coarsest, *_ = grids = layers.grids()
         super().__init__(lattices, grids[:-1])
         self.stack = DoublingStack(noise, layers, self.waves.channels)

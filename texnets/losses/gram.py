@@ -189,12 +189,13 @@ class ShiftedGramLoss(GramLoss):
         components: Width | None = None,
         normalisation: Normalisation = "relative",
         root: bool = False,
+        paired: bool = False,
         layer_weights: Weights | None = None,
     ) -> None:
         exemplar = {layer: exemplar[layer] for layer in tapped(exemplar, taps)} if taps else exemplar
         self.offsets = offsets
         self.projections = [_projection(maps, components) for maps in exemplar.values() if components]
-        super().__init__(exemplar, normalisation=normalisation, root=root, layer_weights=layer_weights)
+        super().__init__(exemplar, normalisation=normalisation, root=root, paired=paired, layer_weights=layer_weights)
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         if self.projections:

@@ -21,19 +21,14 @@ BELLS_A_WINDOW = 3  # a Gaussian window's side over its sigma. The inverse divid
 Rectangle = Annotated[str, Field(pattern=r"^[1-9][0-9]{0,3}x[1-9][0-9]{0,3}$")]
 
 
-def _on_spectra(image: Tensor, spectra: Tensor) -> Tensor:
-    """The mean of (B, C, H, W) `image`'s projections on the K `spectra` (equation 4.17).
+def project(image: Tensor, spectra: Tensor) -> Tensor:
+    """The mean of (B, C, H, W) `image`'s projections on (K, C, H, W/2 + 1) `spectra` (equation 4.17).
 
     That averages their amplitudes. All channels turn by one phase, which keeps their colours together.
     """
     match = (torch.fft.rfft2(image)[:, None] * spectra.conj()).sum(2, keepdim=True)
     phase = torch.where(match != 0, match.sgn(), 1)
     return torch.fft.irfft2((phase * spectra).mean(1), image.shape[-2:])
-
-
-def project(image: Tensor, crops: Tensor) -> Tensor:
-    """`_on_spectra` for (K, C, H, W) `crops`. For one crop, it is the nearest picture that has its spectrum."""
-    return _on_spectra(image, torch.fft.rfft2(crops))
 
 
 def _at_size(crops: Tensor, height: int, width: int) -> Tensor:
@@ -70,24 +65,28 @@ def minimum_cut(error: np.ndarray) -> np.ndarray:
 
 @register_loss("spectrum")
 class SpectrumLoss(nn.Module):
-    """Distance to the projection: mean square over the exemplar's variance, or equation 4.18."""
+    """Distance to the projection: mean square over the exemplar's variance, or equation 4.18.
+
+    `paired` projects sample i on crop i alone.
+    """
 
     reads = "pixels"
     exemplar: Tensor
     spectra: Tensor  # of the exemplar, as pairs of real numbers
     variance: Tensor
 
-    def __init__(self, exemplar: Tensor, *, normalisation: Normalisation = "relative") -> None:
+    def __init__(self, exemplar: Tensor, *, normalisation: Normalisation = "relative", paired: bool = False) -> None:
         super().__init__()
-        self.normalisation = normalisation
-        self.register_buffer("exemplar", exemplar[:MOST_CROPS].float(), persistent=False)
+        self.normalisation, self.paired = normalisation, paired
+        self.register_buffer("exemplar", (exemplar if paired else exemplar[:MOST_CROPS]).float(), persistent=False)
         self.register_buffer("spectra", torch.view_as_real(torch.fft.rfft2(self.exemplar)), persistent=False)
         self.register_buffer("variance", self.exemplar.var((2, 3)).mean() + VARIANCE_FLOOR, persistent=False)
 
     def projection(self, image: Tensor) -> Tensor:
-        if image.shape[-2:] == self.exemplar.shape[-2:]:
-            return _on_spectra(image, torch.view_as_complex(self.spectra.contiguous()))
-        return project(image, _at_size(self.exemplar, *image.shape[-2:]))
+        size = image.shape[-2:]
+        fits = size == self.exemplar.shape[-2:]
+        spectra = torch.view_as_complex(self.spectra) if fits else torch.fft.rfft2(_at_size(self.exemplar, *size))
+        return project(image, spectra[:, None] if self.paired else spectra)
 
     def forward(self, image: Tensor) -> Tensor:
         image = image.float()
@@ -158,7 +157,7 @@ class WindowedSpectrumLoss(SpectrumLoss):
             for columns in self._spans(width, 1):
                 part = image[..., rows, columns]
                 taper = self._taper(part)
-                piece = project(part * taper, exemplar[..., rows, columns] * taper)
+                piece = project(part * taper, torch.fft.rfft2(exemplar[..., rows, columns] * taper))
                 if self.join == "cut":
                     old = total[..., rows, columns]
                     old.copy_(torch.where(self._past_cuts(old, piece, rows.start, columns.start), piece, old))

@@ -30,7 +30,8 @@ def _options(name: str, model: str, options: Values) -> Values:
     if name == "endless":
         return _without(options, "pieces", *(("guide", "lines") if model == name else ()))
     if model == name:
-        return _without(options, "residual") if name in PYRAMIDS else options
+        unread = ["residual", *(["lattices"] if name in ("ulyanov", "psgan") else [])]
+        return _without(options, *unread) if name in PYRAMIDS else options
     widths = {"widths": options["residual"]} if "residual" in options else {}
     return _without(options, "residual", *PAPER_OPTIONS) | widths
 

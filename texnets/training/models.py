@@ -10,7 +10,7 @@ from texnets.training.methods.endless import Endless
 from texnets.training.methods.feedforward import FeedForward, PyramidMethod, UlyanovMethod
 from texnets.training.methods.method import Method
 from texnets.training.methods.multiclass import MulticlassMethod
-from texnets.training.methods.retired import MulticlassPyramidMethod, ScatteredMethod
+from texnets.training.methods.scattered import ScatteredMethod
 from texnets.training.methods.spatial_gan import PeriodicGAN, SpatialGAN
 
 METHODS: dict[str, type[Method]] = {
@@ -23,7 +23,7 @@ METHODS: dict[str, type[Method]] = {
     "draw": DRAWMethod,
     "endless": Endless,
     "scattered": ScatteredMethod,
-    "multiclass_pyramid": MulticlassPyramidMethod,
+    "multiclass_pyramid": MulticlassMethod,
 }
 
 

@@ -12,10 +12,12 @@ import torch
 from PIL import Image
 
 from texnets.data.dataset import Dataset
-from texnets.data.exemplars import Texture, list_images
+from texnets.data.exemplars import Texture
+from texnets.data.listing import is_collection, list_pictures
 from texnets.errors import TexnetsError, first_line
+from texnets.files.archives import Member
 from texnets.files.atomic import write_bytes
-from texnets.files.reading import ImageSource
+from texnets.files.reading import ImageSource, locate
 from texnets.settings.schema import TrainConfig
 
 
@@ -26,9 +28,9 @@ def digest_of_files(config: TrainConfig, sources: Sequence[ImageSource]) -> str:
         if isinstance(source, Image.Image):
             digest.update(repr((source.mode, source.size, source.getpalette())).encode() + source.tobytes())
             continue
-        for path in list_images(source):
-            with open(path, "rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+        for path in list_pictures(source).pictures.values() if is_collection(source) else [locate(source)]:
+            with path.open() if isinstance(path, Member) else path.open("rb") as file:
+                digest.update(file.read())
     return digest.hexdigest()
 
 

@@ -1,11 +1,8 @@
 """Cleaning a photograph for the default generator, and training its healer."""
 
-import shutil
-
 import pytest
 import torch
-import yaml
-from tiny import FIXTURES, blobs, settings
+from tiny import blobs, settings
 
 import texnets
 from texnets.analysis.lighting import blurred_corners
@@ -40,14 +37,6 @@ def test_blurred_corners_are_found_and_a_sharp_picture_has_none():
     outer = line.square() + line.square()[:, None] > 0.9
     marks = blurred_corners(torch.where(outer, blur(sharp, 3), sharp))
     assert marks[:30, :30].all() and not marks[100:-100, 100:-100].any() and not blurred_corners(sharp).any()
-
-
-def test_a_released_run_resumes_with_its_scattered_pieces():
-    shutil.copytree(FIXTURES / "format-1" / "endless", "run")
-    steps = texnets.load("run").info["provenance"]["steps"] + 1
-    texnets.train("example:brick", out="run", resume=True, steps=steps)
-    with open("run/config.yaml") as file:
-        assert yaml.safe_load(file)["generator"]["pieces"] == "scattered"
 
 
 def test_mirroring_a_normal_map_is_refused(tmp_path):

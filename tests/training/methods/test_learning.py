@@ -31,21 +31,17 @@ NO_CRITIC = {"loss": {"adversarial": 0, "information": 0}}
 CRITIC_ALONE = {
     "loss": {
         "gram": 0,
+        "shifted_gram": 0,
+        "spectrum": 0,
         "whitened_gram": 0,
-        "amplitude": 0,
         "information": 0,
         "adversarial": {"weight": 1, "taps": 0, "heads": 16, "strides": 1},
     }
 }
 CRITIC_ALONE |= {"steps": 80, "layers": "relu1_2", "loss.adversarial.lr": 0.01}
 INERT = {"loss.adversarial.lr": 1e-12}
-GROWN = {
-    "generator.widths": "16,16",
-    "method.widths": "16,16",
-    "method.stages": "1,9",
-    "loss.adversarial.constraint": "none",
-}
-PIXEL_GAN = {"lr": 0.005, "beta1": 0, "generator.widths": "16", "method.widths": "16", "steps": 80}
+GROWN = {"generator.widths": "16,16", "method.stages": "1,9"}
+PIXEL_GAN = {"lr": 0.005, "beta1": 0, "generator.widths": "16", "loss.adversarial.widths": "16", "steps": 80}
 PIXEL_GAN |= {"loss.adversarial.lr": 0.01}
 
 
@@ -80,11 +76,15 @@ def show(*values):
         print("MARGIN", os.environ["PYTEST_CURRENT_TEST"].partition("::")[2], *(f"{each:.3f}" for each in values))
 
 
-@pytest.mark.parametrize("model", [*NETWORKS, "ulyanov-paper", "johnson-paper"])
+@pytest.mark.parametrize("model", NETWORKS)
 def test_the_statistics_alone_teach_a_direction(model, run):
+    own = GROWN if model == "multiclass" else {}
+
     def learned(broken):
         with blind(broken):
-            return direction(train(streaks(), model, SMALL, NO_CRITIC, {"loss.whitened_gram": 0.2, "lr": 0.05}, run))
+            return direction(
+                train(streaks(), model, SMALL, NO_CRITIC, own, {"loss.whitened_gram": 0.2, "lr": 0.05}, run)
+            )
 
     right, wrong = learned(False), learned(True)
     show(right, wrong)
@@ -94,9 +94,8 @@ def test_the_statistics_alone_teach_a_direction(model, run):
 @pytest.mark.parametrize(
     ("model", "options"),
     [
-        pytest.param("ulyanov", {}, id="features"),
-        pytest.param("multiclass", {}, id="features-and-code"),
-        pytest.param("multiclass-paper", GROWN, id="grown"),
+        pytest.param("pyramid", {}, id="features"),
+        pytest.param("multiclass", GROWN, id="features-and-code"),
     ],
 )
 def test_the_critic_alone_teaches_stripes(model, options, run):
@@ -135,28 +134,16 @@ def test_multiclass_as_in_the_paper_learns_each_classs_colour(tmp_path, run):
     colours = {"green": GREEN, "red": GREEN[[1, 0, 2]]}
     write_image(tmp_path / "green.png", streaks())
     write_image(tmp_path / "red.png", streaks()[[1, 0, 2]])
-    paper = {"generator": {"modulated": False, "conditioning": "classifier", "secondary": 8}}
-    paper |= {"method": {"critic": "pixels", "lipschitz": "clipping"}}
+    paper = {"loss.adversarial.widths": "16,16"}
 
     def error(*more):
         generator = train(["green.png", "red.png"], "multiclass-paper", SMALL, GROWN, paper, run, *more)
         means = {name: generator.sample_tensor(32, texture=name).mean((1, 2)) for name in colours}
         return max(float((means[name] - colour).abs().max()) for name, colour in colours.items())
 
-    right, wrong = error(), error(INERT, {"loss": {"gram": 0, "amplitude": 0}})
+    right, wrong = error(), error(INERT, {"loss": {"gram": 0}})
     show(right, wrong)
     assert right < 0.1 < wrong
-
-
-def test_endless_without_a_guide_learns_a_direction(run):
-    def learned(broken):
-        unguided = {"generator": {"guide": False, "lines": "none", "widths": "16,16"}, "loss.whitened_gram": 1}
-        with blind(broken):
-            return direction(train(streaks(), "scattered", SMALL, unguided, run))
-
-    right, wrong = learned(False), learned(True)
-    show(right, wrong)
-    assert right > 1.6 > wrong
 
 
 @pytest.mark.parametrize(
@@ -175,7 +162,7 @@ def test_endless_without_a_guide_learns_a_direction(run):
         ),
     ],
 )
-def test_the_default_model_learns_to_undo_a_fault_of_its_collage(teacher, broken, run):
+def test_endless_learns_to_undo_a_fault_of_its_collage(teacher, broken, run):
     exemplar = blobs(sigma=1)
     options = {**SHALLOW, "layers": "relu1_2", "generator.widths": "16,16", "method.keep": 0, "steps": 60, "crop": 16}
 

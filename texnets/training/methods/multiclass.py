@@ -16,6 +16,7 @@ from texnets.generators.layers import trim
 from texnets.generators.looks import LookGenerator, traits_of
 from texnets.progress import Report
 from texnets.runtime import pick, random_stream, send
+from texnets.sampling.generator_file import network_class
 from texnets.settings.schema import Count, Fraction, Names, Pixels, TrainConfig, Widths
 from texnets.training.exemplars import Exemplars
 from texnets.training.lattices import lattice_facts
@@ -95,9 +96,14 @@ class MulticlassMethod(Method):
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
+        """A growing critic of pixels is made for one size."""
+        if config.loss.get("adversarial", {}).get("reads") != "pixels" or not network_class(config.model).grows:
+            return super().adapt(config, dataset)
         side = 4 * 2 ** len(config.generator["widths"])
         if config.crop not in (None, side):
-            raise TexnetsError(f"multiclass's crop follows from its stages: {side} px. Leave out --crop.")
+            raise TexnetsError(
+                f"with a critic of pixels the crop follows from the stages: {side} px. Leave out --crop."
+            )
         return super().adapt(config.model_copy(update={"crop": side}), dataset)
 
     @classmethod

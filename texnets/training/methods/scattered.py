@@ -1,4 +1,4 @@
-"""Resuming the runs of retired architectures."""
+"""Resuming the runs of `Scattered`, a retired architecture."""
 
 from dataclasses import replace
 
@@ -19,16 +19,8 @@ from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.training.exemplars import Exemplars
 from texnets.training.methods.chequering import chequering, usual_weight
 from texnets.training.methods.feedforward import FeedForward
-from texnets.training.methods.method import Batch, Created, Method, Step
-from texnets.training.methods.multiclass import MulticlassMethod
+from texnets.training.methods.method import Batch, Created, Step
 from texnets.training.spec import RunSpec
-
-
-class MulticlassPyramidMethod(MulticlassMethod):
-    @classmethod
-    def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
-        """It has no stages for the crop to follow from."""
-        return Method.adapt(config, dataset)
 
 
 class ScatteredMethod(FeedForward):
