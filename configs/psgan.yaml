@@ -13,6 +13,8 @@ generator:
   widths: [512, 256, 128, 64]
   kernel: 5
   transposed: true
+  depth: 0
+  whitened: false
 loss:
   adversarial:
     reads: pixels

@@ -33,7 +33,7 @@ _PIXEL_GAN = {"format_version": 4, "loss.adversarial": _PIXEL_CRITIC, "average":
 _PIXEL_GAN |= {"generator": {"widths": "8,8", "noise": 16, "depth": 0, "whitened": False}}
 PAPERS = {
     "sgan-paper": _PIXEL_GAN,
-    "psgan-paper": _PIXEL_GAN | {"generator.hidden": 4, "generator.waves": 6},
+    "psgan-paper": _PIXEL_GAN | {"generator.hidden": 4, "generator.start": "random", "generator.waves": 6},
     "multiclass-paper": _STAGES
     | {
         "format_version": 4,

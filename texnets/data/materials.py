@@ -103,12 +103,6 @@ def read_maps(
     )
 
 
-def read_material(source: str | os.PathLike[str]) -> tuple[Tensor, list[Map]]:
-    """All of a material's maps at their own size as one (C, H, W) tensor, and which channels are whose."""
-    stack = read_maps(source, limit=2**16)
-    return stack.image, stack.maps
-
-
 def _misfit(file: Path | Member, size: tuple[int, int], colour: MapFile, wanted: tuple[int, int]) -> TexnetsError:
     return TexnetsError(
         f"{file} is {size[0]}x{size[1]} px, but {colour.path.name} is {wanted[0]}x{wanted[1]}. "

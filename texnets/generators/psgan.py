@@ -24,6 +24,8 @@ def _first_waves(count: int, start: str) -> Tensor:
     """(count, 2) in radians a cell: anywhere, or as in the authors' code along each axis in turn, in (π/2, π]."""
     if start == "random":
         return (torch.rand(count, 2) * 2 - 1) * math.pi
+    if start == "none":
+        return torch.zeros(count, 2)
     index = torch.arange(count)
     numbers = math.pi / 2 * (1 + (index // 2 + 1) / math.ceil(count / 2))
     return numbers[:, None] * torch.eye(2)[index % 2]
@@ -45,7 +47,8 @@ class PSGAN(Generator):
     Each of `textures` has a code. With `labelled` off, as in the paper, training draws codes at
     random and never sees a label; a seed then picks its own code unless a texture is named.
     `harmonics[t]` gives texture t's waves as whole multiples of its lattice's, if it has one.
-    Other waves `start` at `random` or along the `axes`, and are learned.
+    Other waves `start` at `random` or along the `axes`, and are learned. They tend to put even a random texture on a
+    lattice, so with `none` only a texture that has one gets waves. See `Layers` for the other options.
     """
 
     batched = True
@@ -68,7 +71,7 @@ class PSGAN(Generator):
         transposed: bool = True,
         depth: Depth = 0,
         whitened: bool = False,
-        start: Literal["random", "axes"] = "random",
+        start: Literal["random", "axes", "none"] = "random",
     ) -> None:
         super().__init__()
         self.textures, self.labelled, self.count = list(textures), labelled, waves
@@ -84,7 +87,7 @@ class PSGAN(Generator):
             nn.init.zeros_(parameter)
         self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
         self.register_buffer("start", _first_waves(waves, start).repeat(len(textures), 1, 1))
-        self.register_buffer("mobility", torch.ones(len(textures)))
+        self.register_buffer("mobility", torch.full((len(textures),), float(start != "none")))
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         seeds, stops = plane.seeds(self.device), self.texture_shares(plane)

@@ -43,7 +43,9 @@ def _whole_options(name: str, model: str, options: Values) -> Values:
         unnamed = {"noise": [32, 8, 8, 8, 8, 8, 8, 8] if name == "ulyanov" else [64], "code": 8}
     elif model == "multiclass_pyramid":
         unnamed = {"lines": int(options["detail"]) > 2}
-    elif model in ("johnson", "sgan", "multiclass"):
+    elif model in ("sgan", "psgan"):
+        unnamed = {"depth": 0, "whitened": False}
+    if model in ("johnson", "sgan", "multiclass"):
         options = options | {"waves": 0}  # Only a pyramid took them.
     return unnamed | _options(name, model, options)
 

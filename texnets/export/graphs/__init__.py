@@ -67,43 +67,35 @@ def to_pt2(job: Job) -> Exported:
         return Exported(file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module()))
 
 
-def _onnx_of_windows(block: OneBlock) -> Any:
-    import onnx
+def _onnx_of(job: Job, module: nn.Module, inputs: tuple[Any, ...], dynamic: Any, names: list[str], output: str) -> Any:
+    from onnxscript import optimizer
 
-    from texnets.export.graphs.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
-    from texnets.export.graphs.onnx_recording import record
-
-    recorded = record(block, {name: torch.tensor(0) for name in BLOCK_INPUTS}, BLOCK_OUTPUT)
-    window = loop_over_blocks(recorded, block.network.channels, block.side, block.network.stride)
-    return onnx.helper.make_model_gen_version(window, opset_imports=[onnx.helper.make_opsetid("", OPSET)])
-
-
-def _settle_casts(model: Any) -> None:
-    """Turn each CastLike into a Cast. onnxruntime cannot fold the former, and says so for every one."""
-    import onnx
-
-    graph = onnx.shape_inference.infer_shapes(model).graph
-    types = {value.name: value.type.tensor_type.elem_type for value in (*graph.input, *graph.value_info)}
-    types |= {tensor.name: tensor.data_type for tensor in graph.initializer}
-    for node in model.graph.node:
-        if node.op_type == "CastLike" and types.get(node.input[1]):
-            node.op_type = "Cast"
-            node.attribute.append(onnx.helper.make_attribute("to", types[node.input.pop()]))
-
-
-def _onnx_of_noise(job: Job, plan: Signature) -> Any:
     with _tracing():
-        program = _program(plan.module, plan.cases[0][0], plan.dynamic)
+        program = _program(module, inputs, dynamic)
         job.report(0.4, "translating")
-        # Runtimes fold constants as they load a graph, far faster than the exporter's optimiser.
         exported = torch.onnx.export(
-            program, input_names=plan.names, output_names=["image"], opset_version=OPSET, optimize=False, verbose=False
+            program, input_names=names, output_names=[output], opset_version=OPSET, optimize=False, verbose=False
         )
-    assert exported is not None
+        assert exported is not None
+        # These two passes remove the sequences and casts that runtimes lack, in a fraction of the optimiser's time.
+        optimizer.fold_constants(exported.model)
+        optimizer.remove_unused_nodes(exported.model)
     model = exported.model_proto
     for node in model.graph.node:
         del node.metadata_props[:]
-    _settle_casts(model)
+    return model
+
+
+def _onnx_of_windows(job: Job, block: OneBlock) -> Any:
+    from texnets.export.graphs.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
+
+    model = _onnx_of(job, block, tuple(torch.tensor(0) for _ in BLOCK_INPUTS), None, BLOCK_INPUTS, BLOCK_OUTPUT)
+    model.graph.CopyFrom(loop_over_blocks(model.graph, block.network.channels, block.side, block.network.stride))
+    return model
+
+
+def _onnx_of_noise(job: Job, plan: Signature) -> Any:
+    model = _onnx_of(job, plan.module, plan.cases[0][0], plan.dynamic, plan.names, "image")
     for axis, name in ((2, "image_height"), (3, "image_width")):
         model.graph.output[0].type.tensor_type.shape.dim[axis].dim_param = name
     return model
@@ -116,7 +108,7 @@ def to_onnx(job: Job) -> Exported:
 
     plan = signature(job.artifact)
     job.report(0.05, "tracing")
-    model = _onnx_of_windows(plan.module) if isinstance(plan.module, OneBlock) else _onnx_of_noise(job, plan)
+    model = _onnx_of_windows(job, plan.module) if isinstance(plan.module, OneBlock) else _onnx_of_noise(job, plan)
     model.metadata_props.add(key="texnets", value=json.dumps(plan.description))
     content = model.SerializeToString()  # One buffer, so the weights cannot end up in a second file.
     job.report(0.85, "checking")

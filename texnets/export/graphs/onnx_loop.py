@@ -1,7 +1,6 @@
 """An ONNX graph for windows of any size, made from a graph that draws one square block.
 
-A block of fixed size can be recorded from one run, and a runtime that draws block by block needs little memory beyond
-the result.
+A block of fixed size is quick to trace, and a runtime that draws block by block needs little memory beyond the result.
 """
 
 import onnx

@@ -101,9 +101,7 @@ class MulticlassMethod(Method):
             return super().adapt(config, dataset)
         side = 4 * 2 ** len(config.generator["widths"])
         if config.crop not in (None, side):
-            raise TexnetsError(
-                f"with a critic of pixels the crop follows from the stages: {side} px. Leave out --crop."
-            )
+            raise TexnetsError(f"a critic of pixels needs the last stage's crop, {side} px. Leave out --crop.")
         return super().adapt(config.model_copy(update={"crop": side}), dataset)
 
     @classmethod

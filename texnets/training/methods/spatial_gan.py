@@ -33,13 +33,14 @@ class SpatialGAN(FeedForward):
         return network, arguments
 
     def place(self, random: torch.Generator) -> tuple[list[Plane], Window, list[int]]:
-        """Near the origin, where a wave number's gradient is small, and off the grid, so that it cannot be used."""
+        """Near the origin, where a wave number's gradient is small.
+
+        A critic of pixels strides over the generator's own grid, so its crops lie off that grid.
+        """
         planes, window, labels = super().place(random)
-        return (
-            planes,
-            replace(window, x=pick(self.generator.stride, random), y=pick(self.generator.stride, random)),
-            labels,
-        )
+        reads_pixels = self.adversary and not self.adversary.layers
+        x, y = (pick(self.generator.stride, random) if reads_pixels else 0 for _ in "xy")
+        return planes, replace(window, x=x, y=y), labels
 
 
 class PeriodicGAN(SpatialGAN):
