@@ -42,7 +42,7 @@ class Pace(NamedTuple):
     threads: float  # their mean number in a step
 
 
-def pace(set_up: Path, seconds: float, threads: int, *, busy: bool, shares: bool, timed: bool = True) -> Pace:
+def pace(set_up: Path, seconds: float, threads: int, *, busy: bool, shares: bool) -> Pace:
     """Of a run from the folder `set_up`, with or without another program on one core."""
     step, rates, used, before = GeneratorModule.training_step, [], [], torch.get_num_threads()
 
@@ -63,7 +63,7 @@ def pace(set_up: Path, seconds: float, threads: int, *, busy: bool, shares: bool
             stack.callback(spinner.kill)
         torch.set_num_threads(threads)
         with suppress(Interrupted):
-            texnets.train(out=run, resume=True, progress=False, **({"minutes": 60} if timed else {"steps": 10**6}))
+            texnets.train(out=run, resume=True, progress=False, minutes=60)
     return Pace(rates[-1], fmean(used))
 
 
@@ -76,7 +76,6 @@ def busy(folder: Path, arguments: argparse.Namespace) -> None:
         "idle": {"threads": most, "busy": False, "shares": True},
         "busy, one thread fewer": {"threads": fewer, "busy": True, "shares": False},
         "busy": {"threads": most, "busy": True, "shares": True},
-        "busy, --steps": {"threads": most, "busy": True, "shares": True, "timed": False},
         "busy, fixed threads": {"threads": most, "busy": True, "shares": False},
     }
     texnets.train(EXAMPLE, out=folder, progress=False, model="endless", features=FEATURES, device="cpu", steps=0)

@@ -3,12 +3,14 @@
     python scripts/benchmark_networks.py DATA --runs FOLDER [SECTION...] [--steps N]
 
 FOLDER keeps each run and each row, so a second call goes on where the first stopped, and gets a sheet of pictures
-for each row. The measures need VGG-16 and VGG-19. Run `speed` on an otherwise idle machine.
+for each row. --steps is the length of the long runs. Patch error needs VGG-19. Run `cost` on an otherwise idle machine.
 """
 
+import shutil
 import time
+from itertools import pairwise
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 import torch
@@ -17,82 +19,114 @@ from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, run_sections, table
 
 import texnets
 from texnets import metrics
+from texnets.data.exemplars import read_exemplar
 from texnets.files.reading import read_image
+from texnets.training.callbacks import Observer
 
-MODELS = ("ulyanov", "johnson", "sgan", "psgan")
-PAPER = {"generator": {"residual": None}}
+MODELS = ("pyramid", "ulyanov", "johnson", "sgan", "psgan")
 UNTUNED = ("stochastic/water", "irregular/peppers", "irregular/cracked-earth")
-JOINT = {"shifted_gram": {"weight": 0.1, "root": True}, "spectrum": 0.5}
+LOOKS = {
+    "mineral": ("stochastic/gravel", "irregular/pebbles", "regular/slate-roof"),
+    "plant": ("stochastic/grass", "stochastic/moss", "stochastic/wood"),
+}
+WITHOUT_TERMS = {"loss": {"shifted_gram": 0, "spectrum": 0}}
+SHORT, PATTERN = 5, 10  # The other runs have a fifth of the steps, and those on regular exemplars a tenth.
+
+
+def train(study: Study, name: str, exemplar: Path, **settings: Any) -> texnets.TextureGenerator:
+    quiet = {"progress": False, "logger": False, "validate_every": 10**6, "save_seconds": 300}
+    return texnets.train(exemplar, out=study.runs / name, resume=True, **quiet, **settings)
 
 
 def trial(study: Study, exemplar: Path, label: str, **settings: Any) -> Row:
-    """One run of `study.steps`, measured on a 512 px window far from the origin."""
+    """One run, measured on two 512 px windows far from the origin."""
     name = f"{exemplar.parent.name if exemplar.stem == 'exemplar' else exemplar.stem}-{label}"
 
-    def measure() -> Row:
-        given = {"model": label, "features": "resnet18", "steps": study.steps} | settings
-        began, picture = time.process_time(), read_image(exemplar)
-        generator = texnets.train(exemplar, out=study.runs / name, resume=True, progress=False, logger=False, **given)
-        spent = time.process_time() - began
+    @torch.no_grad()
+    def scores(generator: texnets.TextureGenerator, picture: torch.Tensor) -> Row:
         samples = torch.stack([generator.sample_tensor(PUBLISHED_SIDE, seed, origin=FAR_ORIGIN) for seed in (0, 1)])
         study.sheet(name, [picture, samples[0]])
         return {
-            "DISTS": float(metrics.CornerDISTS(picture).score(samples[0])),
-            "patch error": float(metrics.PatchError(picture).score(samples[0])),
-            "autocorrelation error": float(metrics.AutocorrelationError(picture).score(samples[0])),
-            "diversity": float(metrics.Diversity()(samples)),
-            "CPU minutes": spent / 60,
+            "DISTS": float(metrics.CornerDISTS(picture)(samples)),
+            "patch error": float(metrics.PatchError(picture)(samples)),
+            "autocorrelation error": float(metrics.AutocorrelationError(picture)(samples)),
+            "minutes": generator.info["provenance"]["seconds"] / 60,
         }
 
-    return study.row(name, measure)
+    return study.row(name, lambda: scores(train(study, name, exemplar, **settings), read_image(exemplar)))
 
 
-def _three(study: Study, label: str, **settings: Any) -> None:
-    folders = sorted((study.data / "networks").iterdir())
-    table(label, {each.name: trial(study, each / "exemplar.png", label, **settings) for each in folders}, fmean)
+def _published(study: Study) -> dict[str, Path]:
+    return {each.name: each / "exemplar.png" for each in sorted((study.data / "networks").iterdir())}
+
+
+def _untuned(study: Study) -> dict[str, Path]:
+    return {name.partition("/")[2]: study.data / f"exemplars/{name}.png" for name in UNTUNED}
+
+
+def _table(study: Study, exemplars: dict[str, Path], label: str, **settings: Any) -> None:
+    table(label, {name: trial(study, path, label, **settings) for name, path in exemplars.items()}, fmean)
 
 
 def published(study: Study) -> None:
     """On the three exemplars that have published networks. The defaults were tuned on these."""
     for model in MODELS:
-        _three(study, model)
+        _table(study, _published(study), f"{model}-long", model=model, steps=study.steps)
 
 
 def untuned(study: Study) -> None:
-    rows = {name: trial(study, study.data / f"exemplars/{name}.png", "ulyanov") for name in UNTUNED}
-    table("ulyanov", rows, fmean)
+    for model in MODELS:
+        _table(study, _untuned(study), f"{model}-0", model=model, steps=study.steps // SHORT)
 
 
 def regular(study: Study) -> None:
     """Whether the pattern is kept shows in the sheets."""
-    for model in ("ulyanov", "psgan"):
-        table(model, {each.stem: trial(study, each, model) for each in sorted(study.data.glob("exemplars/regular/*"))})
-
-
-def vgg(study: Study) -> None:
-    _three(study, "vgg19", model="ulyanov", features="vgg19")
+    exemplars = {path.stem: path for path in sorted(study.data.glob("exemplars/regular/*"))}
+    for model in MODELS:
+        _table(study, exemplars, f"{model}-0", model=model, steps=study.steps // PATTERN)
 
 
 def terms(study: Study) -> None:
-    """Gram alone, and with transformed Gram and spectrum. Nothing else differs."""
-    alone = {"adversarial": 0, "whitened_gram": 0, "information": 0}
-    _three(study, "gram", model="ulyanov", loss=alone)
-    _three(study, "joint", model="ulyanov", loss=alone | JOINT)
+    """The default objective with and without its transformed Gram and spectrum terms, from two training seeds."""
+    for seed in (0, 1):
+        for label, settings in (("pyramid", {}), ("without-terms", WITHOUT_TERMS)):
+            exemplars = _published(study) | _untuned(study)
+            _table(study, exemplars, f"{label}-{seed}", steps=study.steps // SHORT, seed=seed, **settings)
 
 
-def paper(study: Study) -> None:
-    """Ulyanov's own layers and loss, which show what the default's are worth."""
-    _three(study, "paper", model="ulyanov", **PAPER)
+def looks(study: Study) -> None:
+    """`multiclass` on two classes of three photographs: each look's sample should be nearest to its own."""
+    folder, photographs = study.runs / "six-looks", {}
+    for name, members in LOOKS.items():
+        (folder / name).mkdir(parents=True, exist_ok=True)
+        for path in (study.data / f"exemplars/{member}.png" for member in members):
+            photographs[f"{name}/{path.stem}"] = read_exemplar(shutil.copy(path, folder / name), PUBLISHED_SIDE)
+    generator = train(study, "looks", folder, model="multiclass", steps=study.steps)
+    measures, rows = {look: metrics.CornerDISTS(each) for look, each in photographs.items()}, {}
+    for look, photograph in photographs.items():
+        sample = generator.sample_tensor(PUBLISHED_SIDE, origin=FAR_ORIGIN, texture=look)
+        study.sheet(look.replace("/", "-"), [photograph, sample])
+        found = {other: float(measure.score(sample)) for other, measure in measures.items()}
+        rows[look] = {"DISTS": found.pop(look), "from the nearest other": min(found.values())}
+    table("multiclass", rows, fmean)
 
 
-def speed(study: Study) -> None:
-    times = []
-    for settings in ({}, PAPER):
-        out = study.runs / "speed"
-        generator = texnets.train("example:gravel", model="ulyanov", steps=0, out=out, overwrite=True, **settings)
-        times.append(seconds(lambda: generator.sample(1024)))  # noqa: B023
-    print(f"1024 px: the pyramid {times[0]:.2f} s, the paper's layers {times[1]:.2f} s: {times[1] / times[0]:.2f}x")
+def cost(study: Study) -> None:
+    """A step with and without the two terms, in turn so that a slow spell falls on both; and sampling."""
+    paces: dict[bool, list[float]] = {True: [], False: []}
+    for with_terms in (True, False) * 4:
+        times: list[float] = []
+        clock = Observer(lambda _: times.append(time.process_time()))  # noqa: B023
+        settings = {"steps": 16, "callbacks": clock} | ({} if with_terms else WITHOUT_TERMS)
+        texnets.train("example:gravel", out=study.runs / "cost", overwrite=True, progress=False, **settings)
+        paces[with_terms] += [after - before for before, after in pairwise(times[2:-1])]
+    print(f"The two terms add {median(paces[True]) / median(paces[False]) - 1:.1%} to a step.")
+    rows = {}
+    for model in MODELS:
+        generator = texnets.train("example:gravel", model=model, steps=0, out=study.runs / "cost", overwrite=True)
+        rows[model] = {"weights": generator.info["parameters"], "s": seconds(lambda: generator.sample(1024))}  # noqa: B023
+    table("1024 px", rows)
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (published, untuned, regular, vgg, terms, paper, speed), steps=800)
+    run_sections(__doc__, (published, untuned, regular, terms, looks, cost), steps=1500)

@@ -78,7 +78,7 @@ def main() -> None:
                 raise SystemExit(f"{name} failed.")
             store(arguments.runs / name, name)
     if not arguments.names:
-        networks = {name: words for name, words in listed.items() if "--model" in words}
+        networks = {name: words for name, words in listed.items() if "endless" not in words}
         quilts = {name: words for name, words in listed.items() if name not in networks}
         gallery(networks, COLUMNS).save(ROOT / "docs/pictures/networks.jpg", quality=85)
         wide = gallery(quilts, len(quilts))

@@ -1,8 +1,9 @@
 """The pictures in docs/walkthrough.md, made by that page's commands.
 
-    python scripts/walkthrough_pictures.py WALL
+    python scripts/walkthrough_pictures.py WALL GROUND
 
-WALL is the colour map of Poly Haven's castle_brick_broken_06. The last picture needs Godot 3 and xvfb-run.
+WALL and GROUND are the colour maps of Poly Haven's castle_brick_broken_06 and cobblestone_pavement.
+The last picture needs Godot 3 and xvfb-run.
 """
 
 import argparse
@@ -124,7 +125,8 @@ def pictures(wall: Image.Image, steps: int) -> dict[str, Image.Image]:
     run(f"train --out wall --resume --steps {steps}")
     run("sample wall --size 2048 --tile --out tile.png")
     run("export wall --format shader --out game/wall")
-    run("export pretrained:old-bricks --format shader --out game/ground")
+    run("train ground.png --model endless --steps 0 --out ground")
+    run("export ground --format shader --out game/ground")
     first, second = (texnets.load(name).sample((600, 450), scale=1 / 3) for name in ("first", "wall"))
     tile = Image.open("tile.png")
     four = repeated(tile, 2)
@@ -141,10 +143,12 @@ def pictures(wall: Image.Image, steps: int) -> dict[str, Image.Image]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("wall", type=Path)
+    parser.add_argument("ground", type=Path)
     parser.add_argument("--steps", type=int, default=20, help="of training")
     arguments = parser.parse_args()
-    wall = Image.open(arguments.wall).convert("RGB")
+    wall, ground = (Image.open(path).convert("RGB") for path in (arguments.wall, arguments.ground))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        ground.save("ground.png")
         for name, picture in pictures(wall, arguments.steps).items():
             picture.save(OUT / f"walkthrough-{name}.jpg", quality=80)
 

@@ -134,6 +134,6 @@ def test_the_page_on_extending_trains_samples_and_compares_its_own_code(cli, plu
         assert code == 0 and "seams" not in error, error
     assert "spread: 1.0" in text(Path("run/config.yaml")) and Path("tile.png").exists()
     rows = {row["method"]: row for row in csv.DictReader(text(Path("comparison/summary.csv")).splitlines())}
-    assert list(rows) == ["ulyanov", "two_scale", "moments"]
+    assert list(rows) == ["pyramid", "two_scale", "moments"]
     assert len({row["spectrum_error"] for row in rows.values()}) == 3
     assert all(float(row["spectrum_error_spread"]) > 0 for row in rows.values())

@@ -16,7 +16,7 @@ from .material import build_material
 bl_info = {
     "name": "texnets",
     "description": "A seamless material of any size from one photograph",
-    "version": (0, 1, 0),
+    "version": (0, 4, 0),
     "blender": (3, 4, 0),
     "location": "3D View > Sidebar > texnets",
     "category": "Material",

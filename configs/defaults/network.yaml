@@ -2,8 +2,8 @@
 minutes: 2
 loss:
   gram: {weight: 1, root: true}
-  shifted_gram: {weight: 0.3, root: true, taps: [1, 2, 3], components: 24}
-  spectrum: 0.05
+  shifted_gram: {weight: 0.15, root: true, taps: [1, 2, 3], components: 24}
+  spectrum: 0.1
   adversarial: 0.1
   whitened_gram: 0.2
   information: 0.5

@@ -80,6 +80,21 @@ def test_shifted_and_reflected_gram():
     assert on_maps(losses.ReflectedGramLoss) == near(np.mean(mirrored))
 
 
+def test_shifted_gram_on_principal_components_of_chosen_taps():
+    mean, (variances, axes) = B.mean((1, 2), keepdims=True), np.linalg.eigh(np.cov(B.reshape(5, -1), bias=True))
+    ours, theirs = (np.einsum("ck,chw->khw", axes[:, -2:], each - mean) for each in (A, B))
+    shifted = [lambda f: products(f[:, :, 2:], f[:, :, :-2]), lambda f: products(f[:, 2:], f[:, :-2])]
+    expected = np.mean([((each(ours) - each(theirs)) ** 2).sum() for each in shifted]) / (variances[-2:] ** 2).sum()
+    loss = losses.ShiftedGramLoss({"fine": tensor(Y), "coarse": tensor(B)}, offsets=(2,), taps=(1,), components=2)
+    assert float(loss({"fine": tensor(X), "coarse": tensor(A)})) == near(expected)
+
+
+def test_a_paired_spectrum_projects_each_sample_on_its_own_crop():
+    crops = torch.cat([tensor(X), tensor(Y)])
+    loss = losses.SpectrumLoss(crops, paired=True)
+    assert float(loss(crops.roll(3, 3))) < 1e-9 < 0.1 < float(loss(crops.flip(0)))
+
+
 def test_shifted_gram_in_the_papers_scaling_is_equation_4_13():
     def sums(f, d):
         across, down = (f[:, :, d:], f[:, :, :-d]), (f[:, d:], f[:, :-d])

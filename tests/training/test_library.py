@@ -58,7 +58,7 @@ def test_an_untidy_library_trains_past_bad_files_and_is_finished_the_second_time
     assert "3 to train, and 5 finished" in cli(*words)[2]
     assert generators("lib/runs") == made
     assert cli("train", "--resume", "--out", "lib/runs/été/mud-endless")[0] == 0  # It is an ordinary run.
-    elsewhere = library.Library("lib", Path("other"), settings("endless"), overwrite=False)
+    elsewhere = library.Library("lib", Path("other"), None, settings("endless"), overwrite=False)
     assert len(elsewhere.runs) == 8
 
 

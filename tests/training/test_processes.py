@@ -55,7 +55,7 @@ def test_a_run_killed_while_saving_opens_and_resumes(tmp_path, photo):
         process.kill()
     steps = texnets.load("run").info["provenance"]["steps"] + 3
     assert texnets.train(out="run", resume=True, steps=steps).info["provenance"]["steps"] == steps
-    assert not list((tmp_path / "run").glob(".*.partial"))
+    assert not list((tmp_path / "run").glob(".*"))
 
 
 def test_photographs_train_side_by_side_and_stop_together(tmp_path, photos):

@@ -79,4 +79,8 @@ def holding(folder: Path) -> Iterator[None]:
     except Timeout:
         raise TexnetsError(f"another texnets is working in {folder}. Wait for it, or change --out.") from None
     with held:
-        yield
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # On Windows, letting go removes it.
+                (folder / LOCK).unlink()

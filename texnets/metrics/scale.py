@@ -25,7 +25,7 @@ def _octave_levels(pictures: list[Tensor]) -> Tensor:
 
 
 def working_size(photograph: Tensor, samples: list[Tensor]) -> int:
-    """The default generator's size, unless the samples' grain is clearly that of the other methods' size."""
+    """The size of `endless`, unless the samples' grain is clearly that of the other methods' size."""
     if max(photograph.shape[1:]) <= WORKING_SIZE:
         return OWN_PIXELS
     found = _octave_levels(samples)

@@ -201,7 +201,7 @@ class TextureGenerator:
             return None
         if not self.network.kinds:
             raise TexnetsError(
-                "this generator knows no kinds to follow a guide with. Train it with --labels MAP or auto."
+                "this generator cannot follow a guide. Train one with --model endless and --labels MAP or auto."
             )
         if any(origin):
             raise TexnetsError("a guided picture is drawn whole, so it has no origin. Leave out --origin.")

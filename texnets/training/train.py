@@ -183,12 +183,15 @@ def _memory_cure(config: TrainConfig, resumed: bool) -> str:
 def _save_set_up(start: Start, snapshots: Snapshots) -> None:
     """A run of no steps needs no checkpoint: its generator is all the state that there is."""
     network, tags = start.artifact.network, Tags(start.artifact.metadata.gamut)
-    rows = method_of(start.spec.config.model).preview_rows(start.spec, network)
+    method = method_of(start.spec.config.model)
+    rows = method.preview_rows(start.spec, network)
     with together():
         snapshots.first_save()
         write_artifact(snapshots.folder.generator, start.artifact)
         write_image(snapshots.folder.sample, preview(network, rows), tags)
     log.info("Set up, and not trained. To train it, repeat the command with --resume and --minutes or --steps.")
+    if method.starts_from_noise:
+        log.info("Until then it draws noise. With --model endless, set-up alone gives a texture.")
 
 
 def _fit(module: GeneratorModule, snapshots: Snapshots, resume: bool, progress: bool, extras: Extras) -> None:

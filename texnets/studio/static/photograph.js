@@ -20,9 +20,10 @@ const CORRECTIONS = {
   reweave: { label: "Straighten a weave", canBeForced: true },
 };
 const MODELS = {
-  endless: "Pieces of the photograph, mended. Best for nearly everything.",
-  ulyanov: "Draws from noise, and holds no copy of the photograph.",
-  johnson: "Draws from noise, and holds no copy of the photograph.",
+  endless: "Pieces of the photograph, mended. Ready in seconds.",
+  pyramid: "A trained network, which holds no copy of the photograph. It takes minutes.",
+  ulyanov: "Ulyanov's texture network. It holds no copy of the photograph.",
+  johnson: "Johnson's residual network. It holds no copy of the photograph.",
   sgan: "A spatial GAN that draws from noise.",
   psgan: "Draws from noise, and can learn several photographs at once.",
   multiclass: "Draws from noise, and can learn several photographs at once.",

@@ -1,4 +1,4 @@
-// The default generator: generators/quilt.py.
+// The generator of `endless`: generators/quilt.py.
 
 const SKETCH_READER = `
 ${model.sketchGlsl}
