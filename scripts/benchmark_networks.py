@@ -8,7 +8,8 @@ for each row. --steps is the length of the long runs. Patch error needs VGG-19. 
 
 import shutil
 import time
-from itertools import pairwise
+from functools import partial
+from itertools import chain, pairwise
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
@@ -50,7 +51,6 @@ def trial(study: Study, exemplar: Path, label: str, **settings: Any) -> Row:
             "DISTS": float(metrics.CornerDISTS(picture)(samples)),
             "patch error": float(metrics.PatchError(picture)(samples)),
             "autocorrelation error": float(metrics.AutocorrelationError(picture)(samples)),
-            "minutes": generator.info["provenance"]["seconds"] / 60,
         }
 
     return study.row(name, lambda: scores(train(study, name, exemplar, **settings), read_image(exemplar)))
@@ -111,21 +111,27 @@ def looks(study: Study) -> None:
     table("multiclass", rows, fmean)
 
 
+def _step_seconds(study: Study, **settings: Any) -> tuple[texnets.TextureGenerator, list[float]]:
+    """A short run, and the CPU seconds of each of its steps once it is under way."""
+    times: list[float] = []
+    clock = Observer(lambda _: times.append(time.process_time()))
+    generator = texnets.train(
+        "example:gravel", out=study.runs / "cost", overwrite=True, progress=False, steps=16, callbacks=clock, **settings
+    )
+    return generator, [after - before for before, after in pairwise(times[2:-1])]
+
+
 def cost(study: Study) -> None:
-    """A step with and without the two terms, in turn so that a slow spell falls on both; and sampling."""
-    paces: dict[bool, list[float]] = {True: [], False: []}
-    for with_terms in (True, False) * 4:
-        times: list[float] = []
-        clock = Observer(lambda _: times.append(time.process_time()))  # noqa: B023
-        settings = {"steps": 16, "callbacks": clock} | ({} if with_terms else WITHOUT_TERMS)
-        texnets.train("example:gravel", out=study.runs / "cost", overwrite=True, progress=False, **settings)
-        paces[with_terms] += [after - before for before, after in pairwise(times[2:-1])]
-    print(f"The two terms add {median(paces[True]) / median(paces[False]) - 1:.1%} to a step.")
+    """A step with and without the two terms, in turn so that a slow spell falls on both; and each model's speed."""
+    paces = [_step_seconds(study, **settings)[1] for settings in ({}, WITHOUT_TERMS) * 4]
+    with_terms, without = (median(chain(*paces[first::2])) for first in (0, 1))
+    print(f"The two terms add {with_terms / without - 1:.1%} to a step.")
     rows = {}
-    for model in MODELS:
-        generator = texnets.train("example:gravel", model=model, steps=0, out=study.runs / "cost", overwrite=True)
-        rows[model] = {"weights": generator.info["parameters"], "s": seconds(lambda: generator.sample(1024))}  # noqa: B023
-    table("1024 px", rows)
+    for model in (*MODELS, "multiclass"):
+        generator, steps = _step_seconds(study, model=model)
+        drawing = seconds(partial(generator.sample, 1024))
+        rows[model] = {"weights": generator.info["parameters"], "CPU s a step": median(steps), "s for 1024 px": drawing}
+    table("speed", rows)
 
 
 if __name__ == "__main__":

@@ -107,12 +107,11 @@ def test_texnets_knows_its_own_pictures(suffix):
         assert not is_our_picture(Path(f"theirs{suffix}")) and Image.open(f"ours{suffix}").size == (64, 64)
 
 
-def test_a_sample_of_an_earlier_release_counts_as_ours():
-    assert is_our_picture(FIXTURES / "format-1/endless/expected.png")
+def test_only_a_marked_picture_counts_as_ours():
     write_image(Path("x.png"), blobs())
     content = Path("x.png").read_bytes()
     Path("unmarked.png").write_bytes(content[:33] + content[content.index(b"IDAT") - 4 :])
-    assert is_our_picture(Path("unmarked.png"))
+    assert is_our_picture(Path("x.png")) and not is_our_picture(Path("unmarked.png"))
 
 
 def test_an_export_that_is_stopped_leaves_all_of_the_earlier_one(cli, material, trained, monkeypatch):
@@ -142,7 +141,7 @@ def test_a_second_run_in_one_folder_is_refused(photo):
                 texnets.train(photo, out="run", overwrite=True, **settings("sgan"))
             refusals.append(refusal)
 
-    assert texnets.train(photo, out="run", callbacks=Rival(), **settings("pyramid")).info["architecture"] == "ulyanov"
+    assert texnets.train(photo, out="run", callbacks=Rival(), **settings("pyramid")).info["architecture"] == "pyramid"
     assert refusals
 
 

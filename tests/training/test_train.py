@@ -44,6 +44,7 @@ def test_the_run_folder_describes_and_repeats_the_run(trained):
         "last.ckpt",
         "logs",
         "sample.png",
+        "working-exemplar.npz",
     ]
     tags = EventAccumulator(str(run / "logs")).Reload().Tags()
     assert {"loss/gram", "speed/steps_per_second"} <= set(tags["scalars"]) and tags["images"] == ["sample"]
@@ -70,7 +71,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(trained, monkeypatch, mo
 def test_set_up_alone_gives_a_generator_that_trains_on_as_an_unbroken_run(trained, photos, model):
     exemplar = exemplar_for(model, photos)
     generator = texnets.train(exemplar, out="run", **settings(model, steps=0))
-    assert sorted(os.listdir("run")) == ["config.yaml", "generator.safetensors", "sample.png"]
+    assert sorted(os.listdir("run")) == ["config.yaml", "generator.safetensors", "sample.png", "working-exemplar.npz"]
     assert generator.info["provenance"]["steps"] == 0
     assert torch.equal(generator.sample_tensor(40), texnets.load("run").sample_tensor(40))
     texnets.train(out="run", resume=True, steps=6)
@@ -103,9 +104,9 @@ def test_a_run_is_never_overwritten_or_altered_unasked(trained, photo, photos):
 
 def test_minutes_end_the_run_and_count_across_resumes(photo):
     first = texnets.train(photo, **settings("pyramid", minutes=0.005)).info["provenance"]
-    assert texnets.train(photo, model="ulyanov", resume=True).info["provenance"] == first
-    longer = texnets.train(photo, model="ulyanov", resume=True, minutes=first["seconds"] / 30).info["provenance"]
-    assert first["seconds"] >= 0.3 and longer["steps"] > first["steps"] and os.path.isdir("checkpoints/a-ulyanov")
+    assert texnets.train(photo, resume=True).info["provenance"] == first
+    longer = texnets.train(photo, resume=True, minutes=first["seconds"] / 30).info["provenance"]
+    assert first["seconds"] >= 0.3 and longer["steps"] > first["steps"] and os.path.isdir("checkpoints/a-pyramid")
 
 
 @pytest.mark.parametrize("size", [(32, 32), (33, 147), (520, 34)])
