@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from texnets.errors import unknown
+from texnets.features.winograd import accelerate
 from texnets.runtime import Runtime
 
 Maps = dict[str, Tensor]
@@ -72,6 +73,8 @@ class FeatureNetwork(nn.Module):
         unsafe = self.pads_average_pools and runtime.device.type == "cuda"
         self.layout = torch.contiguous_format if unsafe else runtime.layout
         self.to(runtime.device).stages.to(runtime.dtype).to(memory_format=self.layout)  # type: ignore[call-overload]
+        if runtime.device.type == "cpu" and runtime.dtype == torch.float32:
+            accelerate(self.stages)
         return self
 
     def forward(self, image: Tensor) -> Maps:
