@@ -104,7 +104,7 @@ SAMPLE = """
 import sys, time, torch
 began = time.perf_counter()
 from texnets.cli import main
-main(["sample", sys.argv[1], "--out", sys.argv[1] + "/sample.png"])
+main(["sample", sys.argv[1], "--out", sys.argv[1] + "/timed.png"])
 print(time.perf_counter() - began)
 """
 

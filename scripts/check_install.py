@@ -101,7 +101,9 @@ def check_studio(program: Path, ready: list[str], folder: Path) -> None:
             expect(address.startswith("http://127.0.0.1:"), "the studio printed no address")
 
             def fetch(path: str) -> str:
-                with build_opener(ProxyHandler({})).open(urljoin(address, path), timeout=PATIENCE) as answer:
+                with build_opener(ProxyHandler({})).open(
+                    urljoin(address, path) + address[address.index("?") :], timeout=PATIENCE
+                ) as answer:
                     return answer.read().decode()
 
             parts = re.findall(r'(?:src|href)="(/static/[^"]+)"', fetch("/"))

@@ -80,6 +80,14 @@ def trained(tmp_path_factory, photos):
     return run
 
 
+@pytest.fixture(scope="session")
+def restyler(tmp_path_factory, photos):
+    """The folder of a tiny run that restyles pictures."""
+    folder = tmp_path_factory.mktemp("restyler")
+    texnets.train(photos / "a.png", out=folder, progress=False, **settings("johnson", steps=1, content=photos))
+    return folder
+
+
 @pytest.fixture
 def cli(capsys):
     def run(*words):

@@ -37,14 +37,24 @@ class State:
 
 state = State()
 
+# From 4.5 on, a field must say that it takes a path that starts with //.
+PATH_OPTIONS = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
 
 class Preferences(bpy.types.AddonPreferences):
     bl_idname = __package__
     program: StringProperty(
-        name="Program", subtype="FILE_PATH", description="The installed texnets; leave it empty if that is on PATH"
+        name="Program",
+        subtype="FILE_PATH",
+        options=PATH_OPTIONS,
+        description="The installed texnets; leave it empty if that is on PATH",
     )
     folder: StringProperty(
-        name="Folder", subtype="DIR_PATH", default="~/texnets-materials", description="Where generators and maps go"
+        name="Folder",
+        subtype="DIR_PATH",
+        options=PATH_OPTIONS,
+        default="~/texnets-materials",
+        description="Where generators and maps go",
     )
 
     def draw(self, context: Context) -> None:
@@ -56,6 +66,7 @@ class Settings(bpy.types.PropertyGroup):
     source: StringProperty(
         name="Source",
         subtype="FILE_PATH",
+        options=PATH_OPTIONS,
         description="A photograph, a folder or zip of maps, a generator, or a name such as pretrained:old-bricks",
     )
     size: IntProperty(name="Size", default=2048, min=16, max=16384, subtype="PIXEL", description="The tile's side")

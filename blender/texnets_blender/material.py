@@ -7,8 +7,8 @@ from .commands import MapFile, Maps
 
 COLOURS = ("colour", "emission")
 # The names that Blender 4, Blender 3 and ACES configurations give each colour space. All have sRGB's curve.
-SRGB = ("sRGB", "sRGB - Texture", "Utility - sRGB - Texture")
-SPACES = {"srgb": SRGB, "p3": ("Display P3", "sRGB Encoded P3-D65 - Texture")}
+SRGB = ("sRGB", "sRGB - Texture", "sRGB Encoded Rec.709 (sRGB)", "Utility - sRGB - Texture")
+SPACES = {"srgb": SRGB, "p3": ("Display P3", "sRGB Encoded P3-D65 - Texture", "sRGB Encoded P3-D65")}
 DATA = ("Non-Color", "Raw", "Utility - Raw")
 # The Principled node's input for each property, in Blender 4 and before.
 INPUTS = {

@@ -6,7 +6,7 @@ from PIL import Image
 from tiny import SHARED, blobs, needs_shared
 
 from texnets.analysis.lighting import flatten
-from texnets.data.dataset import read_dataset, texture_names
+from texnets.data.dataset import read_dataset
 from texnets.errors import TexnetsError
 
 
@@ -75,5 +75,5 @@ def test_a_cut_out_keeps_its_alpha_and_not_what_is_under_it():
 
 def test_pictures_in_memory_get_names_of_their_own(photo):
     with Image.open(photo) as picture:
-        assert texture_names(read_dataset([picture, photo, picture], 512)) == ["image-1", "a", "image-3"]
-        assert texture_names(read_dataset([picture, photo], 512)) == ["image", "a"]
+        assert read_dataset([picture, photo, picture], 512).names == ["image-1", "a", "image-3"]
+        assert read_dataset([picture, photo], 512).names == ["image", "a"]

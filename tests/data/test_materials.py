@@ -7,7 +7,7 @@ from tiny import blobs, flags, settings
 
 import texnets
 from texnets.data.dataset import read_dataset
-from texnets.data.materials import read_maps
+from texnets.data.materials import Reading, read_maps
 from texnets.files.writing import image_writer, write_image
 
 NAMES = [
@@ -28,7 +28,7 @@ def material(folder, names=NAMES[0]):
 
 @pytest.mark.parametrize("names", NAMES)
 def test_the_usual_names_are_understood(tmp_path, names):
-    stack = read_maps(material(tmp_path / "set", names), 512)
+    stack = read_maps(material(tmp_path / "set", names), Reading(512))
     image, maps = stack.image, stack.maps
     assert [role for _, role, _ in maps] == ["colour", "normal", "height"] and len(image) == 7
 
@@ -37,7 +37,7 @@ def test_the_usual_names_are_understood(tmp_path, names):
 def test_the_offending_file_is_named(tmp_path, name, side):
     write_image(material(tmp_path / "set") / f"{name}.png", blobs(side, 96))
     with pytest.raises(texnets.TexnetsError, match=name):
-        read_maps("set", 512)
+        read_maps("set", Reading(512))
 
 
 def test_maps_come_out_aligned_with_unit_normals_in_sixteen_bits(tmp_path, cli):

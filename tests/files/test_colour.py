@@ -118,10 +118,8 @@ def test_a_wide_gamut_reaches_the_file_or_the_loss_is_said(caplog):
 def test_a_run_of_format_2_reads_its_photograph_as_it_did():
     save_with_cicp("tagged.png", deep_red(), 12, 13)
     to_picture(deep_red()).save("profiled.png", icc_profile=icc_profile("p3"))
-    assert torch.equal(read_raster("tagged.png", earlier=True).values, read_image(to_picture(deep_red())))
-    assert np.array_equal(
-        quantise(read_raster("profiled.png", earlier=True).values), shown_by_littlecms("profiled.png")
-    )
+    assert torch.equal(read_raster("tagged.png", earlier=2).values, read_image(to_picture(deep_red())))
+    assert np.array_equal(quantise(read_raster("profiled.png", earlier=2).values), shown_by_littlecms("profiled.png"))
 
 
 @needs_shared

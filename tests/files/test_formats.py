@@ -103,7 +103,7 @@ def test_colour_is_read_at_full_depth_and_a_cut_file_is_named(tmp_path, name):
 def test_data_maps_ignore_gamma_and_profiles():
     write_png("x.png", DEEP, gamma=1)
     write_exr("x.exr", {"RGB": PIXELS})
-    assert all(error(read_image(name, as_data=True)) < 1e-5 for name in ("x.png", "x.exr"))
+    assert all(error(read_raster(name, as_data=True).values) < 1e-5 for name in ("x.png", "x.exr"))
 
 
 @pytest.mark.parametrize("channels", [1, 3])

@@ -25,7 +25,7 @@ TINY = "--features random-363 --crop 32 --exemplar-size 64 --device cpu"
 
 
 def levels_from(generator, expected):
-    return 255 * (generator.sample_tensor((48, 40), seed=7) - read_image(expected)).abs()
+    return 255 * (generator.sample_tensor((48, 40), seed=7)[:3] - read_image(expected)).abs()
 
 
 @each_run
@@ -144,3 +144,12 @@ def test_a_stored_checkpoint_resumes_under_a_callers_own_trainer():
     trainer = pl.Trainer(max_epochs=-1, accelerator="cpu", logger=False, enable_checkpointing=False)
     trainer.fit(module, ckpt_path=run / "last.ckpt", weights_only=True)
     assert levels_from(texnets.TextureGenerator(module.artifact()), run / "expected-resumed.png").mean() <= 0.5
+
+
+@pytest.mark.parametrize("name", ["opacity", "crops", "edge"])
+def test_a_run_resumes_where_its_photographs_are_now_read_otherwise(name):
+    """Format 3 kept what an opacity map hid, scaled each crop by itself, and learned a soft edge as alpha."""
+    shutil.copytree(FIXTURES / "format-3/readers" / name, "user")
+    mask = {"ignore": "user/mask.png"} if name == "edge" else {}
+    generator = texnets.train("user/photographs", out="user/run", resume=True, steps=3, precision="fp32", **mask)
+    assert levels_from(generator, "user/expected-resumed.png").mean() <= 0.5

@@ -1,29 +1,53 @@
+import copy
+import functools
 import json
-from contextlib import suppress
+import operator
+import os
+from pathlib import Path
+from random import Random
 
 import pytest
 import torch
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+import yaml
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
-from tiny import FIXTURES, NETWORKS
+from tiny import FIXTURES, MODELS, NETWORKS
 
 import texnets
 from texnets.files.reading import read_image
 from texnets.sampling.generator_file import pretrained
+from texnets.settings.config_files import read_config
+from texnets.training.resolving import resolve
 
 ENDLESS = FIXTURES / "format-1" / "endless" / "generator.safetensors"
-values = st.recursive(
-    st.none() | st.booleans() | st.integers(-2, 70) | st.floats() | st.text(max_size=3),
-    lambda inner: st.lists(inner, max_size=3),
-    max_leaves=5,
-)
+FUZZ = int(os.environ.get("TEXNETS_FUZZ", 60))  # changes to each file
+VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    2,
+    5,
+    70,
+    10**12,
+    0.5,
+    float("nan"),
+    "",
+    "x",
+    "../x",
+    [],
+    [0],
+    [[]],
+    [1, 2, 3],
+    {},
+    {"x": 1},
+]
 
 
-def metadata():
-    with safe_open(ENDLESS, "pt") as file:
-        return json.loads(file.metadata()["texnets"])
+def metadata(file=ENDLESS):
+    with safe_open(file, "pt") as opened:
+        return json.loads(opened.metadata()["texnets"])
 
 
 def test_a_released_file_still_follows_a_guide_alike():
@@ -68,12 +92,51 @@ def test_foreign_cut_and_newer_files_are_refused(tmp_path):
             texnets.load(name)
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.data(), values)
-def test_any_metadata_draws_or_is_refused(data, value):
-    changed = metadata()
-    section = data.draw(st.sampled_from([changed, changed["arguments"]]))
-    section[data.draw(st.sampled_from(sorted(section)))] = value
-    save_file(load_file(ENDLESS), "changed", {"texnets": json.dumps(changed)})
-    with suppress(texnets.TexnetsError):
+def places(value, path=()):
+    """Every key's and index's path in nested settings, but only the first few of a list."""
+    children = value.items() if isinstance(value, dict) else enumerate(value[:2]) if isinstance(value, list) else ()
+    return [each for key, child in children for each in [(*path, key), *places(child, (*path, key))]]
+
+
+def outcomes(stored, attempt, count):
+    """Run `attempt` on `count` seeded changes of one value each, and say for which it raised no TexnetsError."""
+    random, opened = Random(0), []
+    for _ in range(count):
+        changed, (*parents, key) = copy.deepcopy(stored), random.choice(places(stored))
+        section = functools.reduce(operator.getitem, parents, changed)
+        value = random.choice([*VALUES, section[key], section[key], KeyError])
+        is_same = value == section[key] and type(value) is type(section[key])
+        section.pop(key) if value is KeyError else section.__setitem__(key, value)
+        try:
+            attempt(changed)
+            opened.append(is_same)
+        except texnets.TexnetsError:
+            assert not is_same, (parents, key)
+        except Exception as error:
+            raise AssertionError(f"{parents} {key} = {value!r}") from error
+    return opened
+
+
+@pytest.mark.parametrize("model", [*MODELS, "format-1/endless", "format-2/endless", "format-3/multiclass"])
+def test_any_metadata_draws_or_is_refused(trained, model):
+    file = (trained(model) if model in MODELS else FIXTURES / model) / "generator.safetensors"
+
+    def draw(changed):
+        save_file(load_file(file), "changed", {"texnets": json.dumps(changed)})
         assert texnets.load("changed").sample(8).size == (8, 8)
+
+    opened = outcomes(metadata(file), draw, FUZZ)
+    assert any(opened) and not all(opened) and len(opened) < FUZZ
+
+
+@pytest.mark.parametrize("model", [*MODELS, "format-1/sgan", "format-2/multiclass", "format-3/psgan"])
+def test_any_config_resolves_or_is_refused(trained, model):
+    file = (trained(model) if model in MODELS else FIXTURES / model) / "config.yaml"
+
+    def read(changed):
+        Path("changed.yaml").write_text(yaml.dump(changed, Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper)))
+        config = resolve(read_config("changed.yaml"))
+        assert resolve(config.model_dump()) == config
+
+    opened = outcomes(yaml.safe_load(file.read_text()), read, FUZZ)
+    assert any(opened) and not all(opened) and len(opened) < FUZZ

@@ -1,7 +1,9 @@
 import io
 import logging
+from urllib.parse import parse_qsl
 
 import pytest
+from flask.testing import FlaskClient
 
 from texnets.settings.config_files import read_defaults
 from texnets.studio.app import create_app
@@ -25,7 +27,15 @@ def studio(tmp_path):
 
 @pytest.fixture
 def client(studio):
-    return create_app(studio).test_client()
+    app = create_app(studio)
+
+    class WithToken(FlaskClient):
+        def open(self, path, **options):
+            address, _, query = path.partition("?")
+            query = dict(parse_qsl(query)) | options.pop("query_string", {})
+            return super().open(address, query_string={"token": app.config["TOKEN"]} | query, **options)
+
+    return WithToken(app, app.response_class)
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import socket
@@ -8,7 +9,9 @@ from waitress.server import BaseWSGIServer
 
 import texnets.studio
 from texnets.errors import TexnetsError
+from texnets.studio.app import create_app
 from texnets.studio.folder import StudioFolder, plain_name
+from texnets.studio.guards import token_of
 from texnets.studio.server import claimed
 
 STATIC = Path(texnets.studio.__file__).with_name("static")
@@ -20,8 +23,8 @@ def test_the_command_listens_on_loopback_and_prints_its_address(cli, monkeypatch
     monkeypatch.setattr("webbrowser.open", bound.append)
     code, out, _ = cli("studio", "--port", 0, "--no-browser")
     ((host, port),) = bound
-    assert (code, host, out) == (0, "127.0.0.1", f"http://127.0.0.1:{port}/\n")
-    assert Path("texnets-studio").is_dir()
+    token = Path("texnets-studio/.token").read_text()
+    assert (code, host, out) == (0, "127.0.0.1", f"http://127.0.0.1:{port}/?token={token}\n")
 
 
 def test_a_port_or_a_folder_that_cannot_be_had_is_refused_with_the_cure(cli, tmp_path):
@@ -138,3 +141,28 @@ def test_a_run_from_elsewhere_is_shown_but_its_photograph_is_not_read(studio, cl
     assert client.get("/api/run?name=visitor").json["set_up"] is None
     assert client.post("/api/look", json={"run": "visitor", "size": "32"}).mimetype == "image/jpeg"
     assert "lacks the photograph" in client.post("/api/train", json={"run": "visitor", "minutes": 1}).json["error"]
+
+
+@pytest.mark.parametrize("query", ["", "?token=", "?token=wrong", "?token=%C3%A9"])
+def test_nothing_but_the_pages_own_code_is_served_without_the_token(client, query):
+    stranger, app = client.application.test_client(), client.application
+    rules = [rule for rule in app.url_map.iter_rules() if rule.endpoint != "static"]
+    assert len(rules) > 10
+    for rule in rules:
+        method = "POST" if "POST" in rule.methods else "GET"
+        assert stranger.open(rule.rule + query, method=method).status_code == 403
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+def test_the_token_outlasts_a_restart_unless_others_could_read_it(tmp_path):
+    with claimed(tmp_path / "studio") as folder:
+        token = token_of(folder)
+    assert token_of(folder) == token and not (folder.stat().st_mode | (folder / ".token").stat().st_mode) & 0o077
+    (folder / ".token").chmod(0o644)
+    assert token_of(folder) != token
+
+
+def test_the_token_on_the_browsers_command_line_works_once(studio):
+    browser = create_app(studio, "first").test_client()
+    assert browser.get("/?token=first").location == f"/?token={token_of(studio.folder.root)}"
+    assert browser.get("/?token=first").status_code == 403

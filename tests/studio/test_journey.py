@@ -23,6 +23,7 @@ from waitress.wasyncore import close_all
 import texnets
 from texnets.files.writing import write_image
 from texnets.settings.config_files import read_config
+from texnets.studio.guards import token_of
 from texnets.studio.server import address_of, listening, serving
 
 pytestmark = needs_browser
@@ -44,7 +45,7 @@ def running():
         thread = threading.Thread(target=server.run)
         thread.start()
         try:
-            yield address_of(door)
+            yield address_of(door, token_of(FOLDER))
         finally:
             server.task_dispatcher.shutdown()
             server.trigger.pull_trigger(lambda: close_all(server._map))

@@ -11,7 +11,7 @@ from texnets.cli.allocator import keep_freed_memory
 from texnets.cli.arguments import Parser
 from texnets.cli.process import prepare_process, stopping_on_sigterm
 from texnets.errors import Interrupted, TexnetsError, explaining_memory, unknown
-from texnets.files.protection import guarding_inputs
+from texnets.files.protection import guarding_inputs, note_input
 from texnets.hardware.launcher import launch_rank
 from texnets.plugins import load_file, load_installed
 
@@ -50,13 +50,14 @@ def _run(words: list[str]) -> int:
     arguments = parser.read(words[1:])
     keep_freed_memory()
     load_installed()
-    for plugin in arguments.plugin:
-        load_file(plugin)
     with (
         explaining_memory("Lower --size or --exemplar-size, close other programs, or use --device cpu."),
         guarding_inputs(),
         stopping_on_sigterm(),
     ):
+        for plugin in arguments.plugin:
+            note_input(os.path.expanduser(plugin))
+            load_file(plugin)
         return command.run(arguments) or 0
 
 

@@ -1,7 +1,6 @@
 """Make texture with a generator: a file, a run folder, or pretrained:NAME."""
 
 import os
-import re
 from argparse import Namespace
 from pathlib import Path
 
@@ -22,7 +21,7 @@ def configure(parser: Parser) -> None:
     add("--tile-axis", choices=("x", "y"), help="wrap along one axis only")
     add("--texture", metavar="NAME", help="NAME, a blend a:0.3,b:0.7, or a transition a..b")
     add("--guide", metavar="MAP", help="where each kind goes, in the colours of train's --labels")
-    add("--content", metavar="IMAGE", help="a picture to restyle")
+    add("--content", metavar="IMAGE", help="a picture to restyle, or a folder of them")
     add("--bits", type=int, choices=(8, 16, 32), help="bits a channel; 32 is float (default: as the exemplar)")
     add(
         "--normals",
@@ -40,14 +39,20 @@ def run(arguments: Namespace) -> None:
     scale = None if arguments.scale is None else parse_scale(arguments.scale)
     size = None if arguments.size is None else parse_size(arguments.size)
 
+    from texnets.sampling.map_files import file_name
     from texnets.sampling.texture_generator import load
 
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
-    name = re.sub(r"[^\w+-]", "_", generator.info["name"])[:120]
+    # A name says what else chose its picture, so that one texture, frame or window does not replace another.
+    stems = [Path(each).stem for each in (arguments.content, arguments.guide) if each]
+    parts = [generator.info["name"], arguments.texture, *stems, "at{}_{}".format(*origin) if any(origin) else None]
+    name = "-".join(file_name(part) for part in parts if part)[:200]
     into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
     keys = ("tile", "tile_axis", "texture", "guide", "content", "bits", "normals", "pack")
     options = {key: getattr(arguments, key) for key in keys}
-    if into_folder:
+    if arguments.content and Path(arguments.content).expanduser().is_dir():
+        paths = [out] * len(seeds)
+    elif into_folder:
         paths = [out / f"{name}-{seed}" for seed in seeds]  # Each map gets the suffix that keeps its depth.
     else:
         paths = [out.with_stem(f"{out.stem}-{seed}") for seed in seeds] if len(seeds) > 1 else [out]

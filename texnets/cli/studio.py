@@ -1,5 +1,6 @@
 """Make textures in the browser: drop a photograph, look, adjust, train and download. Ctrl-C ends it."""
 
+import secrets
 import sys
 import threading
 import webbrowser
@@ -13,7 +14,9 @@ DEFAULT_PORT = 8639
 
 
 def configure(parser: Parser) -> None:
-    parser.epilog = "Only this machine can reach the page. It takes uploads of up to 1 GiB."
+    parser.epilog = (
+        "The page opens only on this machine, with the token in its address. It takes uploads of up to 1 GiB."
+    )
     add = parser.add_argument
     add("--port", type=int, default=DEFAULT_PORT, metavar="N", help=f"default {DEFAULT_PORT}; 0 takes any free one")
     add("--no-browser", action="store_true", help="only print the address")
@@ -21,13 +24,15 @@ def configure(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from texnets.studio.guards import token_of
     from texnets.studio.server import address_of, claimed, listening, serving
 
     share_one_heap()
     with listening(arguments.port) as door, claimed(Path(arguments.folder).expanduser()) as folder:
         print(f"Starting the studio in {folder}. Ctrl-C ends it.", file=sys.stderr, flush=True)
-        with serving(door, folder) as server:
-            print(address_of(door), flush=True)
+        first_token = "" if arguments.no_browser else secrets.token_hex(24)
+        with serving(door, folder, first_token) as server:
+            print(address_of(door, token_of(folder)), flush=True)
             if not arguments.no_browser:  # A text browser would keep this thread until it closed.
-                threading.Thread(target=webbrowser.open, args=[address_of(door)], daemon=True).start()
+                threading.Thread(target=webbrowser.open, args=[address_of(door, first_token)], daemon=True).start()
             server.run()

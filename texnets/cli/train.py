@@ -3,15 +3,18 @@
 import signal
 import sys
 from argparse import SUPPRESS, Namespace
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from texnets.cli.arguments import Parser
 from texnets.errors import Interrupted, TexnetsError, WeightsError
+from texnets.files.protection import holding
 from texnets.hardware.launcher import check_tasks, find_launch, launch_rank, local_rank, node_rank
 
 if TYPE_CHECKING:
     from texnets.settings.schema import TrainConfig
+    from texnets.training.library import Library
 
 Item = TypeVar("Item")
 
@@ -154,11 +157,17 @@ def _check_each(named: list[str], stated: "TrainConfig", arguments: Namespace) -
 
 
 def _train_library(named: list[str], arguments: Namespace, config: "TrainConfig") -> int:
-    from texnets.training.distributed import several
     from texnets.training.library import Library
 
     out = Path(arguments.out or "checkpoints").expanduser()
     library = Library(named[0], out, arguments.config, arguments.settings, arguments.overwrite)
+    with holding(out) if launch_rank() == 0 else nullcontext():
+        return _train_unfinished(library, arguments, config)
+
+
+def _train_unfinished(library: "Library", arguments: Namespace, config: "TrainConfig") -> int:
+    from texnets.training.distributed import several
+
     waiting = library.unfinished(_share(library.runs, config))
     try:
         if several(config):
@@ -173,7 +182,7 @@ def _train_library(named: list[str], arguments: Namespace, config: "TrainConfig"
             for run in waiting:
                 if library.train(run):
                     print(run.folder.generator, flush=True)
-    except (KeyboardInterrupt, SystemExit) as stop:  # Lightning answers a second Ctrl-C by exiting.
+    except KeyboardInterrupt as stop:
         library.write_sheet(draw_missing=False)
         number = stop.exit_code - 128 if isinstance(stop, Interrupted) else signal.SIGINT
         cure = "repeat the command without --overwrite" if arguments.overwrite else "repeat the command"

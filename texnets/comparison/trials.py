@@ -14,6 +14,7 @@ from texnets.comparison.cases import Case, check_distinct, find_cases
 from texnets.comparison.methods import MILESTONES, Method, Task, read_methods
 from texnets.comparison.report import REPORTS, write_reports
 from texnets.data.exemplars import read_exemplar
+from texnets.data.framing import read_mask
 from texnets.errors import DivergedError, TexnetsError
 from texnets.files.atomic import ensure_writable, write_bytes
 from texnets.files.protection import check_free, guarding_inputs, holding
@@ -71,7 +72,9 @@ def _claim(method: Method, task: Task, across: int) -> None:
 
 
 def _working_exemplar(path: Path, config: TrainConfig) -> Tensor:
-    exemplar = read_exemplar(path, config.exemplar_size or WORKING_SIZE)
+    exemplar = read_exemplar(
+        path, config.exemplar_size or WORKING_SIZE, mask=read_mask(config.ignore) if config.ignore else None
+    )
     return flatten(exemplar) if config.flatten else exemplar
 
 

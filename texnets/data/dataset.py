@@ -4,26 +4,28 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from PIL import Image
 from torch import Tensor
 
-from texnets.data.exemplars import Texture, label_of, list_images, name_of
-from texnets.data.framing import Corners, read_mask
+from texnets.data.exemplars import Texture, label_of, name_of
+from texnets.data.framing import MIN_SIDE, framed_mask, read_mask
 from texnets.data.labels import read_labels
-from texnets.data.listing import is_collection, list_pictures, skipping_notes
-from texnets.data.materials import MAX_VALUES, Map, Stack, read_maps, read_photograph
+from texnets.data.listing import MAX_ENTRIES, NAMED_AT_MOST, is_collection, list_pictures, skipping_notes
+from texnets.data.materials import MAX_VALUES, Map, Reading, Stack, read_maps, read_photograph
 from texnets.data.pixel_art import MOST_COLOURS, colours_of
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member
 from texnets.files.encoding import CUT_OUT, UNIT, Encoding
-from texnets.files.reading import ImageSource, over_mean, read_image
+from texnets.files.gamuts import holding_all
+from texnets.files.reading import ImageSource, locate, over_mean, read_image
 from texnets.pictures import quantise
 from texnets.settings.parsing import parse_corners
 
 MAX_TEXTURES = 256
+MOST_CHECKED = 256  # content pictures that are read before training; a step passes over any other that is broken
 
 Group = tuple[str, Sequence[ImageSource | Member]]  # a texture's name, and its photographs
 
@@ -45,6 +47,10 @@ class Dataset:
     @property
     def images(self) -> list[Tensor]:
         return [image for texture in self.textures for image in texture.images]
+
+    @property
+    def names(self) -> list[str]:
+        return [texture.name for texture in self.textures]
 
     @property
     def bits(self) -> list[int]:
@@ -97,6 +103,12 @@ def texture_groups(sources: Sequence[ImageSource]) -> tuple[list[Group], list[st
     return groups, notes
 
 
+def content_pictures(folder: str) -> list[Path]:
+    """The pictures on which a network learns to restyle."""
+    path = locate(folder)
+    return [path / name for name in list_pictures(path, MAX_ENTRIES).pictures] if path.is_dir() else [path]
+
+
 def read_dataset(
     sources: Sequence[ImageSource],
     limit: int,
@@ -107,21 +119,23 @@ def read_dataset(
     ignore: str | None = None,
     labels: str | None = None,
     alpha: bool = True,
-    earlier: bool = False,
+    one_scale: Literal["all", "texture", "none"] = "none",
+    earlier: int | None = None,
 ) -> Dataset:
     """Read every picture, with its longer side at most `limit`. Without `alpha`, photographs give only colour.
 
-    See `read_raster` for `earlier`.
+    `one_scale` says which photographs show one surface, and so are scaled alike. See `read_raster` for `earlier`.
     """
-    pictures = list_images(content) if content else []
-    for path in pictures:
-        read_image(path)  # A broken one is named now, and not an hour into training.
-    points = parse_corners(corners) if corners else None
+    pictures = content_pictures(content) if content else []
+    for path in pictures[:: len(pictures) // MOST_CHECKED + 1]:
+        read_image(path)
+    mask = read_mask(ignore, earlier) if ignore else None
+    how = Reading(limit, parse_corners(corners) if corners else None, mask, earlier)
     if material:
-        if isinstance(sources[0], Image.Image):
-            raise TexnetsError("a material is a folder of maps, not one image.")
+        if isinstance(sources[0], Image.Image) or len(sources) > 1:
+            raise TexnetsError("a material is one folder or zip of maps. Name that alone.")
         groups: list[Group] = [(name_of(sources[0]), [sources[0]])]
-        stacks, notes = [read_maps(sources[0], limit, points, earlier)], list[str]()
+        stacks, notes = [read_maps(sources[0], how)], list[str]()
     else:
         groups, notes = texture_groups(sources)
         files = [file for _, files in groups for file in files]
@@ -129,12 +143,20 @@ def read_dataset(
             raise TexnetsError(
                 f"--corners, --ignore and --labels are for one photograph, and here are {len(files)}. Name one."
             )
-        stacks = _alike(_read_photographs(files, limit, points, earlier), alpha, notes)
+        if one_scale != "all":
+            _check_names([name for name, _ in groups])
+        surfaces: dict[str, Any] = {
+            "all": [files],
+            "texture": [files for _, files in groups],
+            "none": [[file] for file in files],
+        }
+        stacks = _alike(_read_photographs(surfaces["none" if earlier else one_scale], how), alpha, notes, earlier)
+        notes += _scaling_notes(files, stacks)
 
     textures, remaining = [], iter(stacks)
     for name, group in groups:
         own = [next(remaining) for _ in group]
-        ignored = read_mask(ignore, own[0].framing) if ignore else None
+        ignored = None if mask is None else framed_mask(mask, own[0].framing, str(ignore))
         kinds = read_labels(labels, own[0].framing) if labels else None
         images = [stack.image for stack in own]
         textures.append(Texture(name, images, own[0].framing.original_size, ignored, tuple(map(name_of, group)), kinds))
@@ -146,19 +168,42 @@ def read_dataset(
     )
 
 
-def _read_photographs(
-    files: Sequence[ImageSource | Member], limit: int, corners: Corners | None, earlier: bool
-) -> list[Stack]:
-    stacks, values = [], 0
-    for file in files:
-        stacks.append(read_photograph(file, label_of(file), limit, corners, earlier))
-        values += sum(layer.values.numel() for layer in stacks[-1].layers)
-        if values > MAX_VALUES:
-            raise TexnetsError("these images need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
+def _read_photographs(surfaces: Sequence[Sequence[ImageSource | Member]], how: Reading) -> list[Stack]:
+    """Each surface's photographs are scaled as its largest must be."""
+    stacks: list[Stack] = []
+    values = 0
+    for files in surfaces:
+        own = []
+        for file in files:
+            own.append(read_photograph(file, label_of(file), how))
+            values += sum(layer.values.numel() for layer in own[-1].layers)
+            if values > MAX_VALUES:
+                raise TexnetsError("these images need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
+        scale = min(max(each.framing.size) / max(each.framing.original_size) for each in own)
+        for file, stack in zip(files, own):
+            shorter, longer = (round(scale * side) for side in sorted(stack.framing.original_size))
+            if shorter < min(MIN_SIDE, *stack.framing.size):
+                raise TexnetsError(
+                    f"at the scale of the other photographs, {label_of(file)} would be under {MIN_SIDE} px a side. "
+                    "Remove it, or raise --exemplar-size."
+                )
+            is_right = longer == max(stack.framing.size)
+            stacks.append(stack if is_right else read_photograph(file, label_of(file), replace(how, limit=longer)))
     return stacks
 
 
-def _alike(stacks: list[Stack], alpha: bool, notes: list[str]) -> list[Stack]:
+def _scaling_notes(files: Sequence[ImageSource | Member], stacks: Sequence[Stack]) -> list[str]:
+    """For each photograph after the first that was scaled."""
+    scaled = [
+        "{} from {}x{} to {}x{} px".format(name_of(file), *stack.framing.original_size, *stack.framing.size)
+        for file, stack in zip(files[1:], stacks[1:])
+        if stack.framing.size != stack.framing.original_size
+    ]
+    more = f", and {len(scaled) - NAMED_AT_MOST} more" if len(scaled) > NAMED_AT_MOST else ""
+    return [f"Scaled {', '.join(scaled[:NAMED_AT_MOST])}{more}."] if scaled else []
+
+
+def _alike(stacks: list[Stack], alpha: bool, notes: list[str], earlier: int | None) -> list[Stack]:
     """Photographs with the same channels and one encoding, as one generator needs them."""
     with_alpha = sum(len(stack.layers) > 1 for stack in stacks)
     if with_alpha and (not alpha or with_alpha < len(stacks)):
@@ -172,18 +217,17 @@ def _alike(stacks: list[Stack], alpha: bool, notes: list[str]) -> list[Stack]:
     encodings = [stack.layers[0].encoding for stack in stacks]
     if len(set(encodings)) == 1:
         return stacks
-    if any(each.gamut != "srgb" for each in encodings):
-        notes.append("These pictures differ in their colour spaces, so all are clipped to sRGB.")
+    gamut = "srgb" if earlier else holding_all({each.gamut for each in encodings})
     shared = replace(
         max(encodings, key=lambda each: each.bits),
         range=UNIT,
-        gamut="srgb",
+        gamut=gamut,
         grey=all(each.grey for each in encodings),
         one_channel=all(each.one_channel for each in encodings),
     )
     for stack in stacks:
         colour = stack.layers[0]
-        stack.layers[0] = replace(colour, values=colour.encoding.shown(colour.values), encoding=shared)
+        stack.layers[0] = replace(colour, values=colour.encoding.shown(colour.values, gamut), encoding=shared)
     return stacks
 
 
@@ -205,11 +249,9 @@ def _palette(stacks: list[Stack]) -> Tensor | None:
     return None
 
 
-def texture_names(dataset: Dataset) -> list[str]:
-    """The names by which `--texture` will choose, for generators that learn several."""
-    names = [texture.name for texture in dataset.textures]
+def _check_names(names: list[str]) -> None:
+    """Of the textures of one generator, by which `--texture` will choose."""
     if len(names) > MAX_TEXTURES:
         raise TexnetsError(f"found {len(names)} textures; the limit is {MAX_TEXTURES}. Group them in subfolders.")
     if len(set(names)) < len(names):
         raise TexnetsError(f"two textures are named '{max(names, key=names.count)}'. Rename one.")
-    return names

@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -96,8 +97,9 @@ def shrink(image: Tensor, limit: int, label: str, announce: bool = True) -> Tens
     return resize(image, *size)
 
 
-def read_exemplar(source: ImageSource, limit: int, announce: bool = True) -> Tensor:
-    return shrink(read_image(source), limit, label_of(source), announce)
+def read_exemplar(source: ImageSource, limit: int, announce: bool = True, **options: Any) -> Tensor:
+    """`read_image` with these `options`, at the working size."""
+    return shrink(read_image(source, **options), limit, label_of(source), announce)
 
 
 def random_crops(images: list[Tensor], count: int, side: int, random: torch.Generator) -> Tensor:

@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.data import pixel_art
+from texnets.data.painting import read_brightness
 from texnets.data.perspective import Quadrilateral, quadrilateral
 from texnets.data.wrapping import wrapped_in_format_2, wraps
 from texnets.errors import TexnetsError
@@ -54,7 +55,9 @@ class Framing:
     inches: tuple[float, float] | None = None  # the picture's printed size, if its file says
 
     @classmethod
-    def of(cls, colour: Raster, limit: int, corners: Corners | None, label: str, earlier: bool = False) -> "Framing":
+    def of(
+        cls, colour: Raster, limit: int, corners: Corners | None, label: str, earlier: int | None = None
+    ) -> "Framing":
         if corners:
             shape = quadrilateral(corners, colour.size, colour.focal_length)
             check_size(shape.size, f"the part of {label} within --corners")
@@ -67,7 +70,9 @@ class Framing:
                 f"Crop it to at most {MAX_WORKING_SIDE // MIN_SIDE} times as long as it is wide."
             )
         inches = (colour.size[0] / colour.dpi[0], colour.size[1] / colour.dpi[1]) if colour.dpi else None
-        return cls(colour.size, limit, None, (wrapped_in_format_2 if earlier else wraps)(colour.values), is_art, inches)
+        return cls(
+            colour.size, limit, None, (wrapped_in_format_2 if earlier == 2 else wraps)(colour.values), is_art, inches
+        )
 
     @property
     def original_size(self) -> tuple[int, int]:
@@ -122,14 +127,21 @@ def _scale_rows(image: Tensor, width: int, wraps: bool) -> Tensor:
     return scaled
 
 
-def read_mask(path: str, framing: Framing) -> Tensor:
-    """(H, W) at the working size: true where the mask is white, or where scaling mixed that in."""
+def read_mask(path: str, earlier: int | None = None) -> Tensor:
+    """(H, W): true where it is painted. For a run of an `earlier` format only white counts."""
+    if not earlier:
+        return read_brightness(path)[0] > 0.5
     raster = read_raster(path, as_data=True)
-    if not same_shape(raster.size, framing.file_size):
-        sizes = [f"{width}x{height}" for width, height in (raster.size, framing.file_size)]
+    return (raster.values.mean(0, keepdim=True) * (1 if raster.alpha is None else raster.alpha))[0] > 0.5
+
+
+def framed_mask(mask: Tensor, framing: Framing, path: str) -> Tensor:
+    """(H, W) at the working size: true where the mask is, or where scaling mixed that in."""
+    size = mask.shape[1], mask.shape[0]
+    if not same_shape(size, framing.file_size):
+        sizes = [f"{width}x{height}" for width, height in (size, framing.file_size)]
         raise TexnetsError(f"the mask {path} is {sizes[0]} px, but the photograph is {sizes[1]}. Make them equal.")
-    white = raster.values.mean(0, keepdim=True) * (1 if raster.alpha is None else raster.alpha) > 0.5
-    ignored = framing.apply(white.float())[0] > TOUCHED
+    ignored = framing.apply(mask[None].float())[0] > TOUCHED
     kept, side = 1 - float(ignored.float().mean()), min(MIN_SIDE, min(ignored.shape) // 2)
     totals = F.pad(ignored.int().cumsum(0).cumsum(1), (1, 0, 1, 0))
     in_squares = totals[side:, side:] - totals[:-side, side:] - totals[side:, :-side] + totals[:-side, :-side]

@@ -11,10 +11,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.data.framing import Framing, same_shape
+from texnets.data.painting import read_painting
 from texnets.errors import TexnetsError
-from texnets.files.reading import read_image
 
 MOST_KINDS = 16
+BACKGROUNDS = ((0, 0, 0), (255, 255, 255), (128, 128, 128))  # for the kind that a transparent layer leaves unpainted
 SEARCHED = 256  # px along the longer side, at which a map's colours are looked for
 FLAT, FLAT_SIDE = 0.04, 3  # a painted area varies by less than this, over a square of that side
 LEAST_FLAT = 0.25  # of the map
@@ -105,7 +106,7 @@ def check_guide(guide: Tensor, kinds: tuple[Colour, ...]) -> None:
 
 def read_labels(path: str, framing: Framing) -> Labels:
     """At the photograph's working size."""
-    picture = read_image(path)
+    picture = read_painting(path, BACKGROUNDS)
     size = picture.shape[2], picture.shape[1]
     if not same_shape(size, framing.file_size):
         sizes = [f"{width}x{height}" for width, height in (size, framing.file_size)]

@@ -73,13 +73,13 @@ def list_files(source: str | os.PathLike[str]) -> Listing:
     return Listing(pictures, [path for path in visible if path not in pictures])
 
 
-def list_pictures(source: str | os.PathLike[str]) -> Listing:
+def list_pictures(source: str | os.PathLike[str], most: int = MAX_FILES) -> Listing:
     """Like `list_files`, or only the part that `source` names. There must be pictures, and not too many."""
     whole, part = split_part(source)
     root, listing = locate(whole), list_files(whole)
     pictures, others = (files_of(part, listing.pictures, root), []) if part else (listing.pictures, listing.others)
-    if len(pictures) > MAX_FILES:
-        raise TexnetsError(f"{root} holds more than {MAX_FILES} images. Choose a smaller folder.")
+    if len(pictures) > most:
+        raise TexnetsError(f"{root} holds more than {most} images. Choose a smaller folder.")
     if not pictures:
         cures = unreadable(others) or [f"Name a zip in it, such as {path}." for path in others if path.suffix == ".zip"]
         cure = cures[0] if cures else "Add PNG or JPEG files, or name another folder."

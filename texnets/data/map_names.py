@@ -16,8 +16,8 @@ from texnets.files.encoding import DIRECTX, OPENGL
 MAX_MAPS = 32
 # Spellings, in lower case and without separators. The colour comes first, where previews and analysis expect it.
 ROLES = {
-    "colour": "(?:base)?(?:colou?r|albedo)(?:transparency|alpha|opacity)?|coll?|clr|diffuse(?:colou?r)?|diff?|alb"
-    "|basemap|maintex|b?ca?|d",
+    "colour": "(?:base)?(?:colou?r|albedo)(?:transparency|alpha|opacity)?|coll?|clr|diff?|alb"
+    "|diffuse(?:colou?r|original)?|basemap|maintex|b?ca?|d",
     "normal": "(?:normals?|norm?|nrml?|nml|nm|ddn|n)(?:o?gl|dx|opengl|directx)?|(?:gl|dx|opengl|directx)normal",
     "height": "displacement|displace|displ?|height|hgt|bump|h",
     "roughness": "roughness|rough|rgh|r",
@@ -244,6 +244,8 @@ def identify(paths: Sequence[PurePath], label: str) -> MapSet:
             spelling = name.spelling(len(stem))
             kind = name.kind(len(stem)) or Kind("other")
             maps.append(MapFile(name.path, spelling or variant, kind, variant if spelling else ""))
+    if sum(each.kind.role == "colour" for each in maps) > 1:  # Materialize keeps its input beside the edited colour.
+        maps = [replace(each, kind=Kind("other")) if each.name.lower().endswith("original") else each for each in maps]
     maps = _without_copies(maps, skipped, label)
     if len(maps) > MAX_MAPS:
         raise TexnetsError(f"{label} holds {len(maps)} maps, and the limit is {MAX_MAPS}. Remove some.")

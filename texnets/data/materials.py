@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
+from typing import Any
 
 import torch
 from PIL import Image
@@ -17,6 +18,7 @@ from texnets.data.map_names import Kind, MapFile, identify, kind_of, kind_of_fil
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member
 from texnets.files.encoding import CUT_OUT, DIRECTX, OPENGL, UNIT, Encoding, is_cut_out
+from texnets.files.hiding import FAINT, concealed, either, transparent
 from texnets.files.protection import note_input
 from texnets.files.reading import ImageSource, Raster, read_raster
 
@@ -27,6 +29,7 @@ MAX_VALUES = 2**30  # 4 GiB of floats
 COLOURS = ("colour", "emission")  # the roles that are read as a viewer shows them
 SCALARS = ("height", "roughness", "gloss", "metalness", "occlusion", "opacity")
 NEVER_COLOUR = ("normal", "height", "roughness", "occlusion", "packed")  # when they end a lone picture's name
+MOST_HOLES, HOLE_SHARE = 3, 0.25  # a cut-out with so few holes, and so small, may be a photograph with parts erased
 TINT = 0.01  # the mean difference between channels that compression leaves in a grey map
 
 
@@ -55,20 +58,67 @@ class Stack:
         return [(layer.name, layer.role, len(layer.values)) for layer in self.layers]
 
 
-def read_photograph(
-    source: ImageSource | Member, label: str, limit: int, corners: Corners | None = None, earlier: bool = False
-) -> Stack:
+@dataclass(frozen=True)
+class Reading:
+    """How a run reads each of its pictures. See `read_raster` for `mask` and `earlier`."""
+
+    limit: int  # px of the longer side
+    corners: Corners | None = None
+    mask: Tensor | None = None
+    earlier: int | None = None
+
+
+def alpha_hides(kind: Kind | None) -> bool:
+    """Whether a map's alpha is transparency. A name can declare it to be data, such as smoothness."""
+    return kind is None or (kind.role not in NEVER_COLOUR and not kind.layout[3:])
+
+
+def hidden_in(files: Sequence[tuple[ImageSource | Member, str, Kind]], mask: Tensor | None = None) -> Tensor | None:
+    """Where a material, given as each map's file, name and kind, is transparent: by its colour's alpha or its opacity.
+
+    A map that is named a mask may mark anything, so it hides nothing.
+    """
+    hidden = None
+    for number, (source, name, kind) in enumerate(files):
+        if kind.role == "opacity" and name.lower() != "mask":
+            raster = read_raster(source, as_data=True, mask=mask)
+            alpha = raster.alpha  # If it cuts out, then this map is the colour again, with alpha.
+            opacity = alpha if alpha is not None and is_cut_out(alpha) else raster.values
+            hidden = either(hidden, opacity.amax(0) < FAINT)
+        elif number == 0 and alpha_hides(kind):
+            hidden = read_raster(source, as_data=True, alpha_hides=True, mask=mask).hidden
+    if hidden is not None and hidden.all():
+        raise TexnetsError(f"the material of {files[0][0]} is transparent everywhere. Remove its opacity map.")
+    return hidden
+
+
+def read_map(source: ImageSource | Member, kind: Kind, hidden: Tensor | None, **options: Any) -> Raster:
+    """One of a material's files, without what is `hidden`. An opacity map keeps its own values there."""
+    is_colour = kind.role in COLOURS
+    usual: dict[str, Any] = {"as_data": not is_colour, "alpha_hides": is_colour and alpha_hides(kind)}
+    own = {"alpha_hides": True} if kind.role == "opacity" else {"hidden": hidden}
+    return read_raster(source, **usual | options | own)
+
+
+def read_photograph(source: ImageSource | Member, label: str, how: Reading) -> Stack:
     path = None if isinstance(source, Image.Image) else source.path if isinstance(source, Member) else PurePath(source)
     kind = kind_of_file(path) if path else None
-    raster = read_raster(source, as_data=kind is not None and kind.role in NEVER_COLOUR, earlier=earlier)
-    framing, notes = Framing.of(raster, limit, corners, label, earlier), list[str]()
-    layers = _layers(raster, "", Kind("colour"), label, notes)
+    as_data = kind is not None and kind.role in NEVER_COLOUR
+    raster = read_raster(source, as_data=as_data, alpha_hides=alpha_hides(kind), mask=how.mask, earlier=how.earlier)
+    framing, notes = Framing.of(raster, how.limit, how.corners, label, how.earlier), list[str]()
+    if raster.alpha is not None and raster.hidden is not None and _has_a_few_holes(transparent(raster.alpha)):
+        notes.append(f"The holes in {label} are learned too. If they only erase something, give them as --ignore MASK.")
+    layers = _layers(raster, "", Kind("colour"), label, notes, how.earlier)
     return Stack([_framed(layer, framing) for layer in layers], framing, notes)
 
 
-def read_maps(
-    source: str | os.PathLike[str], limit: int, corners: Corners | None = None, earlier: bool = False
-) -> Stack:
+def _has_a_few_holes(clear: Tensor) -> bool:
+    from scipy.ndimage import label
+
+    return float(clear.float().mean()) < HOLE_SHARE and 0 < label(clear.numpy())[1] <= MOST_HOLES
+
+
+def read_maps(source: str | os.PathLike[str], how: Reading) -> Stack:
     """The material in a folder or a zip. Each map is scaled as it is read, so only one is ever held at full size."""
     if not is_collection(source):
         raise TexnetsError(f"--material needs a folder or a zip of maps, and {source} is a file.")
@@ -77,16 +127,20 @@ def read_maps(
         note_input(picture.archive if isinstance(picture, Member) else picture)
     found = identify(list(listing.pictures), os.fspath(source))
     layers, notes, sizes, framing = list[Layer](), list[str](), dict[str, tuple[int, int]](), None
+    files = [(listing.pictures[file.path], file.name, file.kind) for file in found.maps]
+    hidden = None if how.earlier else hidden_in(files, how.mask)
     for file in found.maps:
         origin, label = listing.pictures[file.path], file.path.name
-        raster = read_raster(origin, as_data=file.kind.role not in COLOURS, earlier=earlier)
-        framing = framing or Framing.of(raster, limit, corners, str(origin), earlier)
+        raster = read_map(origin, file.kind, hidden, mask=how.mask, earlier=how.earlier)
+        framing = framing or Framing.of(raster, how.limit, how.corners, str(origin), how.earlier)
         if same_shape(raster.size, framing.file_size):
             framing = framing.covering(raster.size)
         elif (raster.values != raster.values[:, :1, :1]).any():
             raise _misfit(origin, raster.size, found.maps[0], framing.file_size)
         sizes[label] = raster.size
-        layers += [_framed(layer, framing) for layer in _layers(raster, file.name, file.kind, label, notes)]
+        layers += [
+            _framed(layer, framing) for layer in _layers(raster, file.name, file.kind, label, notes, how.earlier)
+        ]
         if sum(len(layer.values) for layer in layers) * math.prod(framing.size) > MAX_VALUES:
             raise TexnetsError(f"the maps of {source} need more than 4 GiB. Use fewer, or a lower --exemplar-size.")
     assert framing
@@ -127,7 +181,7 @@ def _framed(layer: Layer, framing: Framing) -> Layer:
     return replace(layer, values=values)
 
 
-def _layers(raster: Raster, name: str, kind: Kind, label: str, notes: list[str]) -> list[Layer]:
+def _layers(raster: Raster, name: str, kind: Kind, label: str, notes: list[str], earlier: int | None) -> list[Layer]:
     """A file's map, and its alpha if it has one. What is done to them is added to `notes`."""
     values, alpha, encoding, role = raster.values, raster.alpha, raster.encoding, kind.role
     meaning = kind.layout[3:] or ("",)
@@ -136,7 +190,7 @@ def _layers(raster: Raster, name: str, kind: Kind, label: str, notes: list[str])
     notes += [f"{label} {note}" for note in raster.notes]
     if role in COLOURS:
         if alpha is not None and meaning == ("",) and is_cut_out(alpha):
-            values, meaning = _bled(values, alpha), CUT_OUT
+            values, meaning = concealed(values, alpha[0] == 0) if earlier else values, CUT_OUT
         grey = bool((values[1:] == values[:1]).all())
         light = encoding.light or (bool(name) and encoding.bits < 32)  # A lone grey picture may be a height map.
         encoding = replace(encoding, light=light, grey=grey, one_channel=len(values) == 1)
@@ -157,14 +211,6 @@ def _layers(raster: Raster, name: str, kind: Kind, label: str, notes: list[str])
     if alpha is not None:
         layers.append(Layer(f"{name}_alpha".lstrip("_"), "alpha", alpha, Encoding(encoding.bits, layout=meaning)))
     return layers
-
-
-def _bled(colour: Tensor, alpha: Tensor) -> Tensor:
-    """Each hidden pixel takes the nearest visible colour, so that what lay there neither is learned nor fringes."""
-    from scipy.ndimage import distance_transform_edt
-
-    rows, columns = distance_transform_edt((alpha[0] == 0).numpy(), return_distances=False, return_indices=True)
-    return torch.from_numpy(colour.numpy()[:, rows, columns]).contiguous()
 
 
 def _one_channel_if_grey(values: Tensor) -> Tensor:

@@ -16,6 +16,7 @@ from torch import Tensor
 from texnets.data.exemplars import label_of
 from texnets.data.framing import same_shape
 from texnets.data.materials import TINT
+from texnets.data.painting import read_brightness
 from texnets.editing.border import Border, Survey, find_border
 from texnets.editing.common_maps import HEIGHT, Layer, channel_of, common_layers, in_common, lacking_maps, layers_of
 from texnets.editing.filters import scaled
@@ -92,12 +93,12 @@ def _opened(source: GeneratorSource, letter: str, device: str) -> TextureGenerat
 
 
 def _read_guide(source: ImageSource) -> Tensor:
-    """(1, H, W): the stored brightness, laid over black."""
+    """(1, H, W): the stored brightness. On a transparent layer, B lies where it is painted."""
     raster = read_raster(source, as_data=True)
     grey, some = raster.values.mean(0, keepdim=True), raster.values[:, ::4, ::4]
-    if (some - some.mean(0)).abs().amax(0).mean() > COLOURED:
+    if raster.alpha is None and (some - some.mean(0)).abs().amax(0).mean() > COLOURED:
         log.warning("%s is in colour, and only its brightness counts: black for A, white for B.", label_of(source))
-    grey = grey if raster.alpha is None else grey * raster.alpha
+    grey = grey if raster.alpha is None else read_brightness(source)
     guide = grey.sub_(PURE).div_(1 - 2 * PURE).clamp_(0, 1)
     if guide.max() == 0 or guide.min() == 1:
         log.warning(

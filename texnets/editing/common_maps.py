@@ -8,7 +8,7 @@ from torch import Tensor
 
 from texnets.data.materials import PLAIN, Map, encodings_of
 from texnets.files.encoding import Encoding
-from texnets.files.gamuts import GAMUTS, converted, to_light, to_srgb
+from texnets.files.gamuts import GAMUTS, converted, holding_all, to_light, to_srgb
 from texnets.sampling.generator_file import Metadata
 from texnets.sampling.surface import DEFAULTS
 
@@ -52,14 +52,13 @@ def channel_of(layers: list[Layer], key: Key) -> int | None:
 def _holding_both(first: Encoding, second: Encoding) -> Encoding:
     """`first`, with room for the values of `second`. Metres and shares have no common range."""
     ends = (*first.range, *second.range) if first.has_own_units == second.has_own_units else first.range
-    gamuts = {first.gamut, second.gamut} - {"srgb"}
     return replace(
         first,
         bits=max(first.bits, second.bits),
         range=(min(ends), max(ends)),
         grey=first.grey and second.grey,
         one_channel=first.one_channel and second.one_channel,
-        gamut="srgb" if not gamuts else gamuts.pop() if len(gamuts) == 1 else "rec2020",
+        gamut=holding_all({first.gamut, second.gamut}),
     )
 
 

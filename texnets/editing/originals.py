@@ -13,14 +13,14 @@ from torch import Tensor
 
 from texnets.data.exemplars import label_of
 from texnets.data.listing import is_collection, list_pictures, skipping_notes
-from texnets.data.map_names import identify, kind_of_file, looks_like_material
-from texnets.data.materials import COLOURS, NEVER_COLOUR, Map
+from texnets.data.map_names import Kind, identify, kind_of_file, looks_like_material
+from texnets.data.materials import COLOURS, Map, alpha_hides, hidden_in, read_map
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member
 from texnets.files.encoders import Tags
 from texnets.files.encoding import CUT_OUT, Encoding, is_cut_out
 from texnets.files.protection import note_input
-from texnets.files.reading import ImageSource, Raster, locate, read_raster
+from texnets.files.reading import ImageSource, Raster, check_is_a_source, locate
 from texnets.files.writing import image_writer, strips
 from texnets.sampling.map_files import OutputFile
 
@@ -34,15 +34,22 @@ class Original:
 
     source: ImageSource | Member
     name: str  # the ending that its output gets
-    role: str
+    kind: Kind
+    hidden: Tensor | None = None  # where the material is transparent
     profile: bytes | None = None  # if its colours stay in the file's own ICC profile
+
+    @property
+    def role(self) -> str:
+        return self.kind.role
 
     @property
     def label(self) -> str:
         return label_of(self.source)
 
     def read(self) -> Raster:
-        return read_raster(self.source, as_data=self.role not in COLOURS or self.profile is not None)
+        return read_map(
+            self.source, self.kind, self.hidden, as_data=self.role not in COLOURS or self.profile is not None
+        )
 
     def in_own_profile(self) -> "Original":
         """The same file, read so that no conversion changes its numbers."""
@@ -88,16 +95,17 @@ def report(notes: Iterable[str]) -> None:
 
 def find_originals(source: ImageSource) -> list[Original]:
     """A picture, or the maps in a folder or a zip with the colour first."""
+    check_is_a_source(source)
     if isinstance(source, Image.Image):
-        return [Original(source, "", "colour")]
+        return [Original(source, "", Kind("colour"))]
     if not is_collection(source):
         kind = kind_of_file(PurePath(source))
-        return [Original(source, "", kind.role if kind and kind.role in NEVER_COLOUR else "colour")]
+        return [Original(source, "", kind if kind and not alpha_hides(kind) else Kind("colour"))]
     listing = list_pictures(source)
     for picture in listing.pictures.values():  # Those that are skipped are the user's too.
         note_input(picture.archive if isinstance(picture, Member) else picture)
     if len(listing.pictures) == 1:
-        return [Original(next(iter(listing.pictures.values())), "", "colour")]
+        return [Original(next(iter(listing.pictures.values())), "", Kind("colour"))]
     if not looks_like_material(list(listing.pictures)):
         raise TexnetsError(
             f"the pictures in {source} are not named as one material's maps, such as wall_color and wall_normal. "
@@ -105,7 +113,9 @@ def find_originals(source: ImageSource) -> list[Original]:
         )
     found = identify(list(listing.pictures), str(source))
     report(skipping_notes(listing.others, found.skipped))
-    return [Original(listing.pictures[each.path], each.name, each.kind.role) for each in found.maps]
+    files = [(listing.pictures[each.path], each.name, each.kind) for each in found.maps]
+    hidden = hidden_in(files)
+    return [Original(*file, hidden) for file in files]
 
 
 def planes_of(raster: Raster) -> list[Tensor]:

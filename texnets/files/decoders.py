@@ -211,6 +211,9 @@ def _tiff(file: IO[bytes], name: str) -> Decoded | None:
         page = tiff.pages.first
         _check_size(page.imagewidth, page.imagelength * page.imagedepth, name, page.samplesperpixel)
         _check_size(page.tilewidth, page.tilelength, name, page.samplesperpixel)
+        if page.photometric == PHOTOMETRIC.CIELAB and page.bitspersample == 16:  # Pillow converts Lab at 8 bits.
+            levels = (page.asarray()[..., :3] >> 8).astype(np.uint8).tobytes()
+            return from_pillow(Image.frombytes("LAB", (page.imagewidth, page.imagelength), levels), name)
         plain = page.photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
         if not plain or not isinstance(page.bitspersample, int) or page.bitspersample == 1:
             return None
@@ -306,6 +309,7 @@ def _heic(file: IO[bytes], name: str) -> Decoded:
 def _psd(file: IO[bytes], header: bytes, name: str) -> Decoded:
     """The flattened picture that Photoshop stores beside the layers."""
     from psd_tools import PSDImage
+    from psd_tools.api.utils import has_transparency
     from psd_tools.constants import ColorMode, Resource
 
     channels, height, width = struct.unpack_from(">HII", header, 12)
@@ -321,10 +325,9 @@ def _psd(file: IO[bytes], header: bytes, name: str) -> Decoded:
         assert picture
         return replace(from_pillow(picture, name), profile=None, dpi=dpi)  # psd-tools has applied it.
     pixels = np.asarray(document.numpy())[..., : colours + 1]
+    facts: dict[str, Any] = {"format": "PSD", "dpi": dpi, "has_alpha": has_transparency(document)}  # not a selection
     if document.depth == 32:
-        return Decoded(pixels, None, gamma=1, format="PSD", dpi=dpi)
+        return Decoded(pixels, None, gamma=1, **facts)
     white = 2**document.depth - 1
     integers = (pixels.clip(0, 1) * white).round().astype(np.min_scalar_type(white))
-    return Decoded(
-        integers, white, profile=document.image_resources.get_data(Resource.ICC_PROFILE), format="PSD", dpi=dpi
-    )
+    return Decoded(integers, white, profile=document.image_resources.get_data(Resource.ICC_PROFILE), **facts)

@@ -48,12 +48,12 @@ class Encoding:
         """`values` for a file of integers: light clips at white, and other ranges span black to white."""
         return values if self.range == UNIT or self.has_own_units else self.restored(values).clamp(0, 1)
 
-    def shown(self, values: Tensor) -> Tensor:
-        """(C, H, W) `values` for a viewer that knows only sRGB."""
+    def shown(self, values: Tensor, gamut: Gamut = "srgb") -> Tensor:
+        """(C, H, W) `values` for a viewer that knows only this gamut."""
         values = self.in_unit_range(values)
-        if self.gamut == "srgb" or len(values) != 3:
+        if self.gamut == gamut or len(values) != 3:
             return values
-        return to_srgb(converted(to_light(values), GAMUTS[self.gamut], GAMUTS["srgb"])).clamp(max=1)
+        return to_srgb(converted(to_light(values), GAMUTS[self.gamut], GAMUTS[gamut])).clamp(max=1)
 
 
 def is_cut_out(alpha: Tensor) -> bool:

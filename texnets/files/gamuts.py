@@ -76,3 +76,9 @@ def icc_profile(gamut: Gamut, linear: bool = False) -> bytes:
     shape = {"gamma": 1.0} if linear else {"transferfunction": curve}
     profile = imagecodecs.cms_profile("rgb", whitepoint=(*white, 1), primaries=primaries, **shape)  # type: ignore[arg-type]
     return profile[:24] + bytes([7, 208, 0, 1, 0, 1]) + bytes(6) + profile[36:]  # a fixed date, so that files repeat
+
+
+def holding_all(gamuts: set[Gamut]) -> Gamut:
+    """Every other gamut holds sRGB, and Rec. 2020 holds them all."""
+    wide = gamuts - {"srgb"}
+    return "rec2020" if len(wide) > 1 else next(iter(wide), "srgb")

@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from texnets.files.archives import Member
 from texnets.files.colour import Colours, as_shown, without_tags
 from texnets.files.decoders import Decoded, decode, from_pillow, too_large
 from texnets.files.encoding import UNIT, Depth, Encoding, is_cut_out
+from texnets.files.gamuts import Gamut
+from texnets.files.hiding import concealed, either, has_only_a_soft_edge, transparent
 from texnets.files.parts import split_part
 from texnets.files.protection import note_input
 
@@ -56,6 +59,7 @@ class Raster:
     holes: int = 0  # values that were not numbers, and were filled
     dpi: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()  # on its colours; each goes on from the file's name
+    hidden: Tensor | None = None  # where `values` were replaced, since a mask or transparency hid them
 
     @property
     def size(self) -> tuple[int, int]:
@@ -78,17 +82,33 @@ def locate(source: str | os.PathLike[str]) -> Path:
     return Path(text).expanduser()
 
 
-def read_image(source: ImageSource, *, as_data: bool = False) -> Tensor:
-    """The picture that a viewer shows, as (3, H, W) sRGB in [0, 1].
+def check_is_a_source(source: object) -> None:
+    if not isinstance(source, str | os.PathLike | Image.Image | Member):
+        raise TexnetsError(
+            f"cannot read a picture from {type(source).__name__}. Give a path or a PIL.Image, as Image.fromarray makes."
+        )
 
-    A cut-out is laid over its mean visible colour, and an alpha channel that holds data is left out.
-    `as_data` skips the colour profile and gamma, for maps whose values are not colours.
+
+def stated_size(source: ImageSource) -> tuple[int, int] | None:
+    """From the header alone, if Pillow knows the format. Width and height may be swapped."""
+    check_is_a_source(source)
+    if isinstance(source, Image.Image):
+        return source.size
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(locate(source)) as picture:
+            return picture.size
+    except (OSError, ValueError, Image.DecompressionBombError):  # Reading it names any fault.
+        return None
+
+
+def read_image(source: ImageSource, *, mask: Tensor | None = None, gamut: Gamut = "srgb") -> Tensor:
+    """The picture that a viewer shows, as (3, H, W) in [0, 1], without what a `mask` hides.
+
+    A cut-out is laid over its mean visible colour, and any other alpha channel is left out.
     """
-    raster = read_raster(source, as_data=as_data)
-    image, alpha = raster.encoding.shown(raster.values).expand(3, -1, -1), raster.alpha
-    if alpha is None or not alpha.any() or not is_cut_out(alpha):
-        return image.contiguous()
-    return over_mean(image, alpha)
+    raster = read_raster(source, mask=mask)
+    image, alpha = raster.encoding.shown(raster.values, gamut).expand(3, -1, -1), raster.alpha
+    return image.contiguous() if alpha is None or not is_cut_out(alpha) else over_mean(image, alpha)
 
 
 def over_mean(image: Tensor, alpha: Tensor) -> Tensor:
@@ -96,10 +116,29 @@ def over_mean(image: Tensor, alpha: Tensor) -> Tensor:
     return image * alpha + visible * (1 - alpha)
 
 
-def read_raster(source: ImageSource | Member, *, as_data: bool = False, earlier: bool = False) -> Raster:
-    """`earlier` reads colours as format 2 did: in sRGB, and with no tags but ICC profiles and gamma."""
+def read_raster(
+    source: ImageSource | Member,
+    *,
+    as_data: bool = False,
+    alpha_hides: bool | None = None,
+    mask: Tensor | None = None,
+    hidden: Tensor | None = None,
+    earlier: int | None = None,
+) -> Raster:
+    """All that a file shows. What is hidden is replaced here, so that nothing later can show it.
+
+    Args:
+        as_data: Skip the colour profile and gamma, for maps whose values are not colours.
+        alpha_hides: Whether its alpha is transparency, as it is by default for a colour, and not data.
+        mask: True where the user has left out all of the picture, alpha too. It may have another size.
+        hidden: True where another map makes the picture transparent.
+        earlier: The format, 2 or 3, of a run that must go on reading its photograph as it did.
+    """
+    check_is_a_source(source)
+    alpha_hides = not as_data if alpha_hides is None else alpha_hides
+    interpret = partial(_interpret, as_data=as_data, hiding=_Hiding(alpha_hides, mask, hidden), earlier=earlier)
     if isinstance(source, Image.Image):
-        return _interpret(from_pillow(source, "the image"), "the image", as_data, earlier)
+        return interpret(from_pillow(source, "the image"), "the image")
     file = source if isinstance(source, Member) else locate(source)
     suffix = (file.path if isinstance(file, Member) else file).suffix.lower()
     if isinstance(file, Path) and not file.is_file():
@@ -121,20 +160,43 @@ def read_raster(source: ImageSource | Member, *, as_data: bool = False, earlier:
         cause = "it is damaged or cut short" if isinstance(error, LookupError) else first_line(error)
         cause = "its format is not known" if isinstance(error, Image.UnidentifiedImageError) else cause
         raise TexnetsError(f"cannot read {file} as an image ({cause}). Save it again as PNG or JPEG.") from error
-    return _interpret(decoded, str(file), as_data, earlier)
+    return interpret(decoded, str(file))
 
 
-def _interpret(decoded: Decoded, name: str, as_data: bool, earlier: bool) -> Raster:
-    decoded = without_tags(decoded) if earlier else decoded
+@dataclass(frozen=True)
+class _Hiding:
+    by_alpha: bool
+    mask: Tensor | None
+    hidden: Tensor | None
+
+    def apply(self, values: Tensor, alpha: Tensor | None) -> tuple[Tensor, Tensor | None, Tensor | None]:
+        """The values and alpha without what is hidden, and where that was."""
+        hidden = either(self.mask, self.hidden)
+        covers_alpha = self.mask if self.by_alpha else hidden
+        if alpha is not None and covers_alpha is not None:
+            alpha = concealed(alpha, covers_alpha)
+        if alpha is not None and (alpha.min() == 1 or (self.by_alpha and has_only_a_soft_edge(alpha))):
+            alpha = None
+        if alpha is not None and self.by_alpha:
+            hidden = either(hidden, transparent(alpha))
+        return values if hidden is None else concealed(values, hidden), alpha, hidden
+
+
+def _interpret(decoded: Decoded, name: str, as_data: bool, hiding: _Hiding, earlier: int | None) -> Raster:
+    decoded = without_tags(decoded) if earlier == 2 else decoded
+    decoded = replace(decoded, has_alpha=True) if earlier and decoded.format == "PSD" else decoded
     if decoded.window:
         decoded = replace(decoded, pixels=decoded.pixels[decoded.window])
     if not decoded.pixels.size:
         raise TexnetsError(f"{name} has no pixels. Save it again as PNG or JPEG.")
-    colours = 1 if decoded.pixels.shape[2] < 3 or (decoded.grey and not earlier) else 3
-    values, holes = _finite(_numbers(decoded.pixels[..., :colours], decoded), name, decoded)
-    alpha = _alpha(decoded, colours, name, as_data)
+    colours = 1 if decoded.pixels.shape[2] < 3 or (decoded.grey and earlier != 2) else 3
+    values, hidden = _numbers(decoded.pixels[..., :colours], decoded), None
+    alpha = _alpha(decoded, colours, name, hiding.by_alpha)
+    values, holes = _finite(values, name, decoded)
     if alpha is not None and decoded.premultiplied and not as_data and (decoded.white or is_cut_out(alpha)):
         values = torch.where(alpha > 0, values / alpha, values).clamp(max=max(float(values.max()), 1))
+    if not earlier:
+        values, alpha, hidden = hiding.apply(values, alpha)
 
     bits: Depth = 32 if decoded.white is None else 8 if decoded.white <= 255 else 16
     encoding = Encoding(bits, float_suffix=".exr" if decoded.format == "EXR" else ".tif")
@@ -142,7 +204,7 @@ def _interpret(decoded: Decoded, name: str, as_data: bool, earlier: bool) -> Ras
     measured = bits == 32 and _range(values) != UNIT and bool((values == values[:1]).all())
     shown = Colours(values)
     if not as_data and not measured:
-        shown = as_shown(values.float(), decoded, wide=not earlier)
+        shown = as_shown(values.float(), decoded, wide=earlier != 2)
         light = bool(decoded.gamma or decoded.profile) if bits == 32 else colours == 3
         values, encoding = shown.values, replace(encoding, light=light, gamut=shown.gamut)
     if bits == 32:
@@ -153,7 +215,7 @@ def _interpret(decoded: Decoded, name: str, as_data: bool, earlier: bool) -> Ras
         values, encoding = ((values - low) / (high - low)).float(), replace(encoding, range=(low, high))
     turned = ORIENTATIONS.get(decoded.orientation, (False,))[0]
     dpi = decoded.dpi[::-1] if decoded.dpi and turned else decoded.dpi
-    return Raster(values, alpha, encoding, decoded.focal_length, holes, dpi, shown.notes)
+    return Raster(values, alpha, encoding, decoded.focal_length, holes, dpi, shown.notes, hidden)
 
 
 def _numbers(pixels: np.ndarray, decoded: Decoded) -> Tensor:
@@ -187,12 +249,12 @@ def _range(values: Tensor) -> tuple[float, float]:
     return (low, high) if low < high else (min(low, 0), max(high, 0))
 
 
-def _alpha(decoded: Decoded, colours: int, name: str, as_data: bool) -> Tensor | None:
+def _alpha(decoded: Decoded, colours: int, name: str, hides: bool) -> Tensor | None:
     if decoded.pixels.shape[2] == colours or not decoded.has_alpha:
         return None
     alpha = _numbers(decoded.pixels[..., colours : colours + 1], decoded).nan_to_num().clamp(0, 1).float()
     if alpha.min() == 1 or (alpha.max() == 0 and decoded.format in UNUSED_ALPHA):
         return None
-    if alpha.max() == 0 and not as_data:
+    if hides and transparent(alpha).all():
         raise TexnetsError(f"{name} is fully transparent. Remove its alpha channel.")
     return alpha

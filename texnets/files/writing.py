@@ -65,6 +65,8 @@ def _encoder(
         return STREAMED[suffix](file, shape, dtype, tags)
     kind = IN_MEMORY[suffix]
     options: dict[str, Any] = {"quality": QUALITY} if kind in ("JPEG", "WEBP") else {}
+    if kind == "JPEG" and lossless:
+        options = {"quality": 100, "subsampling": "4:4:4"}
     if kind == "WEBP":
         options |= {"lossless": lossless, "exact": True}  # It would otherwise drop the colours under alpha.
     return encoders.pillow(file, shape, kind, options, tags)
@@ -82,7 +84,7 @@ def image_writer(
 ) -> Iterator[Callable[[Tensor], None]]:
     """Yields a function that takes the picture's (channels, rows, width) bands from top to bottom.
 
-    Integers span [0, 1], and floats are written as they come. `lossless` matters only to WebP.
+    Integers span [0, 1], and floats are written as they come. `lossless` is as near to that as JPEG can be.
     """
     floats = holds_floats(path, bits)
     shape, dtype = (size[1], size[0], channels), np.dtype(f"{'f' if floats else 'u'}{bits // 8}")

@@ -34,16 +34,20 @@ def _spots(size: Pair, side: float, seed: int) -> Tensor:
     return torch.special.ndtr(normal)
 
 
+def check_area(network: Quilt, area: Pair) -> None:
+    if area[0] * area[1] > LARGEST_AREA * network.step**2:
+        side = math.isqrt(LARGEST_AREA) * network.step
+        raise TexnetsError(f"this generator's guided pictures are limited to {side}x{side} px. Lower --size.")
+
+
 class Guided(Generator):
     """Shows the (3, H, W) `guide` over `area` px, and `wraps` or not along each axis. It is laid out on the CPU."""
 
     def __init__(self, network: Quilt, guide: Tensor, area: Pair, wraps: tuple[bool, bool], seed: int) -> None:
         super().__init__()
         check_guide(guide, network.kinds)
+        check_area(network, area)
         step = network.step
-        if area[0] * area[1] > LARGEST_AREA * step**2:
-            side = math.isqrt(LARGEST_AREA) * step
-            raise TexnetsError(f"this generator's guided pictures are limited to {side}x{side} px. Lower --size.")
         self.network, self.channels, self.chunk = network, network.channels, network.chunk
         survey = network.survey()
         self.guide, self.seed, self.exemplar = guide, seed, Exemplar(survey, network.labels.cpu())

@@ -87,11 +87,12 @@ def check_tasks(devices: int, nodes: int) -> None:
 
 
 def stop_signals() -> list[signal.Signals]:
-    """The requests to save and stop. SIGUSR1, SLURM's usual warning of the time limit, is one unless it is in use."""
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL:
-        numbers.append(signal.SIGUSR1)
-    return numbers
+    """The requests to save and stop.
+
+    SLURM's warning (SIGUSR1) and a terminal's closing (SIGHUP) count, unless they are in use or ignored.
+    """
+    optional = [] if sys.platform == "win32" else [signal.SIGUSR1, signal.SIGHUP]
+    return [signal.SIGINT, signal.SIGTERM, *(each for each in optional if signal.getsignal(each) == signal.SIG_DFL)]
 
 
 def environment_alone() -> dict[str, str]:

@@ -1,15 +1,17 @@
 """The pictures of one iterative run, and the same problem at a coarser scale."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from texnets.analysis.lighting import flatten
 from texnets.data.exemplars import MIN_SIDE, read_exemplar
+from texnets.data.painting import read_brightness
 from texnets.errors import TexnetsError
-from texnets.files.reading import ImageSource, read_image
+from texnets.files.gamuts import Gamut, holding_all
+from texnets.files.reading import ImageSource, read_image, read_raster
 from texnets.iterative.starts import starting_image
 from texnets.pictures import resize
 from texnets.runtime import random_stream
@@ -33,13 +35,14 @@ class Problem:
     content: Tensor | None = None
     mask: Tensor | None = None
     known: Tensor | None = None
+    gamut: Gamut = "srgb"
 
     def coarser(self, level: int) -> "Problem":
         def halve(image: Tensor) -> Tensor:
             return resize(image, *(math.ceil(side / 2**level) for side in (image.shape[2], image.shape[1])))
 
-        extras = [None if image is None else halve(image) for image in (self.content, self.mask, self.known)]
-        return Problem(halve(self.exemplar), halve(self.start), *extras)
+        content, mask, known = (None if each is None else halve(each) for each in (self.content, self.mask, self.known))
+        return Problem(halve(self.exemplar), halve(self.start), content, mask, known)
 
     def picture(self, pixels: Tensor) -> Tensor:
         image = pixels.clamp(0, 1)
@@ -61,20 +64,27 @@ def enlarge(image: Tensor, like: Tensor, tile: bool) -> Tensor:
 
 
 def read_problem(source: ImageSource, config: OptimizeConfig) -> Problem:
+    """In the gamut that holds the colours of the exemplar and of any content picture."""
+    gamut = holding_all({read_raster(each).encoding.gamut for each in (source, *filter(None, [config.content]))})
+    return replace(_read_in(gamut, source, config), gamut=gamut)
+
+
+def _read_in(gamut: Gamut, source: ImageSource, config: OptimizeConfig) -> Problem:
     size = parse_size(config.size) if config.size else None
     limit = config.exemplar_size or (INPAINTING_SIZE if config.mask and not config.content else WORKING_SIZE)
-    exemplar = read_exemplar(source, limit)
+    mask = read_brightness(config.mask) if config.mask else None
+    replaced = None if mask is None else mask[0] > 1 - TOUCHED
+    exemplar = read_exemplar(source, limit, mask=None if config.content else replaced, gamut=gamut)
     if config.flatten:
         exemplar = flatten(exemplar)
-    base = read_image(config.content) if config.content else exemplar
+    base = read_image(config.content, mask=replaced, gamut=gamut) if config.content else exemplar
     size = size or (base.shape[2], base.shape[1])
     if size[0] * size[1] > MAX_PIXELS:
         raise TexnetsError(
             f"{size[0]}x{size[1]} px is past optimize's limit of 2048x2048. Lower --size, or train a generator."
         )
     random = random_stream(config.seed, "start")
-    if config.mask:
-        mask = read_image(config.mask, as_data=True).mean(0, keepdim=True)
+    if mask is not None:
         if abs(mask.shape[2] / mask.shape[1] / (base.shape[2] / base.shape[1]) - 1) > SHAPE_TOLERANCE:
             raise TexnetsError(f"the mask {config.mask} has another shape than the picture. Give it the same size.")
         if not config.content and size != (base.shape[2], base.shape[1]):

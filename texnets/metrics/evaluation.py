@@ -12,7 +12,7 @@ from texnets import metrics
 from texnets.data.exemplars import label_of, list_images, random_crops, shrink
 from texnets.errors import TexnetsError, WeightsError, unknown
 from texnets.features import CLASSIFIERS
-from texnets.files.reading import ImageSource, read_image
+from texnets.files.reading import ImageSource, check_is_a_source, read_image
 from texnets.metrics.far_view import Builders, FarView, build_metrics
 from texnets.metrics.sample_mean import centre
 from texnets.metrics.scale import working_size
@@ -89,6 +89,7 @@ def evaluate(
     listed = list(samples) if isinstance(samples, Sequence) and not isinstance(samples, str) else [samples]
     sources: list[ImageSource] = []
     for source in listed:
+        check_is_a_source(source)
         sources += [source] if isinstance(source, Image.Image) else list_images(source)
     if not sources:
         raise TexnetsError("there are no samples to evaluate. Give at least one picture.")

@@ -14,7 +14,7 @@ ADDED_OPTIONS: dict[str, Values] = {  # with the values that format 1 had in eff
 
 def config(settings: Values) -> Values:
     generator = ADDED_OPTIONS.get(settings["model"], {}) | settings["generator"]
-    method = {"critic": "pixels", "colour": False} if settings["model"] == "multiclass" else {}
+    method = {"critic": "pixels", "colour": False, "patch": 64} if settings["model"] == "multiclass" else {}
     return settings | {"generator": generator, "method": method | settings["method"]}
 
 

@@ -13,6 +13,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
 from texnets import migrations
+from texnets.data.listing import list_pictures
 from texnets.errors import TexnetsError, first_line, unknown
 from texnets.files.atomic import write_bytes
 from texnets.files.encoding import Encoding
@@ -27,6 +28,7 @@ from texnets.settings.schema import Level, options_for
 
 FILE_NAME = "generator.safetensors"
 CONFIG_NAME = "config.yaml"  # beside it, in a run's folder
+RUN_FILES = (FILE_NAME, CONFIG_NAME, "last.ckpt", "working-exemplar.npz", "sample.png", "corrections.png", "labels.png")
 _PACKAGE = Path(__file__).parents[1]
 
 Dots = Annotated[float, Field(gt=0, lt=10**8)]
@@ -164,8 +166,12 @@ def note_generator(path: Path) -> None:
     with suppress(TexnetsError, TypeError, KeyError, OSError):
         stored = read_config(path.with_name(CONFIG_NAME))
         if migrations.is_written_by_a_run(stored):
-            for each in (path.with_name(CONFIG_NAME), path.with_name("last.ckpt"), *stored["exemplars"]):
+            sources = [*stored["exemplars"], *filter(None, map(stored.get, ("ignore", "labels")))]
+            for each in (*map(path.with_name, RUN_FILES), *sources):
                 note_input(each)
+            for folder in filter(os.path.isdir, sources):
+                for name in list_pictures(folder).pictures:
+                    note_input(Path(folder, name))
 
 
 def read_artifact(source: str | os.PathLike[str], as_input: bool = True) -> Artifact:

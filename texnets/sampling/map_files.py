@@ -38,6 +38,11 @@ PACKS = {  # each one's name, and what its channels hold
 }
 
 
+def file_name(text: str) -> str:
+    """A part of a file's name, with no dot or separator."""
+    return re.sub(r"[^\w+-]", "_", text)[:100]
+
+
 def finished_maps(strip: Tensor, metadata: Metadata) -> list[Tensor]:
     """A few rows that the network drew, cut into maps: normals of length 1, grey without tint, and the palette."""
     if metadata.palette:
@@ -156,7 +161,8 @@ def plan_files(
         files[-1].green_flipped = bool(turning) and encoding.directx != (turning == "directx")
     if pack is not None:
         packed = _packed_file(path, metadata, size, bits, pack)
-        files = [file for file in files if file.path.stem.lower() != packed.path.stem.lower()] + [packed]
+        # A map of that name is that packing already, and may hold more: height in alpha, or a detail mask.
+        files += [] if any(file.path.stem.lower() == packed.path.stem.lower() for file in files) else [packed]
     check_free(file.path for file in files if file.path != path)  # The user named that one, and no other.
     return files
 
@@ -173,9 +179,8 @@ def write_files(
         writers = []
         for file in files:
             channels = 4 if file.alpha else file.channels
-            writer = image_writer(
-                file.path, size, channels, file.bits, lossless=bool(metadata.palette), tags=Tags(file.gamut, dpi)
-            )
+            exact = bool(metadata.palette) or not file.encoding.light  # Data has no chroma to spare.
+            writer = image_writer(file.path, size, channels, file.bits, lossless=exact, tags=Tags(file.gamut, dpi))
             writers.append(stack.enter_context(writer))
         for band in bands:
             for strip in strips(band):

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,21 +12,24 @@ import torch
 from PIL import Image
 from torch import Tensor
 
+from texnets.data.framing import same_shape
 from texnets.data.materials import encodings_of
+from texnets.data.painting import read_painting
 from texnets.errors import TexnetsError, unknown
 from texnets.files.atomic import ensure_writable
 from texnets.files.protection import check_free, guarding_inputs
-from texnets.files.reading import ImageSource, read_image
+from texnets.files.reading import ImageSource, stated_size
 from texnets.files.writing import MAX_SIDE_IN_MEMORY, strips
 from texnets.generators import Generator, Plane, Quilt
-from texnets.generators.guided import Guided
+from texnets.generators.guided import Guided, check_area
 from texnets.hardware.memory import sampling_chunk
-from texnets.pictures import quantise, resize
+from texnets.pictures import quantise
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime
-from texnets.sampling.generator_file import FILE_NAME, Artifact, is_generator, read_artifact, write_artifact
-from texnets.sampling.map_files import finished_maps, plan_files, report_clipping, write_files
+from texnets.sampling.generator_file import FILE_NAME, Artifact, Metadata, is_generator, read_artifact, write_artifact
+from texnets.sampling.map_files import file_name, finished_maps, plan_files, report_clipping, write_files
 from texnets.sampling.rendering import View, bands, better_view, tile_stretch
+from texnets.sampling.restyling import Content, frame_paths
 from texnets.settings.parsing import (
     MAX_SIDE,
     MAX_ZOOM,
@@ -42,6 +46,20 @@ log = logging.getLogger(__name__)
 DEFAULT_SIZE = 512
 STRIP_LENGTH = 4  # widths, unless a size is given
 LARGE_STRETCH = 0.05
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    """A request that was checked. The drawing happens as its bands are read."""
+
+    view: View
+    bands: Iterator[Tensor]
+    metadata: Metadata
+
+    def maps(self) -> Iterator[list[Tensor]]:
+        """A few rows at a time."""
+        _check_fits_memory(self.view.size)
+        return (finished_maps(strip, self.metadata) for band in self.bands for strip in strips(band))
 
 
 class TextureGenerator:
@@ -68,16 +86,15 @@ class TextureGenerator:
 
         Options: `origin` (x, y) on the seed's plane; `scale`, 0.5 for twice the area's side; `tile`, or
         `tile_axis` "x" or "y"; `texture`, a name, a blend or a transition "a..b"; `content`, a picture
-        to restyle; `guide`, a picture in the colours of the labels; `progress`.
+        to restyle, which is scaled to fit within `size`; `guide`, a picture in the colours of the labels; `progress`.
         A strip fills the picture's width, unless a scale or an origin across it is given.
         """
-        view, drawn = self._bands(size, seed, **options)
-        _check_fits_memory(view.size)
-        metadata = self._metadata
+        drawing = self._drawing(size, seed, **options)
+        view, metadata, drawn = drawing.view, drawing.metadata, drawing.maps()
         encoding = encodings_of(metadata.maps, metadata.encodings)[0]
         has_alpha = [role for _, role, _ in metadata.maps[1:2]] == ["alpha"]
         picture, top = Image.new("RGBA" if has_alpha else "RGB", view.size), 0
-        for colour, *rest in self._finished(drawn):
+        for colour, *rest in drawn:
             pixels = torch.cat([encoding.shown(colour), rest[0]]) if has_alpha else encoding.shown(colour)
             picture.paste(Image.fromarray(quantise(pixels)), (0, top))
             top += colour.shape[1]
@@ -88,9 +105,7 @@ class TextureGenerator:
 
     def sample_tensor(self, size: Size | None = None, seed: int = 0, **options: Any) -> Tensor:
         """Like `sample`, as a float (C, H, W) tensor in [0, 1] with every channel."""
-        view, drawn = self._bands(size, seed, **options)
-        _check_fits_memory(view.size)
-        return torch.cat([torch.cat(maps) for maps in self._finished(drawn)], 1)
+        return torch.cat([torch.cat(maps) for maps in self._drawing(size, seed, **options).maps()], 1)
 
     @guarding_inputs()
     def write(
@@ -102,6 +117,7 @@ class TextureGenerator:
         bits: int | None = None,
         normals: str | None = None,
         pack: str | None = None,
+        progress: bool = False,
         **options: Any,
     ) -> list[Path]:
         """Like `sample`, straight to a file, and returns the files written.
@@ -109,10 +125,21 @@ class TextureGenerator:
         A material's maps go beside `path`, each named by `path`'s stem and the map's own name. Each keeps
         its exemplar's depth, as far as the format allows; if `path` has no suffix, each gets one that does.
         `normals` is "opengl" or "directx", and `pack` adds a file of packed maps: "orm", or Unity's mask map, "unity".
+        With a folder as `content`, `path` is a folder too, and gets each of its pictures restyled.
         """
-        view, drawn = self._bands(size, seed, **options)
-        files = plan_files(Path(path).expanduser(), self._metadata, view.size, bits, normals, pack)
-        write_files(files, self._metadata, view.size, drawn, view.scale)
+        if isinstance(folder := options.get("content"), str | os.PathLike) and os.path.isdir(
+            os.path.expanduser(folder)
+        ):
+            frames = frame_paths(folder, Path(path).expanduser(), f"{file_name(self._metadata.name)}-{{}}-{seed}")
+            with progress_bar("Restyling", progress) as report:
+                written = []
+                for done, (frame, target) in enumerate(frames.items()):
+                    report(done / len(frames), frame.name)
+                    written += self.write(target, size, seed, bits=bits, **{**options, "content": frame})
+            return written
+        drawing = self._drawing(size, seed, progress=progress, **options)
+        files = plan_files(Path(path).expanduser(), drawing.metadata, drawing.view.size, bits, normals, pack)
+        write_files(files, drawing.metadata, drawing.view.size, drawing.bands, drawing.view.scale)
         return [file.path for file in files]
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -125,10 +152,7 @@ class TextureGenerator:
         write_artifact(target, Artifact(self.network, self._metadata))
         return target
 
-    def _finished(self, drawn: Iterator[Tensor]) -> Iterator[list[Tensor]]:
-        return (finished_maps(strip, self._metadata) for band in drawn for strip in strips(band))
-
-    def _bands(
+    def _drawing(
         self,
         size: Size | None,
         seed: int,
@@ -141,16 +165,17 @@ class TextureGenerator:
         content: ImageSource | None = None,
         guide: ImageSource | None = None,
         progress: bool = False,
-    ) -> tuple[View, Iterator[Tensor]]:
-        """Check a request now; the drawing happens as the bands are read."""
+    ) -> _Drawing:
         network, wraps, corner = self.network, _wrapping(tile, tile_axis), parse_origin(origin)
         scale = None if scale is None else parse_scale(scale)
-        picture, painted = self._content(content, any(wraps) or scale not in (None, 1)), self._guide(guide, corner)
-        given = painted if picture is None else picture
-        sides = parse_size(size) if size is not None else self._usual_size(given)
-        if picture is not None:
+        restyled, picture = self._content(content, any(wraps) or scale not in (None, 1)), None
+        asked = None if size is None else parse_size(size)
+        painted = self._guide(guide, corner, asked, scale or 1)
+        sides = restyled.size_within(asked) if restyled else asked or self._usual_size(painted)
+        if restyled:
             _check_fits_memory(sides)
-            picture = resize(picture, *sides)
+            restyled = restyled.resized(sides)
+            picture = restyled.colour
         if scale is None:
             scale = self._usual_scale(sides, corner) if painted is None else 1
         view = View(sides, corner, scale, wraps, hard_edges=bool(self._metadata.palette))
@@ -176,7 +201,9 @@ class TextureGenerator:
             with progress_bar(f"Seed {seed}", progress and math.prod(max(sides, view.area)) > 1024**2) as report:
                 yield from bands(network, plane, view, report)
 
-        return view, draw()
+        if restyled:
+            return _Drawing(view, restyled.with_alpha(draw()), restyled.describe(self._metadata))
+        return _Drawing(view, draw(), self._metadata)
 
     def _usual_size(self, picture: Tensor | None) -> tuple[int, int]:
         if picture is not None:
@@ -196,7 +223,9 @@ class TextureGenerator:
         log.info("The strip is scaled from %d to %d px across; with --scale it repeats.", width, size[1 - along])
         return min(max(size[1 - along] / width, 1 / MAX_ZOOM), MAX_ZOOM)
 
-    def _guide(self, guide: ImageSource | None, origin: tuple[int, int]) -> Tensor | None:
+    def _guide(
+        self, guide: ImageSource | None, origin: tuple[int, int], size: tuple[int, int] | None, scale: float
+    ) -> Tensor | None:
         if guide is None:
             return None
         if not self.network.kinds:
@@ -205,9 +234,14 @@ class TextureGenerator:
             )
         if any(origin):
             raise TexnetsError("a guided picture is drawn whole, so it has no origin. Leave out --origin.")
-        return read_image(guide)
+        if sides := size or stated_size(guide):
+            check_area(cast(Quilt, self.network), (round(sides[0] / scale), round(sides[1] / scale)))
+        painted = read_painting(guide, self.network.kinds)
+        if size and not same_shape(size, own := (painted.shape[2], painted.shape[1])):
+            log.info("Stretched the guide from %dx%d to %dx%d px.", *own, *size)
+        return painted
 
-    def _content(self, content: ImageSource | None, reshaped: bool) -> Tensor | None:
+    def _content(self, content: ImageSource | None, reshaped: bool) -> Content | None:
         if self.network.takes_content and content is None:
             raise TexnetsError("this generator restyles pictures. Give one with --content IMAGE.")
         if content is None:
@@ -216,7 +250,7 @@ class TextureGenerator:
             raise TexnetsError("this generator cannot restyle. Train one with --model johnson --content FOLDER.")
         if reshaped:
             raise TexnetsError("a restyled picture cannot tile or take a scale. Leave out that option, or --content.")
-        return read_image(content)
+        return Content.read(content)
 
     def _report_stretch(self, view: View) -> None:
         stretch = tile_stretch(self.network, view)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from texnets.errors import TexnetsError, first_line, unknown
 
 MAX_BYTES = 256 * 1024
 SECTIONS = ("loss", "generator", "method")
+PATHS = ("exemplars", "content", "ignore", "labels")
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
 _PACKAGE = Path(__file__).parents[1]
 # Inside an installed wheel, or at the root of a checkout.
@@ -73,14 +74,32 @@ def _parse(path: Path) -> Any:
     return yaml.load(raw, _TextLoader)
 
 
+def with_paths_changed(settings: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """The settings, with `change` applied to each that names a user's file or folder."""
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(changed, value))
+        return value if value in (None, "auto") or value.startswith("example:") else change(value)
+
+    return {key: changed(value) if key in PATHS else value for key, value in settings.items()}
+
+
 def read_config(source: ConfigSource) -> dict[str, Any]:
-    """The settings of a YAML or JSON file, of a shipped recipe or of a mapping, in today's format."""
+    """The settings of a YAML or JSON file, of a shipped recipe or of a mapping, in today's format.
+
+    The paths in a run's config.yaml start from its folder.
+    """
     label = f"the config {source}" if isinstance(source, str | os.PathLike) else "the config"
     try:
         values = _parse(locate_config(source)) if isinstance(source, str | os.PathLike) else source
         if not isinstance(values, Mapping | None):
             raise TexnetsError(f"{label} must hold lines of the form 'key: value'.")
-        return migrations.config(layer(values or {}), label)
+        settings = migrations.config(layer(values or {}), label)
+        if isinstance(source, str | os.PathLike) and migrations.is_written_by_a_run(settings):
+            folder = locate_config(source).resolve().parent
+            return with_paths_changed(settings, lambda path: os.path.normpath(folder / os.path.expanduser(path)))
+        return settings
     except (yaml.reader.ReaderError, UnicodeError) as error:
         raise TexnetsError(f"cannot decode {label}. Save it as UTF-8.") from error
     except yaml.MarkedYAMLError as error:
@@ -119,5 +138,19 @@ def _section(value: Any) -> Mapping[str, Any]:
     return value if isinstance(value, Mapping) else {} if value is None else {"weight": value}
 
 
-def config_text(config: BaseModel) -> str:
-    return yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+def config_text(config: BaseModel, folder: Path | None = None) -> str:
+    """For a file in `folder`, its paths start from there, so that they do not name the user's home."""
+
+    def relative(path: str) -> str:
+        assert folder
+        on_its_drive = Path(path).drive == folder.resolve().drive
+        return (
+            Path(os.path.relpath(Path(path).parent.resolve() / Path(path).name, folder.resolve())).as_posix()
+            if on_its_drive
+            else path
+        )
+
+    settings = config.model_dump(mode="json")
+    return yaml.safe_dump(
+        with_paths_changed(settings, relative) if folder else settings, sort_keys=False, allow_unicode=True
+    )

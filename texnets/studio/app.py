@@ -20,7 +20,7 @@ from texnets.studio import previews
 from texnets.studio.choices import Choices, Download, Look, Seamless, SetUp, Training, file_stem
 from texnets.studio.commands import command
 from texnets.studio.downloads import bundled, download_command, make_download
-from texnets.studio.guards import TOO_LARGE, UPLOAD_LIMIT, guard
+from texnets.studio.guards import TOO_LARGE, UPLOAD_LIMIT, guard, token_of
 from texnets.studio.jobs import MEMORY_CURE
 from texnets.studio.notes import noting
 from texnets.studio.studio import Studio
@@ -33,11 +33,11 @@ Json = dict[str, Any]
 THUMBNAIL_LIFE = 3600  # seconds
 
 
-def create_app(studio: Studio) -> Flask:
-    mimetypes.add_type("text/javascript", ".js")  # Windows may say text/plain, which no browser runs as a method.
+def create_app(studio: Studio, first_token: str = "") -> Flask:
+    mimetypes.add_type("text/javascript", ".js")  # Windows may say text/plain, which no browser runs as a module.
     app = Flask(__name__)
     app.extensions["studio"] = studio
-    guard(app)
+    guard(app, token_of(studio.folder.root), first_token)
     app.register_blueprint(api)
     app.add_url_rule("/", "page", lambda: app.send_static_file("index.html"))
     for mistake in (TexnetsError, OSError):
@@ -61,7 +61,10 @@ def _image(picture: previews.Encoded, notes: list[str] | None = None) -> Respons
 
 
 def _offer(path: Path) -> Json:
-    return {"url": url_for("api.file", folder=path.parent.name, name=path.name), "name": path.name}
+    return {
+        "url": url_for("api.file", folder=path.parent.name, name=path.name, token=current_app.config["TOKEN"]),
+        "name": path.name,
+    }
 
 
 @api.get("/library")

@@ -4,7 +4,7 @@ import errno
 import logging
 import socket
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,15 +30,17 @@ def listening(port: int) -> socket.socket:
         raise TexnetsError(f"port {port} {cause}. Name another, or --port 0 for any free one.") from error
 
 
-def address_of(door: socket.socket) -> str:
-    return f"http://{LOOPBACK}:{door.getsockname()[1]}/"
+def address_of(door: socket.socket, token: str) -> str:
+    return f"http://{LOOPBACK}:{door.getsockname()[1]}/?token={token}"
 
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[Path]:
-    """Make the folder, and keep other studios out of it."""
+    """Make the folder, and keep other studios out of it. A new one is closed to other accounts."""
     with ExitStack() as stack:
         try:
+            with suppress(OSError):  # The next line names the cause.
+                folder.mkdir(0o700, parents=True)
             ensure_writable(folder)
             stack.enter_context(holding(folder))
         except TexnetsError as error:
@@ -47,7 +49,7 @@ def claimed(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def serving(door: socket.socket, folder: Path) -> Iterator[Any]:
+def serving(door: socket.socket, folder: Path, first_token: str = "") -> Iterator[Any]:
     """A server whose `run` lasts until Ctrl-C. Leaving saves any run that is training."""
     # Imported ahead of any request, so that no photograph waits for torch or Lightning.
     from texnets.studio.app import create_app
@@ -56,5 +58,9 @@ def serving(door: socket.socket, folder: Path) -> Iterator[Any]:
     logging.getLogger("waitress").setLevel(logging.ERROR)
     with Studio.opened(folder) as studio:
         yield waitress.create_server(
-            create_app(studio), sockets=[door], threads=THREADS, max_request_body_size=UPLOAD_LIMIT, ident="texnets"
+            create_app(studio, first_token),
+            sockets=[door],
+            threads=THREADS,
+            max_request_body_size=UPLOAD_LIMIT,
+            ident="texnets",
         )

@@ -83,6 +83,7 @@ def assemble(start: Start) -> GeneratorModule:
     return GeneratorModule(start.spec, method, start.artifact.metadata)
 
 
+@torch.inference_mode(False)
 def build_module(exemplar: Sources = None, *, config: ConfigSource = None, **settings: Any) -> GeneratorModule:
     """The Lightning module that `texnets.train` would fit, for your own `Trainer(max_epochs=-1)`.
 

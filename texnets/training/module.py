@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import os
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from texnets.errors import TexnetsError
 from texnets.generators import Generator
 from texnets.runtime import random_stream, seeded
 from texnets.sampling.generator_file import Artifact, Metadata
+from texnets.settings.config_files import with_paths_changed
 from texnets.training.average import WeightAverage
 from texnets.training.budget import Budget
 from texnets.training.fingerprint import check_same_exemplar
@@ -52,7 +54,8 @@ class GeneratorModule(pl.LightningModule):
         self.latest: Tensor | None = None  # the last batch that the generator drew
         self.logged: dict[str, float] = {}  # `terms` when they were last read from the device
         self._unchecked: list[Update] = []
-        self.save_hyperparameters(spec.config.model_dump(mode="json"))
+        # Logs and checkpoints get the files' names alone, since a path tells who and where the user is.
+        self.save_hyperparameters(with_paths_changed(spec.config.model_dump(mode="json"), os.path.basename))
 
     @property
     def generator(self) -> Generator:

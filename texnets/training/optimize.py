@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import torch
 from PIL import Image
 
 from texnets.errors import DivergedError, Interrupted, TexnetsError
 from texnets.files.atomic import ensure_writable
 from texnets.files.encoders import Tags
-from texnets.files.gamuts import NAMES
+from texnets.files.encoding import Encoding
 from texnets.files.protection import check_not_an_input, guarding_inputs
 from texnets.files.reading import ImageSource, read_raster
-from texnets.files.writing import check_target, write_image
+from texnets.files.writing import WITHOUT_PROFILE, check_target, write_image
 from texnets.iterative.problem import Problem, read_problem
 from texnets.losses.objective import active, resolve_terms
 from texnets.pictures import to_picture
@@ -57,15 +58,15 @@ def build_iterative_module(exemplar: ImageSource, *, config: ConfigSource = None
 
 
 def _tags(config: OptimizeConfig, exemplar: ImageSource, problem: Problem) -> Tags:
-    """The resolution at which the result prints as large as its source does. It is in sRGB, and this says so."""
+    """The result's gamut, and the resolution at which it prints as large as its source does."""
     raster = read_raster(config.content or exemplar)
-    if (gamut := (read_raster(exemplar) if config.content else raster).encoding.gamut) != "srgb":
-        log.warning("The exemplar is in %s, and optimize clips its colours to sRGB.", NAMES[gamut])
     scale = (problem.start if config.content or config.mask else problem.exemplar).shape[2] / raster.size[0]
-    return Tags(dpi=raster.dpi and (raster.dpi[0] * scale, raster.dpi[1] * scale))
+    return Tags(problem.gamut, raster.dpi and (raster.dpi[0] * scale, raster.dpi[1] * scale))
 
 
 @guarding_inputs()
+@torch.inference_mode(False)
+@torch.enable_grad()
 def optimize(
     exemplar: ImageSource,
     *,
@@ -95,7 +96,8 @@ def optimize(
     ):
         trainer.fit(module)
     if target:
-        write_image(target, module.image, tags)
+        in_srgb = target.suffix.lower() in WITHOUT_PROFILE
+        write_image(target, Encoding(gamut=tags.gamut).shown(module.image) if in_srgb else module.image, tags)
     summary = f"at step {module.step}, after {module.seconds:.0f} s: {module.reason}."
     kept = f" The best picture so far is {target}" if target else ""
     if module.diverged:
@@ -103,7 +105,9 @@ def optimize(
     if stopper.received:
         raise Interrupted(f"stopped {summary}{kept}", stopper.received)
     log.info("Stopped %s", summary)
-    picture = to_picture(module.image)
+    picture = to_picture(Encoding(gamut=tags.gamut).shown(module.image))
+    if tags.gamut != "srgb" and not target:
+        log.warning("A PIL image clips the colours to sRGB. A file that you name as `out` keeps them.")
     picture.info.update({"steps": module.step, "seconds": module.seconds, "reason": module.reason})
     if tags.dpi:
         picture.info["dpi"] = tags.dpi

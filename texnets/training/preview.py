@@ -30,7 +30,9 @@ def preview(network: Generator, rows: list[tuple[Tensor, list[Plane]]]) -> Tenso
         samples = [network.draw([plane], Window(0, 0, side, side))[0] for plane in planes]
         pictures.append(side_by_side([exemplar[:, :side, :side], *samples]))
         if longer > most and len(rows) == 1:
-            far = resize(network.sketch(planes[0], Window(0, 0, 2 * longer, longer))[:3], 2 * most, most)
+            height = min(longer, 2 * min(exemplar.shape[1:]))
+            far = network.sketch(planes[0], Window(0, 0, 2 * longer, height))[:3]
+            far = resize(far, 2 * most, max(most * height // longer, 1))
             pictures.append(side_by_side([_shrunk(exemplar, longer / most), far]))
     network.train(training)
     return side_by_side([each.mT for each in pictures]).mT.clamp(0, 1)

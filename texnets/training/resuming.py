@@ -3,12 +3,12 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from texnets import migrations
 from texnets.analysis.lighting import flatten
-from texnets.data.dataset import Dataset
-from texnets.data.exemplars import list_images
+from texnets.data.dataset import Dataset, content_pictures
 from texnets.errors import TexnetsError
 from texnets.files.reading import ImageSource
 from texnets.legacy.format_one import read_as_format_one
@@ -52,8 +52,8 @@ def continue_settings(folder: RunFolder, config: ConfigSource, settings: Mapping
     if given.get("model", stored.model) != stored.model:
         raise TexnetsError(f"cannot change 'model' on --resume: this run's is {stored.model}. Start a new run.")
     given = _without_open_values(given)
-    if given.get("labels", "auto") != "auto":  # A run stores the whole path of its label map.
-        given["labels"] = os.path.abspath(os.path.expanduser(given["labels"]))
+    if stored.labels and Path(given.get("labels", "")).name == Path(stored.labels).name:  # It may have moved.
+        given["labels"] = stored.labels
     continued = layer(stored.model_dump(), given)
     before, after = (each.model_dump() | {"loss": active(each.loss)} for each in (stored, resolve(continued)))
     # Set-up alone leaves the loss network to be chosen by the run that trains.
@@ -71,7 +71,7 @@ def _read_again(config: TrainConfig, sources: Sequence[ImageSource], metadata: M
     if began_in == 1:
         dataset = read_as_format_one(sources, config.exemplar_size, metadata.maps, config.content)
     else:
-        dataset = read_exemplars(config, sources, earlier=began_in == 2)
+        dataset = read_exemplars(config, sources, earlier=began_in)
     # Formats 1 and 2 described an exemplar after `--flatten`.
     flattened = [dataset.changed(flatten)] if config.flatten and began_in in (1, 2) else []
     check_same_exemplar(metadata.provenance, *map(identity, [dataset, *flattened]))
@@ -90,7 +90,7 @@ def continue_data(
         working, digest = read_working_exemplar(folder.exemplar)
         if named and digest_of_files(config, named) != digest:
             _read_again(config, named, stored.metadata)
-        working = replace(working, content=list_images(config.content) if config.content else [])
+        working = replace(working, content=content_pictures(config.content) if config.content else [])
         return with_paths(method.adapt(config, working), named or config.exemplars), working, digest
     sources = sources_of(named, {"exemplars": config.exemplars})
     dataset = _read_again(config, sources, stored.metadata)

@@ -122,7 +122,7 @@ class RunFolder:
             with together():
                 for path in old:
                     remove(path)
-                write_bytes(self.config, config_text(config).encode())
+                write_bytes(self.config, config_text(config, self.path).encode())
                 write_working_exemplar(self.exemplar, working, digest)
                 for path, picture in pictures.items():
                     write_image(path, picture)

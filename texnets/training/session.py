@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pytorch_lightning as pl
-from pytorch_lightning.callbacks import Checkpoint, ModelCheckpoint, ProgressBar
+from pytorch_lightning.callbacks import Checkpoint, EarlyStopping, ModelCheckpoint, ProgressBar
 from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
@@ -20,6 +21,8 @@ from texnets.errors import TexnetsError
 from texnets.hardware.launcher import stop_signals
 from texnets.runtime import Runtime
 from texnets.training.module import LOG_EVERY
+
+_served: WeakKeyDictionary[pl.Callback, Path] = WeakKeyDictionary()  # the run of each callback that keeps a best score
 
 
 class StopOnSignal(pl.Callback):
@@ -30,7 +33,10 @@ class StopOnSignal(pl.Callback):
 
     def __init__(self) -> None:
         self.received = 0
-        self.previous: dict[int, Any] = {}
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        self.previous: dict[int, Any] = {
+            number: signal.getsignal(number) for number in stop_signals() if in_main_thread
+        }
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: Any) -> None:
         def handle(number: int, frame: object) -> None:
@@ -38,12 +44,14 @@ class StopOnSignal(pl.Callback):
                 raise KeyboardInterrupt
             self.received, pl_module.stop_requested = number, True
 
-        if threading.current_thread() is threading.main_thread():
-            self.previous = {number: signal.signal(number, handle) for number in stop_signals()}
+        for number in self.previous:
+            signal.signal(number, handle)
 
     def restore(self) -> None:
-        for number in self.previous.keys() - {signal.SIGTERM}:  # Lightning puts back that one's handler itself.
-            signal.signal(number, self.previous[number])
+        for number, handler in self.previous.items():
+            signal.signal(
+                number, signal.SIG_DFL if handler is None else handler
+            )  # None is a handler from outside Python.
 
 
 class _TensorBoard(TensorBoardLogger):
@@ -67,11 +75,29 @@ class Extras:
                 raise TexnetsError(f"`{name}` takes {kind.__name__} objects from the package pytorch_lightning.")
             return items
 
-        return cls(listed(callbacks, pl.Callback, "callbacks"), listed(logger, Logger, "logger"), logger is not False)
+        extras = cls(listed(callbacks, pl.Callback, "callbacks"), listed(logger, Logger, "logger"), logger is not False)
+        if any(isinstance(each, ModelCheckpoint) and each._train_time_interval for each in extras.callbacks):
+            raise TexnetsError(
+                "Lightning ignores train_time_interval when a module steps its own optimisers, as ours do. "
+                "Use every_n_train_steps, or the setting save_seconds."
+            )
+        return extras
+
+    def check_unused(self, folder: Path, resume: bool) -> None:
+        """A callback that remembers the best of one run would report that for another."""
+        for callback in self.callbacks:
+            if (
+                isinstance(callback, ModelCheckpoint | EarlyStopping)
+                and callback in _served
+                and not (resume and _served[callback] == folder.resolve())
+            ):
+                raise TexnetsError(f"this {type(callback).__name__} has served another run. Make a new one for each.")
 
     def callbacks_in(self, folder: Path) -> list[pl.Callback]:
         """The callbacks, with the checkpoints of any that names no folder going into the run's."""
         for callback in self.callbacks:
+            if isinstance(callback, ModelCheckpoint | EarlyStopping):
+                _served[callback] = folder.resolve()
             if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
                 callback.dirpath = str(folder.resolve() / "checkpoints")
         return self.callbacks
@@ -110,6 +136,10 @@ def session(
                 **{"devices": 1, "plugins": [LightningEnvironment()], **options},
             )
             yield trainer, stopper
+    except SystemExit as error:  # That is Lightning's answer to a KeyboardInterrupt, after it has ignored Ctrl-C.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
     finally:
         stopper.restore()
         for logger, level in zip(loggers, levels):

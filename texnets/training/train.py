@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
+import torch
 from pytorch_lightning.loggers import Logger
 from torch import Tensor
 
@@ -71,6 +72,8 @@ def default_folder(
 
 
 @guarding_inputs()
+@torch.inference_mode(False)
+@torch.enable_grad()
 def train(
     exemplar: Sources = None,
     *,
@@ -94,7 +97,10 @@ def train(
     if resume and overwrite:
         raise TexnetsError("--resume and --overwrite contradict each other. Give one.")
     extras, given = Extras.of(callbacks, logger), layer(read_config(config), settings)
-    named = sources_of(exemplar, given) if exemplar or given.get("exemplars") or not (resume and out) else []
+    names_none = not (exemplar if isinstance(exemplar, list | tuple) else exemplar is not None) and not given.get(
+        "exemplars"
+    )
+    named = [] if names_none and resume and out else sources_of(exemplar, given)
     folder = RunFolder(Path(out).expanduser() if out else default_folder(named, given, resume))
     if resume and folder.holds_a_run():
         given = continue_settings(folder, config, settings)
@@ -103,6 +109,7 @@ def train(
             raise TexnetsError(f"there is no run to resume in {folder.path}. Name an exemplar, or set --out.")
         log.info("There is no run to resume in %s, so this starts one.", folder.path)
         resume = False
+    extras.check_unused(folder.path, resume)
     resolved = resolve(given if resume else recognise_material(given, named))
     check_devices(resolved)
     check_can_start_ranks(resolved)

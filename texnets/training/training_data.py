@@ -8,13 +8,12 @@ from typing import Any
 from PIL import Image
 
 from texnets.data.dataset import Dataset, read_dataset
-from texnets.data.framing import MIN_SIDE
 from texnets.data.listing import is_collection, list_pictures
 from texnets.data.map_names import looks_like_material
 from texnets.errors import TexnetsError
 from texnets.files.gamuts import NAMES
-from texnets.files.reading import ImageSource
-from texnets.settings.schema import TrainConfig, validate
+from texnets.files.reading import ImageSource, check_is_a_source
+from texnets.settings.schema import WORKING_SIZE, TrainConfig, validate
 from texnets.training.models import method_of
 
 log = logging.getLogger(__name__)
@@ -23,9 +22,10 @@ Sources = ImageSource | Sequence[ImageSource] | None
 
 def sources_of(exemplars: Sources, given: Mapping[str, Any]) -> list[ImageSource]:
     """The exemplars that were named, or else those of the config."""
-    if isinstance(exemplars, str | os.PathLike | Image.Image):
-        return [exemplars]
-    sources: list[ImageSource] = [*(exemplars or validate(TrainConfig, given).exemplars)]
+    named = exemplars if isinstance(exemplars, list | tuple) else [] if exemplars is None else [exemplars]
+    sources: list[Any] = [*(named or validate(TrainConfig, given).exemplars)]
+    for source in sources:
+        check_is_a_source(source)
     if not sources:
         raise TexnetsError("no exemplar was given. Name a photograph or a folder, or try example:gravel.")
     return sources
@@ -44,10 +44,10 @@ def recognise_material(given: Mapping[str, Any], sources: Sequence[ImageSource])
 def check_exemplar(source: ImageSource, given: Mapping[str, Any]) -> None:
     """Raise what reading `source` with these settings would."""
     config = validate(TrainConfig, recognise_material(given, [source]))
-    read_dataset([source], 2 * MIN_SIDE, material=config.material, corners=config.corners)
+    read_dataset([source], WORKING_SIZE, material=config.material, corners=config.corners, one_scale="all")
 
 
-def read_exemplars(config: TrainConfig, sources: Sequence[ImageSource], earlier: bool = False) -> Dataset:
+def read_exemplars(config: TrainConfig, sources: Sequence[ImageSource], earlier: int | None = None) -> Dataset:
     """At their working size. See `read_raster` for `earlier`."""
     method = method_of(config.model)
     return read_dataset(
@@ -59,16 +59,14 @@ def read_exemplars(config: TrainConfig, sources: Sequence[ImageSource], earlier:
         ignore=config.ignore,
         labels=None if config.labels == "auto" else config.labels,
         alpha=method.learns_materials and not config.content,
+        one_scale="none" if method.learns_looks else "texture" if config.together else "all",
         earlier=earlier,
     )
 
 
 def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[TrainConfig, Dataset]:
     """A new run's exemplars, and its config with what follows from them."""
-    method = method_of(config.model)
-    if len(sources) > 1 and (config.together is False or not method.learns_several):
-        raise TexnetsError(f"{config.model} learns one texture here. Call train once for each exemplar.")
-    config = config.model_copy(update={"together": bool(config.together) or len(sources) > 1})
+    method, config = method_of(config.model), config.model_copy(update={"together": bool(config.together)})
     dataset = read_exemplars(config, sources)
     _report(config, dataset)
     return with_paths(method.adapt(config, dataset), sources), dataset if config.together else dataset.as_one_texture()
@@ -90,10 +88,8 @@ def _absolute(source: str | os.PathLike[str]) -> str:
 
 
 def _report(config: TrainConfig, dataset: Dataset) -> None:
-    for note in dataset.notes:
-        log.info("%s", "".join(letter if letter.isprintable() else "?" for letter in note))
     if len(dataset.images) > 1 and not config.together:
-        cure = "Name the files to get a generator each, or add --together for one that draws them all."
+        cure = "If they are different textures, train each by itself, or add --together."
         log.info("Taking %d images as views of one texture. %s", len(dataset.images), cure)
     first, size = dataset.textures[0], (dataset.first.shape[2], dataset.first.shape[1])
     if config.corners:
@@ -101,6 +97,8 @@ def _report(config: TrainConfig, dataset: Dataset) -> None:
     if size != first.original_size:
         message = "Scaled %s from %dx%d to %dx%d px; --exemplar-size changes that."
         log.info(message, first.name, *first.original_size, *size)
+    for note in dataset.notes:
+        log.info("%s", "".join(letter if letter.isprintable() else "?" for letter in note))
     if first.ignored is not None:
         log.info("The mask leaves out %.0f%% of the picture.", 100 * float(first.ignored.float().mean()))
     if (gamut := dataset.encodings[0].gamut if dataset.encodings else "srgb") != "srgb":

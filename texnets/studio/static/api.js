@@ -5,7 +5,8 @@ import { create } from "./dom.js";
 /** An error that is a message for the user, and no fault of the page. */
 export class Refusal extends Error {}
 
-export const address = (path, query) => `/api/${path}${query ? `?${new URLSearchParams(query)}` : ""}`;
+const token = new URLSearchParams(location.search).get("token");
+export const address = (path, query) => `/api/${path}?${new URLSearchParams({ ...query, token })}`;
 
 async function ask(url, options) {
   const response = await fetch(url, options).catch(() => {

@@ -1,14 +1,16 @@
 """Training a generator against a frozen loss network (Ulyanov et al. 2016; Johnson et al. 2016)."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from texnets.data.dataset import Dataset, texture_names
+from texnets.data.dataset import Dataset
 from texnets.data.exemplars import random_crops
 from texnets.data.materials import Map
 from texnets.errors import TexnetsError
@@ -29,6 +31,7 @@ from texnets.training.real_crops import Pool, examples
 from texnets.training.spec import RunSpec, new_network, takes
 from texnets.training.validation import Row
 
+log = logging.getLogger(__name__)
 MIXED_VIEWS = 8
 PREVIEW_ROWS = 6
 CELLS_A_WAVE = 3  # a scale takes the waves that are at least this many of its cells long
@@ -51,10 +54,20 @@ def _shown(image: Tensor, view: View) -> Tensor:
     return image if view is None else torch.stack([image[:, channel] for channel in view], 1)
 
 
+def _first_readable(files: Sequence[Path], start: int) -> Tensor:
+    """A broken picture among thousands must not end a run. Some were read before it began, so one can be."""
+    for offset in range(len(files) - 1):
+        try:
+            return read_image(files[(start + offset) % len(files)])
+        except TexnetsError as error:
+            log.warning("Passed over a content picture: %s", error)
+    return read_image(files[start - 1])
+
+
 def _content_crop(spec: RunSpec, random: torch.Generator) -> Tensor:
     crop, files = spec.config.crop, spec.dataset.content
     assert crop
-    picture = read_image(files[pick(len(files), random)])
+    picture = _first_readable(files, pick(len(files), random))
     scale = min(2 * crop / min(picture.shape[1:]), 1)
     picture = resize(picture, round(picture.shape[2] * scale), round(picture.shape[1] * scale))
     return random_crops([picture], 1, crop, random)[0]
@@ -91,7 +104,7 @@ class FeedForward(Method):
     @classmethod
     def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
         """The generator's arguments that come from the data."""
-        dataset, names = exemplars.corrected, texture_names(exemplars.as_read)
+        dataset, names = exemplars.corrected, exemplars.as_read.names
         facts: dict[str, Any] = {"channels": len(dataset.first)} if takes(config.model, "channels") else {}
         if config.together:
             facts["textures"] = names
@@ -119,12 +132,14 @@ class FeedForward(Method):
 
     @classmethod
     def preview_rows(cls, spec: RunSpec, generator: Any) -> list[Row]:
-        """A row for each of the first textures."""
+        """A row for each of the first textures, or of one texture's first photographs."""
         textures, eye = spec.dataset.textures, torch.eye(len(spec.dataset.textures))
         if spec.dataset.content:
             return [(spec.dataset.first, [Plane(n, content=_content_crop(spec, random_stream(n))) for n in range(2)])]
         if len(textures) == 1:
-            return super().preview_rows(spec, generator)
+            return [
+                (view, [Plane(2 * n), Plane(2 * n + 1)]) for n, view in enumerate(textures[0].images[:PREVIEW_ROWS])
+            ]
         return [
             (texture.images[0], [Plane(seed, blends=eye[None, index]) for seed in range(2)])
             for index, texture in enumerate(textures[:PREVIEW_ROWS])

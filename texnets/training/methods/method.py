@@ -65,6 +65,7 @@ class Method(nn.Module):
     """
 
     learns_several: ClassVar[bool] = False  # textures in one generator
+    learns_looks: ClassVar[bool] = False  # whether a texture's photographs may show different surfaces
     learns_materials: ClassVar[bool] = False  # and alpha
     starts_from_noise: ClassVar[bool] = True  # so that a loss that does not fall is a fault
     honours_ignore: ClassVar[bool] = False  # whether it leaves out what a texture's mask covers

@@ -8,7 +8,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texnets.data.dataset import Dataset, texture_names
+from texnets.data.dataset import Dataset
 from texnets.data.exemplars import Texture, random_crops
 from texnets.errors import TexnetsError
 from texnets.generators import Plane, Window
@@ -56,7 +56,7 @@ class MulticlassMethod(Method):
     `patch` px a side in training. The last three settings are those of the paper's embedders.
     """
 
-    learns_several = True
+    learns_several = learns_looks = True
     generator: LookGenerator
 
     def __init__(
@@ -87,7 +87,7 @@ class MulticlassMethod(Method):
         self.add_adversary(examples, network.look_codes().shape[1] if self.tells_code else 0, network.grows)
         self.embedder = None
         if network.conditioning != "features":
-            wanted = chosen_distances(distances or [], texture_names(spec.dataset))
+            wanted = chosen_distances(distances or [], spec.dataset.names)
             self.embedder = Embedder(network.conditioning, wanted, colour)
             if not network.embeddings.any():  # A resumed run has them, and its checkpoint brings the embedder.
                 random = random_stream(spec.config.seed, "embeddings")
@@ -113,7 +113,7 @@ class MulticlassMethod(Method):
     def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
         config, dataset = spec.config, exemplars.corrected
         looks, images = [look_names(texture) for texture in dataset.textures], dataset.images
-        facts = {"textures": texture_names(dataset), "looks": looks}
+        facts = {"textures": dataset.names, "looks": looks}
         if cls.takes_lattice(config):
             names = [name for names in looks for name in names]
             facts |= lattice_facts(names, exemplars.analyses, config.generator["waves"])

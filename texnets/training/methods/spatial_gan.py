@@ -54,7 +54,7 @@ class PeriodicGAN(SpatialGAN):
     def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
         if not config.generator["labelled"]:
             return {"textures": [str(number) for number in range(UNNAMED_CODES)]}
-        names, count = [each.name for each in exemplars.as_read.textures], config.generator["waves"]
+        names, count = exemplars.as_read.names, config.generator["waves"]
         waves = [lattice_waves(*each, min(count, MOST_HARMONICS)) for each in zip(names, exemplars.texture_analyses())]
         return super().facts(config, exemplars) | {"textures": names, "harmonics": [each for _, each in waves]}
 
