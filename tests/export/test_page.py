@@ -1,6 +1,6 @@
 import numpy as np
 import torch
-from consumers import HOSTILE, canvas_of, matched, needs_browser, of_planks, open_page
+from consumers import HOSTILE, canvas_of, matched, material, material_metadata, needs_browser, of_planks, open_page
 from PIL import Image
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
@@ -11,7 +11,7 @@ from tiny import FIXTURES, blobs
 import texnets
 from texnets.export import export
 from texnets.pictures import quantise
-from texnets.sampling.generator_file import read_artifact
+from texnets.sampling.generator_file import Artifact, read_artifact
 
 pytestmark = needs_browser
 
@@ -76,3 +76,12 @@ def test_pixel_art_planks_and_stored_generators_match(tmp_path):
     assert export(of_planks(), "html", tmp_path / "x.html") <= 1
     assert export(matched(blobs(96, 96), hard=True), "html", tmp_path / "x.html") <= 1
     assert export(read_artifact(FIXTURES / "format-2/endless"), "html", tmp_path / "x.html") <= 1
+
+
+def test_the_slopes_of_a_faint_16_bit_height_map_match(tmp_path):
+    picture = material()
+    tilt = 20 * torch.stack(torch.gradient(picture[8])[::-1])
+    picture[4:7] = torch.nn.functional.normalize(torch.cat([-tilt, torch.ones_like(tilt[:1])]), dim=0) / 2 + 0.5
+    picture[8] = 0.5 + (picture[8] - 0.5) / 50
+    network = matched(picture, step=2, relief=(8, 4), bits=(8,) * 8 + (16,) * (len(picture) - 8)).network
+    assert export(Artifact(network, material_metadata()), "html", tmp_path / "x.html") <= 1

@@ -9,7 +9,7 @@ from texnets.pictures import resize, side_by_side
 
 SIDE = 512  # px of a panel at most
 MANY_ROWS_SIDE = 256
-LEFT_OUT = (1.0, 0.0, 1.0)  # the tint of what is unusable
+LEFT_OUT = (0.0, 0.8, 1.0)  # the tint of what is unusable
 
 
 def _shrunk(picture: Tensor, factor: float) -> Tensor:

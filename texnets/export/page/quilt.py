@@ -73,6 +73,14 @@ def _describe_healer(network: healer.Healer) -> dict[str, Any]:
     }
 
 
+def _describe_relief(network: Quilt) -> dict[str, Any] | None:
+    """The page's photograph has 8 bits. Slopes would magnify that rounding, so the small height map goes as floats."""
+    if not network.plan.relief:
+        return None
+    height = network.plan.relief[0]
+    return {"height": height, "gains": network.gains.tolist(), "small": encode(network.photograph.small()[height])}
+
+
 @torch.no_grad()
 def describe(network: Quilt) -> dict[str, Any]:
     pieces, planks = network.layout, network.arrangement(Plane(0)).planks
@@ -85,7 +93,7 @@ def describe(network: Quilt) -> dict[str, Any]:
         "blurs": [_blur_taps(sigma) for sigma in network.photograph.blurs],
         "blursWrap": network.photograph.wraps,
         "widths": network.widths.tolist(),
-        "relief": network.plan.relief and {"height": network.plan.relief[0], "gains": network.gains.tolist()},
+        "relief": _describe_relief(network),
         "margin": network.healer.margin,
         "fade": FADE,
         "damping": {"faint": healer.FAINT, "smoothing": healer.SMOOTHING} if network.plan.damped else None,

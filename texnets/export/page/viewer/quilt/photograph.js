@@ -26,6 +26,7 @@ class Photograph {
       for (let y = j * step; y < bottom; y++) for (let x = i * step; x < right; x++) sum += this.value(k, y * width + x);
       return sum / ((right - i * step) * (bottom - j * step));
     });
+    if (model.relief) small.data.set(decodeFloats(model.relief.small), model.relief.height * small.w * small.h);
     const levels = [small, ...model.blurs.map((taps) => blurAndTurn(blurAndTurn(small, taps, model.blursWrap[0]), taps, model.blursWrap[1]))];
     this.smallArea = small.w * small.h;
     this.bands = levels.map(({ data }, n) => data.map((value, at) => value - (levels[n + 1]?.data[at] ?? 0)));
