@@ -2,6 +2,7 @@
 # The transformed Gram term has a tenth of the weight, as in table 5.5; the spectrum's is for our relative terms.
 format_version: 4  # so these are all of its terms
 model: johnson
+init: none
 features: vgg19
 layers: [relu1_1, relu2_1, relu3_1, relu4_1, relu5_1]
 generator: {width: 32, blocks: 6, transposed: true, norm: instance, waves: 0}

@@ -2,6 +2,7 @@
 # They took six and a half days on a GPU. --generator.conditioning siamese is their second variant.
 format_version: 4  # so these are all of its terms
 model: multiclass
+init: none
 features: vgg19
 layers: [relu1_1, relu1_2, relu2_1, relu2_2, relu3_1]
 generator:

@@ -2,6 +2,7 @@
 # wave numbers are learned from nothing. Their three periodic dimensions are a wave along each axis: six here.
 format_version: 4  # so these are all of its terms
 model: psgan
+init: none
 lattice: none
 generator:
   noise: 30

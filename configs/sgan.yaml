@@ -1,6 +1,7 @@
 # Jetchev et al. 2016 (Schreiber, section 4.3.3): five 5x5 layers, batch norm, DCGAN's optimiser.
 format_version: 4  # so these are all of its terms
 model: sgan
+init: none
 generator: {noise: 50, widths: [512, 256, 128, 64], kernel: 5, transposed: true, depth: 0, whitened: false, waves: 0}
 loss:
   adversarial:

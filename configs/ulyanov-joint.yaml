@@ -3,6 +3,7 @@
 # For a regular exemplar, --generator.waves 16 gives the generator the lattice's phase, which the paper does not.
 format_version: 4  # so these are all of its terms
 model: ulyanov
+init: none
 features: vgg19
 layers: [relu1_1, relu2_1, relu3_1, relu4_1, relu5_1]
 generator: {scales: 5, width: 8, noise: 3, waves: 0}

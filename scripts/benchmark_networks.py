@@ -17,12 +17,17 @@ from typing import Any
 import torch
 from benchmark import seconds
 from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, run_sections, table
+from PIL import Image
 
 import texnets
 from texnets import metrics
 from texnets.data.exemplars import read_exemplar
+from texnets.data.materials import Map, split_maps
 from texnets.files.reading import read_image
+from texnets.metrics.far_view import FAR_SIDE, scaled
 from texnets.training.callbacks import Observer
+from texnets.training.run_folder import RunFolder
+from texnets.training.working_exemplar import read_working_exemplar
 
 MODELS = ("pyramid", "ulyanov", "johnson", "sgan", "psgan")
 UNTUNED = ("stochastic/water", "irregular/peppers", "irregular/cracked-earth")
@@ -30,6 +35,7 @@ LOOKS = {
     "mineral": ("stochastic/gravel", "irregular/pebbles", "regular/slate-roof"),
     "plant": ("stochastic/grass", "stochastic/moss", "stochastic/wood"),
 }
+MATERIALS = ("materials/gravel", "materials/roof", "materials/Rock020")
 WITHOUT_TERMS = {"loss": {"shifted_gram": 0, "spectrum": 0}}
 SHORT, PATTERN = 5, 10  # The other runs have a fifth of the steps, and those on regular exemplars a tenth.
 
@@ -111,6 +117,69 @@ def looks(study: Study) -> None:
     table("multiclass", rows, fmean)
 
 
+def flow(study: Study) -> None:
+    """On the exemplars of Chatillon et al., beside their two methods."""
+    exemplars = {each.name: each / "exemplar.png" for each in sorted((study.data / "flow").iterdir())}
+    _table(study, exemplars, "pyramid-0", steps=study.steps // SHORT)
+
+
+def start(study: Study) -> None:
+    """Runs of several lengths from the shipped start, and from nothing."""
+    exemplars = _published(study) | _untuned(study)
+    for init, steps in (("auto", 100), ("auto", 3000), ("none", 300), ("none", 1000)):
+        _table(study, exemplars, f"init-{init}-{steps}", init=init, steps=steps)
+
+
+def _near_and_far(study: Study, name: str, generator: texnets.TextureGenerator, photograph: torch.Tensor) -> Row:
+    """From far, the photograph and a sample of its size are both shrunk. From near, three crops are not."""
+    height, width = photograph.shape[1:]
+    sample = generator.sample_tensor((width, height), origin=FAR_ORIGIN)[:3]
+    far = [scaled(each, FAR_SIDE / min(width, height)) for each in (photograph, sample)]
+    corners = [((height - FAR_SIDE) * n // 4, (width - FAR_SIDE) * n // 4) for n in (1, 2, 3)]
+    near = [[each[:, y : y + FAR_SIDE, x : x + FAR_SIDE] for each in (photograph, sample)] for y, x in corners]
+    whole = [scaled(each, PUBLISHED_SIDE / max(width, height)) for each in (photograph, sample)]
+    study.sheet(name, [*whole, *(each[:, :PUBLISHED_SIDE, :PUBLISHED_SIDE] for each in (photograph, sample))])
+    found = [float(metrics.DISTS(real).score(drawn)) for real, drawn in (far, *near)]
+    return {"from far": found[0], "from near": fmean(found[1:])}
+
+
+def _slope_agreement(image: torch.Tensor, maps: list[Map]) -> float:
+    """The correlation of the normals with the height's slope, as the mean over both axes."""
+    parts = dict(zip((role for _, role, _ in maps), split_maps(image, maps)))
+    slopes = torch.gradient(parts["height"][0], dim=(1, 0))
+    pairs = (torch.stack([slope.flatten(), normal.flatten()]) for slope, normal in zip(slopes, parts["normal"]))
+    return fmean(abs(float(pair.corrcoef()[0, 1])) for pair in pairs)
+
+
+def real_trial(study: Study, path: Path, label: str, **settings: Any) -> Row:
+    """One run on a photograph or a material, measured against it as the run learned it."""
+    name = f"{path.stem}-{label}"
+
+    def scores() -> Row:
+        generator, working = (
+            train(study, name, path, **settings),
+            read_working_exemplar(RunFolder(study.runs / name).exemplar)[0],
+        )
+        row = _near_and_far(study, name, generator, working.first[:3])
+        if {"height", "normal"} <= {role for _, role, _ in working.maps}:
+            images = {"normals and slope": generator.sample_tensor(PUBLISHED_SIDE), "in the source": working.first}
+            row |= {key: _slope_agreement(image, working.maps) for key, image in images.items()}
+        return row
+
+    return study.row(name, scores)
+
+
+def large(study: Study) -> None:
+    """The photographs of 2K and more, with the default budget."""
+    paths = [path for path in sorted(study.data.glob("real/*")) if max(Image.open(path).size) >= 2048]
+    table("Photograph", {path.stem: real_trial(study, path, "large") for path in paths}, fmean)
+
+
+def materials(study: Study) -> None:
+    rows = {name: real_trial(study, study.data / name, "material", steps=study.steps // 2) for name in MATERIALS}
+    table("Material", rows, fmean)
+
+
 def _step_seconds(study: Study, **settings: Any) -> tuple[texnets.TextureGenerator, list[float]]:
     """A short run, and the CPU seconds of each of its steps once it is under way."""
     times: list[float] = []
@@ -135,4 +204,4 @@ def cost(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (published, untuned, regular, terms, looks, cost), steps=1500)
+    run_sections(__doc__, (published, untuned, regular, terms, looks, flow, start, large, materials, cost), steps=1500)

@@ -1,6 +1,7 @@
 # Kollár et al.'s growing generator, narrowed and with a critic of features, so that it learns in minutes on one core.
 format_version: 4  # so these are all of its terms
 model: multiclass
+init: none
 features: resnet18
 generator: {widths: [96, 96, 64, 40, 24], waves: 0}
 method: {stages: [1, 1, 4, 12, 24], patch: 64}

@@ -1,6 +1,7 @@
 # Ulyanov's own layers under the terms of ulyanov-joint.yaml, small enough for a minute on one core.
 format_version: 4  # so these are all of its terms
 model: ulyanov
+init: none
 features: resnet18
 generator: {scales: 5, width: 8, noise: 3, waves: 0}
 loss:

@@ -6,6 +6,7 @@ from tiny import blobs, settings
 
 import texnets
 from texnets.analysis.courses import origin_on_joints
+from texnets.analysis.joints import find_courses
 from texnets.analysis.splicing import spliced
 from texnets.pictures import to_picture
 
@@ -46,3 +47,10 @@ def test_a_wall_is_spliced_on_a_joint():
     crop, period = wall().mT[..., 20:245], JOINTS[4] - JOINTS[1]
     joined = spliced(crop, torch.zeros(crop.shape[1:], dtype=torch.bool), period, True)[0]
     assert joined.shape[2] == period and joined[..., :14].mean((0, 1)).min() < 0.25
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_network_gets_a_wave_across_the_courses_and_none_for_blobs(axis):
+    (wave,) = find_courses(wall().mT if axis else wall()).waves
+    assert wave[axis] == 0 < wave[1 - axis]
+    assert not find_courses(blobs(SIDE, SIDE, axis, sigma=4)).rank

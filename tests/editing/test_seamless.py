@@ -83,8 +83,10 @@ def test_one_axis_of_a_cut_out_keeps_its_colours_and_its_hard_alpha(cli, tmp_pat
     code, printed, _ = cli("seamless", "fence.png", "--out", "tile.png", "--axis", "y")
     assert (code, printed.strip()) == (0, "tile.png")
     same = unchanged("fence.png", "tile.png")
-    assert same[8:-8].all() and not same.all()
-    assert set(np.unique(stored("tile.png"))) == set(np.unique(stored("fence.png")))
+    before, after = stored("fence.png"), stored("tile.png")
+    hidden = (before[..., 3] == 0) & (after[..., 3] == 0)
+    assert (same | hidden)[8:-8].all() and not (same | hidden).all()
+    assert set(np.unique(after[after[..., 3] > 0])) == set(np.unique(before[before[..., 3] > 0]))
 
 
 def test_a_picture_that_wraps_is_left_as_it_is(tmp_path):

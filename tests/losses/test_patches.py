@@ -4,6 +4,7 @@ import torch
 from tiny import blobs
 
 from texnets.losses import PatchLoss, WhitenedGramLoss
+from texnets.losses.patches import CrossGramLoss
 
 
 def test_the_patch_term_is_the_mean_cosine_distance_to_the_nearest_patch():
@@ -31,3 +32,12 @@ def test_the_whitened_gram_sees_a_faint_mesh_and_not_another_sample():
     exemplar, other = (blobs(192, 192, seed)[None] for seed in (0, 1))
     loss, mesh = WhitenedGramLoss(exemplar), 0.01 * (torch.arange(192) + torch.arange(192)[:, None]) % 0.02
     assert loss(exemplar) < 0.01 and loss(other + mesh) > 4 * loss(other)
+
+
+def test_the_cross_gram_sees_normals_that_do_not_follow_the_height():
+    def material(height_seed, normal_seed):
+        slopes = torch.gradient(blobs(192, 192, normal_seed)[:1], dim=(1, 2))
+        return torch.cat([blobs(192, 192, height_seed)[:1], *(0.5 + 3 * slope for slope in slopes)])[None]
+
+    loss = CrossGramLoss(material(0, 0))
+    assert loss(material(1, 2)) > 4 * loss(material(1, 1))

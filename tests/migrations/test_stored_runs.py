@@ -85,12 +85,16 @@ def value(settings, dotted):
             "gram adversarial whitened_gram information",
             {"generator.widths": [8, 8], "generator.waves": 16, "average": 0.05, "features": "random-363"},
         ),
-        ("format-3/sgan", "gram adversarial whitened_gram information", {"generator.noise": [64]}),
+        (
+            "format-3/sgan",
+            "gram adversarial whitened_gram information",
+            {"generator.noise": [64], "method.coarse_size": 4096},
+        ),
     ],
 )
 def test_a_stored_config_keeps_its_objective_and_values(run, terms, values):
     config = resolve(read_config(FIXTURES / run / "config.yaml"))
-    assert active(config.loss).keys() == set(terms.split())
+    assert active(config.loss).keys() == set(terms.split()) and config.init == "none"
     assert {key: value(config.model_dump(), key) for key in values} == values
 
 

@@ -9,7 +9,7 @@ from torchvision.models import resnet18
 
 import texnets
 from texnets.generators import Plane, Window
-from texnets.generators.pyramid import Levels
+from texnets.generators.levels import Levels
 from texnets.losses.adversarial import AdversarialLoss, Pictures
 from texnets.losses.objective import active
 from texnets.pictures import to_picture

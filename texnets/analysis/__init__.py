@@ -10,6 +10,7 @@ from texnets.analysis.border import find_border, without
 from texnets.analysis.courses import has_uneven_courses
 from texnets.analysis.descriptors import descriptors_of, with_pattern_stressed
 from texnets.analysis.findings import Analysis, Corrections, Findings
+from texnets.analysis.joints import find_courses
 from texnets.analysis.lattice import find_lattice
 from texnets.analysis.lighting import blurred_corners, evenly_lit, flatten, smooth_light, without_light
 from texnets.analysis.periods import best_shift, exact_repeat, sheared
@@ -135,6 +136,8 @@ def _on_its_lattice(analysis: Analysis, may: Corrections, quilting: bool) -> Ana
     if quilting and not wanted:
         return analysis
     lattice = find_lattice(analysis.picture if quilting else analysis.picture[:3], may.lattice)
+    if not (quilting or is_stated or lattice.rank):
+        lattice = find_courses(analysis.picture[:3])
     if wanted and lattice.rank >= (1 if is_stated else 2):
         both = straighten(analysis.picture, lattice, analysis.unusable)
         analysis = _warped(analysis, "straighten", f"straightened {lattice}", both)

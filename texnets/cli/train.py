@@ -21,13 +21,13 @@ Item = TypeVar("Item")
 
 def configure(parser: Parser) -> None:
     parser.usage = "texnets train EXEMPLAR... [options]"
-    parser.epilog = "Any config key is a flag too, such as --lr 0.01 or --loss.spectrum 0.1; see --print-config."
+    parser.epilog = "Any config key is a flag too, such as --seed 1 or --loss.spectrum 0.1; see --print-config."
     parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help=SUPPRESS)
     parser.setting("--model", "NAME", "pyramid (default), ulyanov, johnson, sgan, psgan, multiclass, draw, endless")
     parser.setting("--minutes", "M", "training time (default 2; 0.5 for endless, which quilts the photograph)")
     parser.setting("--steps", "N", "train for a number of updates instead; 0 only sets up")
     parser.setting("--features", "NAME", "loss network: vgg16 (default), vgg19, resnet18, random, ...")
-    parser.setting("--seed", "S", "seed of the training run (default 0)")
+    parser.setting("--init", "GENERATOR", "fine-tune this one; auto (default) is the shipped start, none is random")
     parser.setting("--exemplar-size", "PX", "scale the photograph's longer side down to this")
     parser.setting("--as-is", None, "no correction of any kind; --flatten false and the like turn off one")
     parser.setting("--lattice", "KIND", "auto (default), none, 1d, 2d, or vectors in px: X,Y or X,Y,X,Y")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import torch
+import torch.nn.functional as F
 from PIL import Image
 from torch import Tensor
 
@@ -21,7 +22,7 @@ from texnets.files.archives import Member
 from texnets.files.encoding import CUT_OUT, UNIT, Encoding
 from texnets.files.gamuts import holding_all
 from texnets.files.reading import ImageSource, locate, over_mean, read_image
-from texnets.pictures import quantise
+from texnets.pictures import quantise, resize
 from texnets.settings.parsing import parse_corners
 
 MAX_TEXTURES = 256
@@ -67,6 +68,19 @@ class Dataset:
     def changed(self, change: Callable[[Tensor], Tensor]) -> "Dataset":
         """The same textures, with `change` applied to every photograph."""
         return replace(self, textures=[replace(t, images=list(map(change, t.images))) for t in self.textures])
+
+    def shrunk(self, factor: int) -> "Dataset":
+        """With every photograph and mask `factor` times smaller."""
+
+        def smaller(image: Tensor) -> Tensor:
+            height, width = (side // factor for side in image.shape[1:])
+            return resize(image[:, : height * factor, : width * factor], width, height)
+
+        def masked(texture: Texture) -> Texture:
+            mask = texture.ignored
+            return replace(texture, ignored=None if mask is None else F.max_pool2d(mask[None].float(), factor)[0] > 0)
+
+        return self if factor == 1 else replace(self, textures=list(map(masked, self.changed(smaller).textures)))
 
     def digest(self) -> str:
         digest = hashlib.sha256()

@@ -73,6 +73,10 @@ class Palette(nn.Module):
         self.mean.copy_(pixels.mean(1))
         self.basis.copy_(axes * variances.clamp(min=0).sqrt() @ axes.T)
 
+    def spread(self) -> Tensor:
+        """(C, 1, 1): each channel's standard deviation, kept above zero."""
+        return self.basis.norm(dim=1)[:, None, None] + 1e-3
+
     def unpack(self, blocks: Tensor) -> Tensor:
         """(B, 4C, h, w) whitened 2x2 blocks to (B, C, 2h, 2w) differences from the mean colour.
 

@@ -1,123 +1,20 @@
-"""Our own network: a residual pyramid that works at no more than half of the picture's size."""
+"""Our own network: a residual pyramid, and for a large photograph a detail network after it."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
+import pydantic
 import torch
-import torch.nn.functional as F
-from torch import Tensor, nn
+from torch import Tensor
 
-from texnets.generators.layers import Palette, mark_as_output, pixel_norm, trim
+from texnets.generators import detail as fine
+from texnets.generators.layers import Palette, trim
+from texnets.generators.levels import Levels, is_one_cell, levels
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import LatticeGenerator, Lattices, WaveCount
 from texnets.plane import Field, Plane, Window
 from texnets.settings.schema import Width, Widths
-
-SLOPE = 0.2  # of the leaky ReLU
-DEEP_FROM = 8  # px; a level with cells this wide is cheap, and has two blocks for one
-FAINT_ENTRY = 0.3  # gain with which noise starts to enter below the coarsest level
-
-
-def _depth(stride: int) -> int:
-    return 2 if stride >= DEEP_FROM else 1
-
-
-def levels(count: int) -> list[Field]:
-    """The grids of `count` levels, coarsest first, each with the margin that it and the finer ones use up."""
-    fields, margin = [], 1  # for the last convolution
-    for stride in (2 ** (level + 1) for level in range(count)):
-        margin += 2 * _depth(stride)
-        fields.append(Field(0, stride, margin))
-        margin = margin // 2 + 1  # After a doubling, the outermost cell is not to be trusted.
-    return fields[::-1]
-
-
-def refined(cells: Tensor, coarse: Field, fine: Field) -> Tensor:
-    """A map on the grid of `coarse`, on that of `fine`."""
-    factor = coarse.stride // fine.stride
-    needed = min(coarse.margin, fine.margin // factor + 2)
-    enlarged = F.interpolate(trim(cells, coarse.margin - needed), scale_factor=float(factor), mode="bilinear")
-    return trim(enlarged, needed * factor - fine.margin)
-
-
-def is_one_cell(cells: Tensor) -> bool:
-    """Whether a map stands for a constant one. An exported graph always takes whole maps."""
-    return not torch.compiler.is_exporting() and cells.shape[2:] == (1, 1)
-
-
-class Block(nn.Module):
-    """Two convolutions added to their input, which loses two cells of margin. A style scales and shifts the first."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.first, self.second = nn.Conv2d(width, width, 3), nn.Conv2d(width, width, 3)
-
-    def forward(self, x: Tensor, style: Tensor | None) -> Tensor:
-        hidden = self.first(F.leaky_relu(pixel_norm(x), SLOPE))
-        if style is not None:
-            gain, shift = style.chunk(2, 1)
-            hidden = torch.addcmul(shift, hidden, 1 + gain)
-        return trim(x, 2) + self.second(F.leaky_relu(hidden, SLOPE))
-
-
-class Levels(nn.Module):
-    """Levels of `widths` channels, from coarse to half of the picture's size, then 2x2 px from each cell.
-
-    Each level adds what enters it to the doubled level above, and applies one or two residual blocks. Nothing works
-    at the picture's own size, where a channel costs most. `entering` counts the channels that enter the first levels,
-    `waves` those of a lattice that enter every level, and `style` those of a code on the coarsest grid.
-    """
-
-    def __init__(self, widths: Sequence[int], entering: Sequence[int], channels: int, waves: int, style: int) -> None:
-        super().__init__()
-        self.levels = levels(len(widths))
-        self.entries = nn.ModuleList(nn.Conv2d(count, width, 1) for count, width in zip(entering, widths))
-        self.wave_entries = nn.ModuleList(nn.Conv2d(waves, width, 1) for width in widths if waves)
-        self.styles = nn.ModuleList(nn.Conv2d(style, 2 * width, 1) for width in widths if style)
-        self.narrows = nn.ModuleList(nn.Conv2d(above, width, 1) for above, width in zip(widths, widths[1:]))  # noqa: RUF007
-        self.blocks = nn.ModuleList(
-            nn.ModuleList(Block(width) for _ in range(_depth(at.stride))) for at, width in zip(self.levels, widths)
-        )
-        self.last = nn.Conv2d(widths[-1], 4 * channels, 3)
-        mark_as_output(self.last)
-        with torch.no_grad():
-            for entry in self.entries[1:]:
-                entry.get_parameter("weight").mul_(FAINT_ENTRY)
-            # The four pixels of a cell start alike, so that there is no chequering to unlearn (Aitken et al. 2017).
-            self.last.weight.copy_(self.last.weight[::4].repeat_interleave(4, 0))
-            self.last.get_parameter("bias").zero_()
-
-    def fields(self, channels: Sequence[int]) -> list[Field]:
-        """Inputs of these many channels, on the grids of the first levels."""
-        return [Field(count, at.stride, at.margin) for count, at in zip(channels, self.levels)]
-
-    def _styles(self, level: int, code: Tensor | None) -> list[Tensor | None]:
-        """For each block of a level, its style where it applies. A code of one cell stands for a constant one."""
-        count = _depth(self.levels[level].stride)
-        if code is None:
-            return [None] * count
-        style = self.styles[level](code)
-        if is_one_cell(code):
-            return [style] * count
-        style = refined(style, self.levels[0], self.levels[level])
-        return [trim(style, 2 * block + 1) for block in range(count)]
-
-    def forward(self, entering: Sequence[Tensor], waves: Sequence[Tensor] = (), code: Tensor | None = None) -> Tensor:
-        """(B, 4C, h, w): the picture's 2x2 blocks, at about unit variance."""
-        x = self.entries[0](entering[0])
-        for level, blocks in enumerate(self.blocks):
-            if level:
-                x = refined(self.narrows[level - 1](x), self._left_of(level - 1), self.levels[level])
-                x = x + self.entries[level](entering[level]) if level < len(self.entries) else x
-            x = x + self.wave_entries[level](waves[level]) if waves else x
-            for block, style in zip(blocks.children(), self._styles(level, code)):
-                x = block(x, style)
-        return self.last(F.leaky_relu(x, SLOPE))
-
-    def _left_of(self, level: int) -> Field:
-        """A level's grid after its blocks."""
-        at = self.levels[level]
-        return Field(0, at.stride, at.margin - 2 * _depth(at.stride))
 
 
 @register_generator("pyramid")
@@ -125,10 +22,12 @@ class Pyramid(LatticeGenerator):
     """Noise at several scales to a picture, through residual blocks that double its size level by level.
 
     Args:
+        enlargement: The pyramid draws this many times smaller than the picture, and the detail network enlarges that.
         widths: The channels of each level, coarsest first. The last level has half of the picture's size.
         noise: The channels of noise that enter each level, coarsest first. Further levels get none.
         code: The length of each texture's code, which scales and shifts the blocks' channels. One texture needs none.
         waves: How many harmonics of a texture's lattice are an input, if it has a lattice.
+        detail: The channels of the detail network's two levels.
 
     Example:
         >>> Pyramid().draw([Plane(seed=0)], Window(0, 0, 128, 128)).shape
@@ -142,29 +41,65 @@ class Pyramid(LatticeGenerator):
         channels: Width = 3,
         textures: Sequence[str] = (),
         lattices: Lattices = (),
+        enlargement: Literal[1, 2, 4, 8] = 1,
         *,
         widths: Widths = (96, 96, 64, 32),
         noise: Widths = (32, 8, 8, 8, 8, 8, 8, 8),
         code: Width = 8,
         waves: WaveCount = 16,
+        detail: Annotated[Widths, pydantic.Field(min_length=2, max_length=2)] = (48, 32),
     ) -> None:
-        super().__init__(lattices, levels(len(widths)))
+        cell = 2 ** len(widths)
+        self.enlargement, self.border = enlargement, max(cell, fine.MARGIN) if enlargement > 1 else 0
+        super().__init__(lattices, list(map(self._enlarged, levels(len(widths)))))
         self.channels, self.textures, self.is_coded = channels, list(textures), len(textures) > 1
         self.palette = Palette(channels)
         self.pyramid = Levels(widths, noise, channels, self.waves.channels, code if self.is_coded else 0)
-        self.stride, self.fields = 2 ** len(widths), self.pyramid.fields(noise)
+        self.stride, self.coarse_fields = cell * enlargement, list(map(self._enlarged, self.pyramid.fields(noise)))
         if textures:
             self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
+        self.detail = fine.Detail(channels, detail, enlargement) if enlargement > 1 else None
+        self.fields = self.coarse_fields + (self.detail.fields if self.detail else [])
+
+    def _enlarged(self, field: Field) -> Field:
+        """A grid of the pyramid's in the picture's px, with the `border` that the detail network will read."""
+        return replace(field, stride=field.stride * self.enlargement, margin=field.margin + self.border // field.stride)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         if not self.is_coded:
             return super().inputs(plane, window)
         return self.coded_inputs(plane, window, self.texture_shares(plane), self.codes)
 
-    def forward(self, *inputs: Tensor) -> Tensor:
-        noises, rest = inputs[: len(self.fields)], inputs[len(self.fields) :]
+    def _coarse(self, inputs: Sequence[Tensor], cut: int = 0) -> Tensor:
+        """The pyramid's own picture, less `cut` px of its border."""
+
+        def trimmed(maps: Sequence[Tensor]) -> list[Tensor]:
+            return [trim(each, cut // at.stride) for each, at in zip(maps, self.pyramid.levels)]
+
+        noises, rest = inputs[: len(self.coarse_fields)], inputs[len(self.fields) :]
         code, waves = (rest[0], rest[1:]) if self.is_coded else (None, rest)
-        return self.palette.paint(self.pyramid(noises, waves, code))
+        code = code if code is None or is_one_cell(code) else trimmed([code])[0]
+        return self.palette.paint(self.pyramid(trimmed(noises), trimmed(waves), code))
+
+    def forward(self, *inputs: Tensor) -> Tensor:
+        if not self.detail:
+            return self._coarse(inputs)
+        coarse = trim(self._coarse(inputs), self.border - fine.MARGIN)
+        return self.detail(coarse, inputs[len(self.coarse_fields) : len(self.fields)], self.palette)
+
+    def draw_coarse(self, planes: Sequence[Plane], window: Window) -> Tensor:
+        """`draw` without the detail network, and so `enlargement` times smaller."""
+        left, top = (int(at % self.stride) // self.enlargement for at in (window.x, window.y))
+        image = self._coarse(self.batch(planes, window), self.border)[..., top:, left:]
+        return image[..., : -(-window.height // self.enlargement), : -(-window.width // self.enlargement)]
+
+    def sketch(self, plane: Plane, window: Window) -> Tensor:
+        return self.draw_coarse([plane], window)[0]
+
+    def describe(self) -> dict[str, str]:
+        return super().describe() | (
+            {"detail": f"added to a picture {self.enlargement} times smaller"} if self.detail else {}
+        )
 
     def further_inputs(self) -> dict[str, Field]:
         return ({"code": self.fields[0]} if self.is_coded else {}) | super().further_inputs()

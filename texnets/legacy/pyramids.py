@@ -8,9 +8,9 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.generators.layers import Palette, trim
+from texnets.generators.levels import SLOPE, Levels, is_one_cell, levels, refined
 from texnets.generators.looks import LINES, ROOT, TRAITS, Conditioning, LookGenerator, coloured
 from texnets.generators.multiclass import activate, mapping_network
-from texnets.generators.pyramid import SLOPE, Levels, is_one_cell, levels, refined
 from texnets.generators.waves import LatticeGenerator, Lattices, WaveCount
 from texnets.plane import Field
 from texnets.settings.schema import Width, Widths

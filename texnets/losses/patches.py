@@ -76,6 +76,7 @@ class WhitenedGramLoss(nn.Module):
     """
 
     reads = "pixels"
+
     SIDE, STRIDE = 4, 3  # An odd stride meets a pattern of period 2 or 4 in all of its phases.
     mean: Tensor
     identity: Tensor
@@ -85,7 +86,9 @@ class WhitenedGramLoss(nn.Module):
         super().__init__()
         mean = exemplar.float().mean((2, 3) if paired else (0, 2, 3), keepdim=True)
         self.register_buffer("mean", mean, persistent=False)
-        self.register_buffer("identity", torch.eye(3 * self.SIDE**2, device=mean.device), persistent=False)
+        self.register_buffer(
+            "identity", torch.eye(exemplar.shape[1] * self.SIDE**2, device=mean.device), persistent=False
+        )
         grams = self._gram(exemplar)
         with full_precision(mean.device):
             root = torch.linalg.cholesky_ex(grams if paired else grams.mean(0, keepdim=True)).L
@@ -102,3 +105,14 @@ class WhitenedGramLoss(nn.Module):
         with full_precision(image.device):
             error = self.whitening @ self._gram(image) @ self.whitening.mT - self.identity
         return (error.square().sum((1, 2)) / len(self.identity) + ROOT_FLOOR).sqrt().log1p().mean()
+
+
+@register_loss("cross_gram")
+class CrossGramLoss(WhitenedGramLoss):
+    """`whitened_gram` over all of a material's maps at once.
+
+    So it holds every linear relation between neighbouring pixels of any maps, such as normals that follow the slope.
+    """
+
+    reads = "channels"
+    SIDE = 3

@@ -68,7 +68,9 @@ def config(settings: Values) -> Values:
     name = settings["model"]
     model = _model(name, settings["generator"])
     generator = _whole_options(name, model, settings["generator"])
-    return command(settings, model, name) | {"generator": generator, "together": name in ("psgan", "multiclass")}
+    settings = command(settings, model, name) | {"generator": generator, "init": "none"}
+    whole = {"method": settings["method"] | {"coarse_size": 4096}} if model == "pyramid" else {}  # Nothing was shrunk.
+    return settings | whole | {"together": name in ("psgan", "multiclass")}
 
 
 def metadata(values: Values) -> Values:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from texnets.data.materials import PLAIN, encodings_of
@@ -20,6 +21,8 @@ DEFAULTS: dict[str, tuple[float, ...]] = {
     "emission": (0, 0, 0),
     "detail": (1,),  # where Unity shows its detail maps
 }
+TO_LIGHT = (-0.58, 0.58, 0.58)
+AMBIENT, DIRECT, GAMMA = 0.18, 1.4, 2.2
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,13 @@ class Surface:
             else:
                 code += [str(float(value)) for value in DEFAULTS[key]]
         return code
+
+    def lit(self, image: Tensor) -> Tensor:
+        """(3, H, W): a (C, H, W) picture as a matt surface, under a low light from the upper left."""
+        normal = F.normalize(2 * self.pick(image, "normal") - 1, dim=0)
+        direct = torch.einsum("c,chw->hw", image.new_tensor(TO_LIGHT), normal).clamp(min=0)
+        light = AMBIENT * self.pick(image, "occlusion") + DIRECT * direct
+        return self.pick(image, "colour") * light ** (1 / GAMMA) * self.pick(image, "opacity")
 
     def pick(self, image: Tensor, *keys: str) -> Tensor:
         """These properties of a (C, H, W) picture, one after another along C."""

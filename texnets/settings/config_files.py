@@ -15,7 +15,7 @@ from texnets.errors import TexnetsError, first_line, unknown
 
 MAX_BYTES = 256 * 1024
 SECTIONS = ("loss", "generator", "method")
-PATHS = ("exemplars", "content", "ignore", "labels")
+PATHS = ("exemplars", "content", "ignore", "labels", "init")
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
 _PACKAGE = Path(__file__).parents[1]
 # Inside an installed wheel, or at the root of a checkout.
@@ -74,13 +74,18 @@ def _parse(path: Path) -> Any:
     return yaml.load(raw, _TextLoader)
 
 
+def is_path(value: str | None) -> bool:
+    """Whether the value of one of `PATHS` is a user's, and not a word of ours."""
+    return value is not None and value not in ("auto", "none") and not value.startswith(("example:", "pretrained:"))
+
+
 def with_paths_changed(settings: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """The settings, with `change` applied to each that names a user's file or folder."""
 
     def changed(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(changed, value))
-        return value if value in (None, "auto") or value.startswith("example:") else change(value)
+        return change(value) if is_path(value) else value
 
     return {key: changed(value) if key in PATHS else value for key, value in settings.items()}
 

@@ -95,6 +95,7 @@ class TrainConfig(SharedConfig):
     model: str = "pyramid"
     steps: Annotated[Whole, Field(ge=0, le=10**9)] | None = None  # 0 is set-up alone
     exemplars: Annotated[list[str], BeforeValidator(_paths)] = []
+    init: Annotated[str, BeforeValidator(_path)] = "auto"  # a generator to begin from; the shipped start; or none
     generator: dict[str, Any] = {}
     method: dict[str, Any] = {}
     together: Switch = None  # whether the exemplars are several textures of one generator

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from texnets.sampling.checkpoints import AVERAGE_SEPARATOR
 
 
-def _learned(network: nn.Module) -> dict[str, Tensor]:
+def learned(network: nn.Module) -> dict[str, Tensor]:
     """The weights, and the running statistics of any norms."""
     running = {name: value for name, value in network.named_buffers() if name.endswith(("running_mean", "running_var"))}
     return dict(network.named_parameters()) | running
@@ -21,17 +21,17 @@ class WeightAverage(nn.Module):
     def __init__(self, network: nn.Module, share: float) -> None:
         super().__init__()
         self.share = share
-        for name, value in _learned(network).items() if share else ():
+        for name, value in learned(network).items() if share else ():
             self.register_buffer(name.replace(".", AVERAGE_SEPARATOR), value.detach().clone())
 
     @torch.no_grad()
     def update(self, network: nn.Module, step: int) -> None:
         if self.share:
-            torch._foreach_lerp_(list(self.buffers()), list(_learned(network).values()), 1 / (1 + self.share * step))
+            torch._foreach_lerp_(list(self.buffers()), list(learned(network).values()), 1 / (1 + self.share * step))
 
     @torch.no_grad()
     def _swap(self, network: nn.Module) -> None:
-        for average, value in zip(self.buffers(), _learned(network).values()):
+        for average, value in zip(self.buffers(), learned(network).values()):
             kept = value.clone()
             value.copy_(average)
             average.copy_(kept)

@@ -11,7 +11,7 @@ import texnets
 from texnets.data.dataset import Dataset
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime, seeded
-from texnets.sampling.generator_file import Artifact, Metadata
+from texnets.sampling.generator_file import Artifact, Metadata, read_metadata
 from texnets.settings.config_files import ConfigSource, layer, read_config
 from texnets.settings.schema import TrainConfig
 from texnets.training.exemplars import Exemplars
@@ -24,6 +24,7 @@ from texnets.training.resolving import resolve
 from texnets.training.sizes import fit_to_device
 from texnets.training.spec import RunSpec
 from texnets.training.training_data import Sources, read_data, recognise_material, sources_of
+from texnets.training.warm_start import source_of, warm_critics, warm_generator
 
 log = logging.getLogger(__name__)
 
@@ -52,11 +53,13 @@ def set_up(spec: RunSpec, name: str, progress: bool = False) -> Start:
     """The generator before its first step."""
     config, dataset, method = spec.config, spec.dataset, method_of(spec.config.model)
     warn_of_idle_settings(config)
-    exemplars = method.exemplars(config, dataset)
+    exemplars, source = method.exemplars(config, dataset), source_of(config)
     with seeded(config.seed, "weights"), progress_bar(f"Setting up {name}", progress) as report:
         report(0, "analysing the photograph")
         log.info("%s", exemplars.summary())
         network, arguments = method.create(spec, exemplars, report)
+    if source:
+        warm_generator(network, source)
     provenance = {
         "texnets": texnets.__version__,
         "torch": str(torch.__version__),
@@ -64,6 +67,7 @@ def set_up(spec: RunSpec, name: str, progress: bool = False) -> Start:
         "exemplar_size": [dataset.first.shape[2], dataset.first.shape[1]],
         **identity(dataset),
         "features": None,
+        "init": source and (config.init if config.init == "auto" else read_metadata(source).name),
         "seed": config.seed,
         "steps": 0,
         "seconds": 0.0,
@@ -80,6 +84,7 @@ def assemble(start: Start) -> GeneratorModule:
     # A stream of its own, so that a critic starts the same whether the generator was just made or read back.
     with seeded(config.seed, "module"):
         method = method_of(config.model)(start.spec, start.artifact.network, **config.method)
+    warm_critics(method.adversaries(), config)
     return GeneratorModule(start.spec, method, start.artifact.metadata)
 
 

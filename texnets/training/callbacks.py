@@ -173,7 +173,9 @@ class Warnings(pl.Callback):
             self._say(
                 "Training has collapsed: every seed draws one picture. Try --loss.diversity 0.1, or a lower --lr."
             )
-        if self.first and module.budget.progress >= self.BY and measured["val/loss"] > self.STALLED * self.first:
+        # A generator that is fine-tuned may have begun near its best.
+        is_due = module.budget.progress >= self.BY and module.config.init in ("auto", "none")
+        if self.first and is_due and measured["val/loss"] > self.STALLED * self.first:
             self._say("Training has stalled: the samples are no nearer the exemplar than at first. Try another --lr.")
 
     def state_dict(self) -> dict[str, Any]:

@@ -7,9 +7,10 @@ from texnets.sampling.generator_file import network_class
 from texnets.settings.config_files import layer, read_defaults
 from texnets.training.methods.draw import DRAWMethod
 from texnets.training.methods.endless import Endless
-from texnets.training.methods.feedforward import FeedForward, PyramidMethod, UlyanovMethod
+from texnets.training.methods.feedforward import FeedForward, UlyanovMethod
 from texnets.training.methods.method import Method
 from texnets.training.methods.multiclass import MulticlassMethod
+from texnets.training.methods.pyramid import PyramidMethod
 from texnets.training.methods.scattered import ScatteredMethod
 from texnets.training.methods.spatial_gan import PeriodicGAN, SpatialGAN
 

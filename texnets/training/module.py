@@ -77,7 +77,7 @@ class GeneratorModule(pl.LightningModule):
 
     def learn(self, random: torch.Generator) -> None:
         """Draw a batch, update any critic on it, and then the generator. A critic may first get further batches."""
-        method, critic, autocast = self.method, self.method.adversary, self.spec.runtime.autocast
+        method, critic, autocast = self.method, self.method.adversary_of(self.step), self.spec.runtime.autocast
         for ahead in reversed(range(critic.steps if critic else 1)):
             step = Step(self.step, self.budget.progress, self.step + self.global_rank + ahead, random)
             with torch.set_grad_enabled(ahead == 0):
@@ -201,7 +201,7 @@ class GeneratorModule(pl.LightningModule):
         optimizers = [make_optimizer(self.generator, self.config)]
         if self.method.adversary:
             config = self.config.model_copy(update=self.method.adversary.optimizer_settings)
-            optimizers.append(make_optimizer(self.method.adversary, config))
+            optimizers.append(make_optimizer(self.method.adversaries(), config))
         return optimizers
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -235,4 +235,4 @@ class GeneratorModule(pl.LightningModule):
 
     def preview(self) -> Tensor:
         with self.average.applied(self.generator):
-            return preview(self.generator, self.method.preview_rows(self.spec, self.generator))
+            return preview(self.generator, self.method.preview_rows(self.spec, self.generator), self.metadata)

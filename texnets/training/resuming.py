@@ -52,8 +52,9 @@ def continue_settings(folder: RunFolder, config: ConfigSource, settings: Mapping
     if given.get("model", stored.model) != stored.model:
         raise TexnetsError(f"cannot change 'model' on --resume: this run's is {stored.model}. Start a new run.")
     given = _without_open_values(given)
-    if stored.labels and Path(given.get("labels", "")).name == Path(stored.labels).name:  # It may have moved.
-        given["labels"] = stored.labels
+    for key, began in (("labels", stored.labels), ("init", stored.init)):
+        if began and Path(given.get(key, "")).name == Path(began).name:  # It may have moved.
+            given[key] = began
     continued = layer(stored.model_dump(), given)
     before, after = (each.model_dump() | {"loss": active(each.loss)} for each in (stored, resolve(continued)))
     # Set-up alone leaves the loss network to be chosen by the run that trains.

@@ -46,6 +46,7 @@ from texnets.training.run_folder import AtomicCheckpointIO, RunFolder
 from texnets.training.session import Extras, session
 from texnets.training.sizes import with_chunk
 from texnets.training.training_data import Sources, read_data, recognise_material, sources_of
+from texnets.training.warm_start import with_model_of_init
 from texnets.training.working_exemplar import digest_of_files
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,8 @@ def run_name(sources: list[ImageSource]) -> str:
 
 def named_folder(stem: Path, given: Mapping[str, Any], resume: bool) -> Path:
     """`stem`-MODEL. A command that names no model also resumes a run that it began when `endless` was the default."""
-    usual, quilt = (RunFolder(Path(f"{stem}-{model}")) for model in (validate(TrainConfig, given).model, "endless"))
+    models = validate(TrainConfig, with_model_of_init(given)).model, "endless"
+    usual, quilt = (RunFolder(Path(f"{stem}-{model}")) for model in models)
     if resume and "model" not in given and not usual.holds_a_run() and quilt.migrated_from():
         log.info("Going on with %s. For a new network, add --model %s.", quilt.path, TrainConfig().model)
         return quilt.path
@@ -195,10 +197,10 @@ def _save_set_up(start: Start, snapshots: Snapshots) -> None:
     with together():
         snapshots.first_save()
         write_artifact(snapshots.folder.generator, start.artifact)
-        write_image(snapshots.folder.sample, preview(network, rows), tags)
+        write_image(snapshots.folder.sample, preview(network, rows, start.artifact.metadata), tags)
     log.info("Set up, and not trained. To train it, repeat the command with --resume and --minutes or --steps.")
     if method.starts_from_noise:
-        log.info("Until then it draws noise. With --model endless, set-up alone gives a texture.")
+        log.info("Until then it does not draw the photograph. With --model endless, set-up alone gives a texture.")
 
 
 def _fit(module: GeneratorModule, snapshots: Snapshots, resume: bool, progress: bool, extras: Extras) -> None:

@@ -7,16 +7,18 @@ from typing import Any
 
 from PIL import Image
 
-from texnets.data.dataset import Dataset, read_dataset
+from texnets.data.dataset import Dataset, read_dataset, texture_groups
 from texnets.data.listing import is_collection, list_pictures
 from texnets.data.map_names import looks_like_material
 from texnets.errors import TexnetsError
 from texnets.files.gamuts import NAMES
 from texnets.files.reading import ImageSource, check_is_a_source
+from texnets.settings.config_files import is_path
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, validate
 from texnets.training.models import method_of
 
 log = logging.getLogger(__name__)
+MOST_LARGE = 16  # photographs that a network learns at their own size, unless told to: each takes 50 MB
 Sources = ImageSource | Sequence[ImageSource] | None
 
 
@@ -64,9 +66,15 @@ def read_exemplars(config: TrainConfig, sources: Sequence[ImageSource], earlier:
     )
 
 
+def _count(sources: Sequence[ImageSource]) -> int:
+    return sum(len(files) for _, files in texture_groups(sources)[0])
+
+
 def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[TrainConfig, Dataset]:
     """A new run's exemplars, and its config with what follows from them."""
     method, config = method_of(config.model), config.model_copy(update={"together": bool(config.together)})
+    if not (config.exemplar_size or config.material) and config.model == "pyramid" and _count(sources) > MOST_LARGE:
+        config = config.model_copy(update={"exemplar_size": WORKING_SIZE})
     dataset = read_exemplars(config, sources)
     _report(config, dataset)
     return with_paths(method.adapt(config, dataset), sources), dataset if config.together else dataset.as_one_texture()
@@ -77,6 +85,7 @@ def with_paths(config: TrainConfig, sources: Sequence[ImageSource]) -> TrainConf
         "exemplars": [_absolute(source) for source in sources if not isinstance(source, Image.Image)],
         "content": config.content and _absolute(config.content),
         "ignore": config.ignore and _absolute(config.ignore),
+        "init": _absolute(config.init) if is_path(config.init) else config.init,
         "labels": config.labels if config.labels in (None, "auto") else _absolute(str(config.labels)),
     }
     return config.model_copy(update=update)

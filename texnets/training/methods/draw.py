@@ -34,7 +34,7 @@ class DRAWMethod(Method):
         super().__init__(spec, generator)
         self.pixel, self.kl = pixel, kl
         self.variance = float(spec.dataset.first.var((1, 2)).mean()) + VARIANCE_FLOOR
-        self.add_adversary(
+        self.adversary = self.new_adversary(
             random_crops(spec.dataset.images, AT_ONCE, self.generator.stride, random_stream("real crops"))
         )
 

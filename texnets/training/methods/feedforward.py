@@ -50,7 +50,7 @@ def material_views(maps: list[Map]) -> list[tuple[int, ...]]:
     return [own[0], own[0], *own, *mixed]
 
 
-def _shown(image: Tensor, view: View) -> Tensor:
+def shown(image: Tensor, view: View) -> Tensor:
     return image if view is None else torch.stack([image[:, channel] for channel in view], 1)
 
 
@@ -76,21 +76,24 @@ def _content_crop(spec: RunSpec, random: torch.Generator) -> Tensor:
 class FeedForward(Method):
     """Judges each picture against the exemplar of its texture.
 
-    A step shows one of `views` of the picture's channels: of a photograph, all three.
+    A step shows one of `views` of the picture's channels: of a photograph, all three. A subclass may have it learn
+    from a `shrunken` copy of the exemplars.
     """
 
     learns_materials = honours_ignore = True
 
-    def __init__(self, spec: RunSpec, generator: Generator) -> None:
+    def __init__(self, spec: RunSpec, generator: Generator, shrunken: Dataset | None = None) -> None:
         super().__init__(spec, generator)
-        self.groups = self.dataset.textures
+        self.learned = shrunken or self.dataset
+        self.groups = self.learned.textures
         self.views: list[View] = [*material_views(self.dataset.maps)] if self.dataset.maps else [None]
         self.kinds = [(label, view) for label in range(len(self.groups)) for view in dict.fromkeys(self.views)]
         self.losses = nn.ModuleList()
         if terms := fixed_terms(spec.config.loss):
             crops = [texture.covering_crops(self.crop).to(spec.runtime.device) for texture in self.groups]
             self.losses.extend(TextureLoss(crops[label], spec.features, terms, view) for label, view in self.kinds)
-        self.add_adversary(examples(self.real_crops), code=len(self.kinds) if len(self.kinds) > 1 else 0)
+        self.code_length = len(self.kinds) if len(self.kinds) > 1 else 0
+        self.adversary = self.new_adversary(examples(self.real_crops), self.code_length)
         pooled = self.adversary and self.adversary.layers and len(self.kinds) == 1
         self.pool = Pool(self.real_crops, self.critic_inputs) if pooled else None
 
@@ -146,7 +149,7 @@ class FeedForward(Method):
         ]
 
     def real_crops(self, count: int, random: torch.Generator) -> Tensor:
-        texture = self.groups[0] if len(self.groups) == 1 else self.dataset.as_one_texture().textures[0]
+        texture = self.groups[0] if len(self.groups) == 1 else self.learned.as_one_texture().textures[0]
         return texture.random_crops(count, self.crop, random)[:, :3]
 
     def place(self, random: torch.Generator) -> tuple[list[Plane], Window, list[int]]:
@@ -177,18 +180,18 @@ class FeedForward(Method):
         kinds = [self.kinds.index((label, view)) for label in labels]
         parts = {kind: slice(kinds.index(kind), None, groups) if groups > 1 else slice(None) for kind in sorted(kinds)}
         losses = [(part, cast(TextureLoss, self.losses[kind])) for kind, part in parts.items() if self.losses]
-        batch = Batch(image, self.look(_shown(image, view)), losses)
+        batch = Batch(image, self.look(shown(image, view)), losses)
         if not self.adversary:
             return batch
         if self.pool:
             return replace(batch, real=self.pool.take(len(image), step.number, step.random))
         crops = torch.cat([self.groups[label].random_crops(1, self.crop, step.random) for label in labels])
-        code = send(torch.eye(len(self.kinds))[kinds], self.device) if len(self.kinds) > 1 else None
-        return replace(batch, real=self.critic_inputs(_shown(crops, view)), code=code)
+        return replace(batch, real=self.critic_inputs(shown(crops, view)), code=self.code(labels, view))
 
-
-class PyramidMethod(FeedForward):
-    learns_several = True
+    def code(self, labels: Sequence[int], view: View) -> Tensor | None:
+        """What tells a critic which texture and view each picture is of, if there are several."""
+        kinds = [self.kinds.index((label, view)) for label in labels]
+        return send(torch.eye(self.code_length)[kinds], self.device) if self.code_length else None
 
 
 class UlyanovMethod(FeedForward):

@@ -84,7 +84,8 @@ class Method(nn.Module):
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
         """Fill in the settings that follow from the exemplar: at least `exemplar_size` and `crop`."""
-        size, smallest = config.exemplar_size or WORKING_SIZE, min(min(image.shape[1:]) for image in dataset.images)
+        size = config.exemplar_size or cls.largest_exemplar
+        smallest = min(min(image.shape[1:]) for image in dataset.images)
         return config.model_copy(update={"exemplar_size": size, "crop": config.crop or min(128, smallest // 16 * 16)})
 
     @classmethod
@@ -122,14 +123,23 @@ class Method(nn.Module):
         """Rows of the preview: an exemplar, and the planes to draw beside it."""
         return [(spec.dataset.first, [Plane(0), Plane(1)])]
 
-    def add_adversary(self, examples: Tensor, code: int = 0, grows: bool = False) -> None:
-        """Build the critic, if the objective has one. `examples` are a few real crops."""
-        if term := active(self.config.loss).get("adversarial"):
-            options = {key: value for key, value in term.items() if key != "weight"}
-            self.adversary = AdversarialLoss(self.look(examples.to(self.runtime.device)), code, grows, **options)
-            self.adversary.to(memory_format=self.runtime.layout)  # type: ignore[call-overload]
+    def new_adversary(self, examples: Tensor, code: int = 0, grows: bool = False) -> AdversarialLoss | None:
+        """A critic, if the objective has one. `examples` are a few real crops."""
+        if not (term := active(self.config.loss).get("adversarial")):
+            return None
+        options = {key: value for key, value in term.items() if key != "weight"}
+        adversary = AdversarialLoss(self.look(examples.to(self.runtime.device)), code, grows, **options)
+        return adversary.to(memory_format=self.runtime.layout)  # type: ignore[call-overload]
+
+    def adversaries(self) -> nn.ModuleDict:
+        """Every critic, by its attribute's name."""
+        return nn.ModuleDict({name: each for name, each in self.named_children() if isinstance(each, AdversarialLoss)})
 
     # A step
+
+    def adversary_of(self, number: int) -> AdversarialLoss | None:
+        """The critic that judges the step of this number."""
+        return self.adversary
 
     def draw_batch(self, step: Step) -> Batch:
         raise NotImplementedError

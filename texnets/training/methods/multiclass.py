@@ -84,7 +84,9 @@ class MulticlassMethod(Method):
         self.stages, self.fade, self.patch = stages, fade, None if reads_pixels else patch
         self.tells_code = not reads_pixels
         examples = random_crops(spec.dataset.images, EXAMPLES, self.crop, random_stream(spec.config.seed, "examples"))
-        self.add_adversary(examples, network.look_codes().shape[1] if self.tells_code else 0, network.grows)
+        self.adversary = self.new_adversary(
+            examples, network.look_codes().shape[1] if self.tells_code else 0, network.grows
+        )
         self.embedder = None
         if network.conditioning != "features":
             wanted = chosen_distances(distances or [], spec.dataset.names)

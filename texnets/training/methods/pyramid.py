@@ -1,0 +1,125 @@
+"""Training the pyramid. A large photograph gives its layout in a shrunken copy, and its grain at full size."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import pydantic
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from texnets.data.dataset import Dataset
+from texnets.data.exemplars import MIN_SIDE
+from texnets.generators import Plane, Window
+from texnets.generators.detail import MARGIN
+from texnets.generators.layers import trim
+from texnets.generators.pyramid import Pyramid
+from texnets.losses import TextureLoss
+from texnets.losses.adversarial import AdversarialLoss
+from texnets.losses.objective import fixed_terms
+from texnets.pictures import resize
+from texnets.plane import noises, stack_planes
+from texnets.runtime import pick, random_stream, send
+from texnets.settings.schema import WORKING_SIZE, TrainConfig, Weight, Whole
+from texnets.training.exemplars import Exemplars
+from texnets.training.methods.feedforward import FeedForward, shown
+from texnets.training.methods.method import Batch, Step
+from texnets.training.real_crops import AT_ONCE
+from texnets.training.spec import RunSpec
+
+MOST_ENLARGEMENT = 8
+DETAIL_TERMS = ("gram", "whitened_gram", "cross_gram")  # those of the objective that judge the grain, crop by crop
+
+
+def enlargement_for(config: TrainConfig, dataset: Dataset) -> int:
+    """The least power of two that shrinks every photograph to `coarse_size`, if that leaves none too narrow."""
+    sides, factor = [side for image in dataset.images for side in image.shape[1:]], 1
+    while (
+        max(sides) > factor * config.method["coarse_size"]
+        and min(sides) >= 2 * factor * MIN_SIDE
+        and factor < MOST_ENLARGEMENT
+    ):
+        factor *= 2
+    return factor
+
+
+class PyramidMethod(FeedForward):
+    """The pyramid learns from a copy of at most `coarse_size` px.
+
+    If that is smaller than the photograph, one step in `detail_every` trains the detail network, to enlarge a real
+    crop that was shrunk. `faithful` weighs the demand that its result shrinks back to what it was given.
+    """
+
+    learns_several = True
+    largest_exemplar = 2048
+    generator: Pyramid
+
+    def __init__(
+        self,
+        spec: RunSpec,
+        generator: Pyramid,
+        *,
+        coarse_size: Annotated[Whole, pydantic.Field(ge=32, le=4096)] = WORKING_SIZE,
+        detail_every: Annotated[Whole, pydantic.Field(ge=2)] = 4,
+        faithful: Weight = 1,
+    ) -> None:
+        super().__init__(spec, generator, spec.dataset.shrunk(generator.enlargement))
+        self.detail_every, self.faithful, self.detail_adversary = detail_every, faithful, None
+        if generator.detail:
+            crops = self.dataset.as_one_texture().textures[0].random_crops(AT_ONCE, self.crop, random_stream("grain"))
+            self.detail_adversary = self.new_adversary(crops[:, :3], self.code_length)
+
+    @classmethod
+    def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
+        return super().adapt(config, dataset.shrunk(enlargement_for(config, dataset)))
+
+    @classmethod
+    def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
+        return super().largest_crop(config, dataset.shrunk(enlargement_for(config, dataset)))
+
+    @classmethod
+    def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
+        return super().facts(config, exemplars) | {"enlargement": enlargement_for(config, exemplars.as_read)}
+
+    def _is_detail(self, number: int) -> bool:
+        return bool(self.generator.detail) and number % self.detail_every == self.detail_every - 1
+
+    def adversary_of(self, number: int) -> AdversarialLoss | None:
+        return self.detail_adversary if self._is_detail(number) else self.adversary
+
+    def random_planes(self, random: torch.Generator) -> tuple[list[Plane], Window]:
+        (planes, window), side = super().random_planes(random), self.crop * self.generator.enlargement
+        return planes, replace(window, width=side, height=side)
+
+    def draw(self, planes: list[Plane], window: Window) -> Tensor:
+        with self.runtime.autocast():
+            return self.generator.draw_coarse(planes, window).float()
+
+    def draw_batch(self, step: Step) -> Batch:
+        return self._detail_batch(step) if self._is_detail(step.number) else super().draw_batch(step)
+
+    def _detail_batch(self, step: Step) -> Batch:
+        detail, factor = self.generator.detail, self.generator.enlargement
+        planes, _, labels = self.place(step.random)
+        view, stacked = self.views[pick(len(self.views), step.random)], stack_planes(planes, self.device)
+        assert detail and stacked
+        side = -(-self.crop // MOST_ENLARGEMENT) * MOST_ENLARGEMENT
+        wide = [self.dataset.textures[n].random_crops(1, side + 2 * MARGIN * factor, step.random) for n in labels]
+        large = send(torch.cat(wide), self.device)
+        small, real = resize(large, large.shape[3] // factor, large.shape[2] // factor), trim(large, MARGIN * factor)
+        with self.runtime.autocast():
+            noise = noises(stacked, Window(0, 0, side, side), detail.fields, self.device)
+            image = detail(small, noise, self.generator.palette).float()
+
+        seen, drawn = self.look(shown(real, view)), self.look(shown(image, view))
+        chosen = {
+            name: term | {"paired": True}
+            for name, term in fixed_terms(self.config.loss).items()
+            if name in DETAIL_TERMS
+        }
+        terms = TextureLoss(real, self.features, chosen, view, maps=seen.maps)(image, maps=drawn.maps) if chosen else {}
+        spread = self.generator.palette.spread()
+        terms["faithful"] = self.faithful * (F.avg_pool2d(image - real, factor) / spread).abs().mean()
+        read = self.detail_adversary.inputs(seen) if self.detail_adversary else []
+        named = {f"detail_{name}": value for name, value in terms.items()}
+        return Batch(image, drawn, real=read, code=self.code(labels, view), terms=named)
