@@ -71,6 +71,8 @@ def _untuned(study: Study) -> dict[str, Path]:
 
 
 def _table(study: Study, exemplars: dict[str, Path], label: str, **settings: Any) -> None:
+    """From nothing, unless the settings name a start."""
+    settings = {"init": "none"} | settings
     table(label, {name: trial(study, path, label, **settings) for name, path in exemplars.items()}, fmean)
 
 
@@ -107,7 +109,7 @@ def looks(study: Study) -> None:
         (folder / name).mkdir(parents=True, exist_ok=True)
         for path in (study.data / f"exemplars/{member}.png" for member in members):
             photographs[f"{name}/{path.stem}"] = read_exemplar(shutil.copy(path, folder / name), PUBLISHED_SIDE)
-    generator = train(study, "looks", folder, model="multiclass", steps=study.steps)
+    generator = train(study, "looks", folder, model="multiclass", steps=study.steps, init="none")
     measures, rows = {look: metrics.CornerDISTS(each) for look, each in photographs.items()}, {}
     for look, photograph in photographs.items():
         sample = generator.sample_tensor(PUBLISHED_SIDE, origin=FAR_ORIGIN, texture=look)
@@ -120,7 +122,7 @@ def looks(study: Study) -> None:
 def flow(study: Study) -> None:
     """On the exemplars of Chatillon et al., beside their two methods."""
     exemplars = {each.name: each / "exemplar.png" for each in sorted((study.data / "flow").iterdir())}
-    _table(study, exemplars, "pyramid-0", steps=study.steps // SHORT)
+    _table(study, exemplars, "init-auto", init="auto", steps=study.steps // SHORT)
 
 
 def start(study: Study) -> None:

@@ -39,7 +39,7 @@ def test_a_new_process_repeats_a_seed_without_lightning(trained):
     assert text.split() == ["new/a-at-5_7-3.png", "new/a-at-5_7-4.png"]
     assert not modules & {"pytorch_lightning", "torchvision"}
     assert torch.equal(
-        read_image("new/a-4.png"),
+        read_image("new/a-at-5_7-4.png"),
         read_image(texnets.load(trained("endless")).sample((40, 30), 4, origin=(-5, 7))),
     )
 

@@ -65,8 +65,9 @@ def test_a_run_never_replaces_a_file_that_is_not_a_runs(cli, photo, name, switch
     assert code == 2 and "not from texnets" in error and "--overwrite" not in error and contents("ph") == before
 
 
-def test_no_command_replaces_its_input(cli, trained, photo):
-    shutil.copytree(trained("pyramid"), "run")
+def test_no_command_replaces_its_input(cli, photo):
+    photo = Path(shutil.copy(photo, "photo.png"))
+    texnets.train(photo, out="run", logger=False, **settings("pyramid", steps=1))
     before, original = contents("run"), photo.read_bytes()
     os.link(photo, "link.png")
     for words in (
@@ -94,7 +95,7 @@ def test_a_materials_own_maps_are_never_replaced(cli, material):
     shutil.copy("mud/height.png", "mud/x_height.png")
     for words in (("export", "run", "--format", "shader", "--out", "mud"), ("sample", "run", "--out", "mud/x.png")):
         code, _, error = cli(*words)
-        assert code == 2 and "height.png is not from texnets" in error
+        assert code == 2 and "height.png is an input" in error
     assert contents("mud") == material | {"x_height.png": material["height.png"]}
 
 

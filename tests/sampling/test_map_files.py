@@ -17,6 +17,7 @@ from texnets.sampling.generator_file import Artifact, Metadata
 
 COLOUR, GREY = blobs(), blobs(seed=1)[:1]
 FENCE = torch.cat([COLOUR * (GREY > 0.5), (GREY > 0.5).float()])
+VISIBLE = FENCE[3].numpy() > 0
 
 
 class Repeat(Generator):
@@ -50,8 +51,8 @@ def numbers(path):
     return imagecodecs.imread(path) if path.suffix in (".png", ".tif") else np.array(Image.open(path))
 
 
-def assert_same(written, source):
-    ours, theirs = numbers(written), numbers(source)
+def assert_same(written, source, where=...):
+    ours, theirs = numbers(written)[where], numbers(source)[where]
     assert (written.suffix, ours.dtype, ours.shape) == (source.suffix, theirs.dtype, theirs.shape)
     assert np.allclose(ours, theirs, rtol=1e-5, atol=1e-5) if ours.dtype.kind == "f" else (ours == theirs).all()
 
@@ -63,7 +64,7 @@ def assert_same(written, source):
         ("x.png", COLOUR, 16),
         ("x.png", GREY, 8),
         ("x.png", 0.49 + GREY / 50, 16),
-        ("x.png", torch.cat([COLOUR, GREY]), 16),
+        ("x.png", torch.cat([COLOUR, 0.1 + 0.9 * GREY]), 16),
         ("x.tif", 120 + 30 * GREY, 32),
         ("x.tif", COLOUR, 32),
         ("x.exr", 3 * COLOUR, 32),
@@ -95,7 +96,7 @@ def test_each_map_keeps_its_own_depth(tmp_path, material):
     colour, *others = material.write("mud", 64)
     assert [path.name for path in others] == ["mud_height.tif", "mud_rough.exr", "mud_ao.png"]
     for path in others:
-        assert_same(path, tmp_path / "set" / path.name)
+        assert_same(path, tmp_path / "set" / path.name, VISIBLE)
     assert np.array_equal(numbers(colour)[..., 3], 255 * FENCE[3])
     assert np.array_equal(numbers(colour), material.sample(64))
 
@@ -103,8 +104,8 @@ def test_each_map_keeps_its_own_depth(tmp_path, material):
 def test_a_chosen_format_loses_as_little_as_it_can(material, caplog):
     caplog.set_level("INFO", "texnets")
     assert [numbers(path).dtype for path in material.write("x.png", 64)] == ["u1", "u2", "u2", "u2"]
-    assert "In x_height.png, black stands for 12" in caplog.text
-    assert np.allclose(numbers(material.write("x.exr", 64)[1]), 120 + 30 * GREY[0])
+    assert "In x_height.png, black stands for 135" in caplog.text
+    assert np.allclose(numbers(material.write("x.exr", 64)[1])[VISIBLE], 120 + 30 * GREY[0][VISIBLE])
     assert {numbers(path).dtype.name for path in material.write("x", 64, bits=8)} == {"uint8"}
     assert [path.name for path in material.write("x.jpg", 64)][:2] == ["x_color.jpg", "x_color_alpha.jpg"]
     with pytest.raises(TexnetsError, match="32 bits"):

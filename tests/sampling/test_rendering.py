@@ -48,7 +48,7 @@ def test_one_axis_wraps_and_the_other_goes_on(trained, model, axis):
     first, right, below = (generator.sample_tensor(75, tile_axis=axis, origin=at) for at in ((0, 0), (30, 0), (0, 30)))
     errors = (first.roll(-30, 2) - right).abs(), (first.roll(-30, 1) - below).abs().transpose(1, 2)
     wrapping, free = errors if axis == "x" else errors[::-1]
-    assert wrapping.max() < 0.1 / 255 and free[..., :45].max() < 0.1 / 255 < free[..., 45:].max()
+    assert max(wrapping.max(), free[..., :45].max()) < min(0.1 / 255, free[..., 45:].max() / 10)
 
 
 @pytest.mark.parametrize(

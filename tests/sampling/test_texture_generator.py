@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 import torch
 from PIL import Image
@@ -64,7 +63,7 @@ def test_a_transition_runs_from_one_texture_to_the_other(trained, model):
 
 def test_johnson_restyles_at_the_contents_size(photo, photos):
     generator = texnets.train(photo, out="run", **settings("johnson", content=photos))
-    dark, light = (np.array(generator.sample(content=Image.new("RGB", (21, 9), name))) for name in ("black", "white"))
-    assert dark.shape == (9, 21, 3) and not np.array_equal(dark, light)
+    dark, light = (generator.sample_tensor(content=Image.new("RGB", (21, 9), name)) for name in ("black", "white"))
+    assert dark.shape == (3, 9, 21) and not torch.equal(dark, light)
     with pytest.raises(texnets.TexnetsError, match="--content"):
         generator.sample()

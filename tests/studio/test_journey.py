@@ -124,7 +124,7 @@ def test_from_a_dropped_photograph_to_downloads(files, cli):
             lights_a_material(page, files)
             trains_and_stops(page)
             requested = browser.execute_script("return performance.getEntriesByType('resource').map((e) => e.name)")
-            assert all(each.startswith(address) for each in requested)
+            assert all(each.startswith(address.partition("?")[0]) for each in requested)
             assert not [entry for entry in browser.get_log("browser") if entry["source"] in ("javascript", "security")]
         with running() as address:
             browser.get(address)

@@ -17,6 +17,7 @@ from texnets.export.maps import png_of
 from texnets.progress import progress_bar
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.studio.commands import command
+from texnets.studio.guards import TOKEN_FILE
 from texnets.studio.studio import Studio
 
 
@@ -59,7 +60,7 @@ def test_a_bad_file_gets_the_command_lines_message_and_is_not_kept(studio, drop,
     Path(name).write_bytes(content)
     answer = drop({name: content})
     assert answer.status_code == 400 and cli("train", name)[2] == f"texnets: {answer.json['error']}\n"
-    assert not any(path.is_file() for path in studio.folder.root.rglob("*"))
+    assert {path.name for path in studio.folder.root.rglob("*") if path.is_file()} == {TOKEN_FILE}
 
 
 @pytest.mark.parametrize("mistake", [{"seed": "-1"}, {"size": "big"}, {"origin": "1"}, {"texture": "moss"}])

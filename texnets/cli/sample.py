@@ -39,21 +39,19 @@ def run(arguments: Namespace) -> None:
     scale = None if arguments.scale is None else parse_scale(arguments.scale)
     size = None if arguments.size is None else parse_size(arguments.size)
 
-    from texnets.sampling.map_files import file_name
+    from texnets.sampling.map_files import sample_stem
     from texnets.sampling.texture_generator import load
 
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
-    # A name says what else chose its picture, so that one texture, frame or window does not replace another.
-    stems = [Path(each).stem for each in (arguments.content, arguments.guide) if each]
-    parts = [generator.info["name"], arguments.texture, *stems, "at{}_{}".format(*origin) if any(origin) else None]
-    name = "-".join(file_name(part) for part in parts if part)[:200]
+    chosen = origin, arguments.texture, arguments.content, arguments.guide
     into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
     keys = ("tile", "tile_axis", "texture", "guide", "content", "bits", "normals", "pack")
     options = {key: getattr(arguments, key) for key in keys}
     if arguments.content and Path(arguments.content).expanduser().is_dir():
         paths = [out] * len(seeds)
     elif into_folder:
-        paths = [out / f"{name}-{seed}" for seed in seeds]  # Each map gets the suffix that keeps its depth.
+        # Each map gets the suffix that keeps its depth.
+        paths = [out / sample_stem(generator.info["name"], seed, *chosen) for seed in seeds]
     else:
         paths = [out.with_stem(f"{out.stem}-{seed}") for seed in seeds] if len(seeds) > 1 else [out]
     check_free(path for path in paths if path != out and not into_folder)

@@ -43,6 +43,13 @@ def file_name(text: str) -> str:
     return re.sub(r"[^\w+-]", "_", text)[:100]
 
 
+def sample_stem(name: str, seed: int, origin: tuple[int, int], texture: str | None, *files: str | Path | None) -> str:
+    """It says all that chose the picture, so that one texture, frame, guide or window does not replace another."""
+    place = "at{}_{}".format(*origin) if any(origin) else None
+    parts = [name, texture, *(Path(each).stem for each in files if each), place]
+    return "-".join(file_name(part) for part in parts if part)[:200] + f"-{seed}"
+
+
 def finished_maps(strip: Tensor, metadata: Metadata) -> list[Tensor]:
     """A few rows that the network drew, cut into maps: normals of length 1, grey without tint, and the palette."""
     if metadata.palette:

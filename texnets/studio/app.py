@@ -15,9 +15,10 @@ from texnets.errors import TexnetsError, explaining_memory
 from texnets.export.page.browser import web_source
 from texnets.files.reading import locate
 from texnets.generators import GENERATORS
+from texnets.sampling.map_files import file_name
 from texnets.settings.schema import validate
 from texnets.studio import previews
-from texnets.studio.choices import Choices, Download, Look, Seamless, SetUp, Training, file_stem
+from texnets.studio.choices import Choices, Download, Look, Seamless, SetUp, Training
 from texnets.studio.commands import command
 from texnets.studio.downloads import bundled, download_command, make_download
 from texnets.studio.guards import TOO_LARGE, UPLOAD_LIMIT, guard, token_of
@@ -197,7 +198,7 @@ def command_of_download() -> Json:
 def seamless() -> Json:
     folder, choices = _studio().folder, _asked(Seamless)
     source = folder.source(choices.source)
-    name = f"{file_stem(name_of(source))}-seamless"  # With no suffix, each map gets one that keeps its depth.
+    name = f"{file_name(name_of(source))}-seamless"  # With no suffix, each map gets one that keeps its depth.
     out = folder.new_download() / name
     with noting() as notes, explaining_memory(MEMORY_CURE):
         files = texnets.seamless(source, out, axis=choices.axis)

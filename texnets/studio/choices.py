@@ -3,7 +3,6 @@
 Numbers stay the text that was typed, so that a bad one gets the command line's own message. No field is a path.
 """
 
-import re
 from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
@@ -125,8 +124,3 @@ class Download(Sample):
 class Seamless(Choices):
     source: str
     axis: Axis | None = None
-
-
-def file_stem(name: str) -> str:
-    """As `texnets sample` names its files."""
-    return re.sub(r"[^\w+-]", "_", name)[:120]

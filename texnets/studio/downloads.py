@@ -10,8 +10,9 @@ from texnets.errors import unknown
 from texnets.export import FORMATS, export
 from texnets.files.atomic import replacing
 from texnets.sampling.generator_file import locate_generator, read_artifact
-from texnets.settings.parsing import parse_seed, parse_size
-from texnets.studio.choices import Download, file_stem
+from texnets.sampling.map_files import file_name, sample_stem
+from texnets.settings.parsing import parse_origin, parse_seed, parse_size
+from texnets.studio.choices import Download
 from texnets.studio.commands import command
 from texnets.studio.studio import Studio
 
@@ -20,9 +21,10 @@ EXPORTING = threading.Lock()  # Tracing a graph changes settings of the whole pr
 
 def _name(studio: Studio, choices: Download) -> str:
     """Of the file or the folder; a picture without a suffix gets the one that keeps its depth."""
-    stem, kind = file_stem(studio.saved(choices.run).info["name"]), choices.format
+    stem, kind = file_name(studio.saved(choices.run).info["name"]), choices.format
     if kind == "picture":
-        return f"{stem}-{parse_seed(choices.seed)}{choices.suffix or ''}"
+        guide, origin = choices.options(studio.folder).get("guide"), parse_origin(choices.origin or "0,0")
+        return sample_stem(stem, parse_seed(choices.seed), origin, choices.texture, guide) + (choices.suffix or "")
     if kind == "generator":
         return f"{stem}.safetensors"
     if kind not in FORMATS:
