@@ -21,14 +21,12 @@ from texnets.training.callbacks import ShareCores
 from texnets.training.module import GeneratorModule
 
 EXAMPLE = "example:gravel"
-FEATURES = "resnet18"
 
 
 def operations(folder: Path, arguments: argparse.Namespace) -> None:
     """A GPU launches each operation separately, so it is filled only if their number stays level as the batch grows."""
     for model in arguments.models or GENERATORS:
-        method = {"embedding_steps": 1} if model == "multiclass" else {}
-        one, eight = (watch_step(EXAMPLE, model=model, batch=n, features=FEATURES, method=method) for n in (1, 8))
+        one, eight = (watch_step(EXAMPLE, model=model, batch=n) for n in (1, 8))
         few, many = one.operations.total(), eight.operations.total()
         print(
             f"{model} operations a step: {few} at batch 1, {many} at batch 8: {many / few:.2f}x; "
@@ -78,7 +76,7 @@ def busy(folder: Path, arguments: argparse.Namespace) -> None:
         "busy": {"threads": most, "busy": True, "shares": True},
         "busy, fixed threads": {"threads": most, "busy": True, "shares": False},
     }
-    texnets.train(EXAMPLE, out=folder, progress=False, model="endless", features=FEATURES, device="cpu", steps=0)
+    texnets.train(EXAMPLE, out=folder, progress=False, model="endless", device="cpu", steps=0)
     pace(folder, 1, **cases["idle"])  # The first run prepares the kernels.
     paces: dict[str, list[Pace]] = {name: [] for name in cases}
     for _ in range(arguments.rounds):

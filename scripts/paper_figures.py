@@ -44,13 +44,14 @@ EXEMPLARS = {
     "ice": "large/ice.jpg",
     "roof": "materials/roof/RoofingTiles010_Color.png",
     "rust": "real/rusty-metal.jpg",
+    "cliff": "real/cliff.jpg",
     "paving": "real/herringbone-paving.jpg",
     # These are measured, and not shown.
     "slate-roof": "exemplars/regular/slate-roof.png",
     "red-brick": "exemplars/regular/red-brick.png",
 }
 SHOWN = 256  # px of an exemplar in docs/methods.md
-READY = {"ulyanov": "pebbles", "johnson": "rust", "sgan": "moss", "psgan": "paving"}
+READY = {"pyramid": "cliff", "ulyanov": "pebbles", "johnson": "rust", "sgan": "moss", "psgan": "paving"}
 DRAW_STEPS = 1500
 SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 250}
 BRIEF = {"steps": 100, "crop": None}  # for `endless`, which is usable from its first step

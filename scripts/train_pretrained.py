@@ -17,12 +17,14 @@ from safetensors.torch import save_file
 
 import texnets
 from texnets.cli import main as run_command
+from texnets.data.dataset import read_dataset
+from texnets.pictures import to_picture
 
 ROOT = Path(__file__).parent.parent
 READY = ROOT / "checkpoints"
 COMMAND = re.compile(r"^\| `([\w-]+)` \|.*`texnets (train [^`]+)`", re.MULTILINE)
-PHOTOGRAPH = re.compile(r"[\w-]+\.(png|jpg)")
-CELL, INSET, GAP, COLUMNS = 384, 128, 4, 4  # px of a gallery's panel and of the photograph in its corner
+PHOTOGRAPH = re.compile(r"[\w-]+(\.png|\.jpg|/)")  # A material's folder ends in a slash.
+CELL, INSET, GAP, WIDTH = 384, 128, 4, 1552  # px of a gallery's panel, the photograph in its corner, and the gallery
 
 
 def commands(photographs: Path) -> dict[str, list[str]]:
@@ -46,8 +48,7 @@ def panel(name: str, photograph: str, side: int) -> Image.Image:
     """A generator's texture, with part of its photograph in the corner at the same scale."""
     generator = texnets.load(f"pretrained:{name}")
     textures, held = generator.info["textures"], max(generator.info["provenance"]["exemplar_size"])
-    exemplar = Image.open(photograph).convert("RGB")
-    exemplar.thumbnail((held, held), Image.Resampling.LANCZOS)
+    exemplar = to_picture(read_dataset([photograph], held).first[:3])
     scale, inset = min(CELL / max(exemplar.size), 1), INSET * side // CELL
     options = {"texture": "..".join(textures)} if len(textures) > 1 else {}
     picture = generator.sample(side, seed=1, scale=scale, **options)
@@ -58,7 +59,7 @@ def panel(name: str, photograph: str, side: int) -> Image.Image:
 
 
 def gallery(listed: dict[str, list[str]], columns: int) -> Image.Image:
-    pitch = COLUMNS * (CELL + GAP) // columns
+    pitch = WIDTH // columns
     sheet = Image.new("RGB", (pitch * columns - GAP, pitch * -(-len(listed) // columns) - GAP), "white")
     for number, (name, words) in enumerate(listed.items()):
         sheet.paste(panel(name, words[1], pitch - GAP), (number % columns * pitch, number // columns * pitch))
@@ -74,13 +75,13 @@ def main() -> None:
     listed = commands(arguments.folder)
     for name in arguments.names or listed:
         if not (READY / f"{name}.safetensors").exists():
-            if run_command([*listed[name], "--features", "resnet18", "--resume", "--out", str(arguments.runs / name)]):
+            if run_command([*listed[name], "--resume", "--out", str(arguments.runs / name)]):
                 raise SystemExit(f"{name} failed.")
             store(arguments.runs / name, name)
     if not arguments.names:
         networks = {name: words for name, words in listed.items() if "endless" not in words}
         quilts = {name: words for name, words in listed.items() if name not in networks}
-        gallery(networks, COLUMNS).save(ROOT / "docs/pictures/networks.jpg", quality=85)
+        gallery(networks, len(networks) // 2).save(ROOT / "docs/pictures/networks.jpg", quality=85)
         wide = gallery(quilts, len(quilts))
         wide.crop((0, 0, wide.width, CELL)).save(ROOT / "docs/gallery.jpg", quality=85)
 

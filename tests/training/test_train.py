@@ -49,7 +49,7 @@ def test_the_run_folder_describes_and_repeats_the_run(trained):
     tags = EventAccumulator(str(run / "logs")).Reload().Tags()
     assert {"loss/gram", "speed/steps_per_second"} <= set(tags["scalars"]) and tags["images"] == ["sample"]
     stored = torch.load(run / "last.ckpt", weights_only=True)["state_dict"]
-    assert all(key.startswith(("generator.", "adversary.critic.")) for key in stored)  # and not the loss network
+    assert any(".critic." in key for key in stored) and not any("features" in key for key in stored)
     texnets.train(config=run / "config.yaml", out="again")
     assert same_weights(run, "again")
 

@@ -26,13 +26,14 @@ def same_weights(one, other):
 
 @pytest.mark.parametrize("model", NETWORKS)
 def test_a_run_takes_the_model_the_options_and_the_weights_of_its_init(trained, photos, model):
-    made = texnets.train(exemplar_for(model, photos), init=trained(model), steps=0, **QUICK | _stages(model))
+    made = texnets.train(exemplar_for(model, photos), init=trained(model), steps=0, **QUICK | _unstored(model))
     assert made.info["architecture"] == model and made.info["provenance"]["init"]
     assert same_weights(made.network, texnets.load(trained(model)).network)
 
 
-def _stages(model):
-    return {"method.stages": "1,1,1"} if model == "multiclass" else {}
+def _unstored(model):
+    """What a generator's file does not pass on."""
+    return {"multiclass": {"method.stages": "1,1,1"}, "psgan": {"generator.waves": 6}}.get(model, {})
 
 
 def test_the_colours_the_channels_and_the_lattice_are_the_new_exemplars(trained):

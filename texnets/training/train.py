@@ -140,6 +140,14 @@ def train(
     return generator
 
 
+def _spent(folder: RunFolder, leader: bool) -> Artifact:
+    artifact = read_artifact(folder.checkpoint, as_input=False)
+    log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
+    if leader:
+        write_artifact(folder.generator, artifact)
+    return artifact
+
+
 def _run(
     start: Start, checkpoint: dict[str, Any] | None, snapshots: Snapshots, leader: bool, progress: bool, extras: Extras
 ) -> Artifact:
@@ -149,15 +157,13 @@ def _run(
         if leader:
             _save_set_up(start, snapshots)
         return start.artifact
+    if start.spec.config.steps == 0:
+        return _spent(folder, leader)
     module = assemble(start)
     if checkpoint:
         module.on_load_checkpoint(checkpoint)
     if checkpoint and module.budget.progress >= 1:
-        module.load_state_dict(checkpoint["state_dict"])
-        log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
-        if leader:
-            write_artifact(folder.generator, module.artifact())
-        return module.artifact()
+        return _spent(folder, leader)
     try:
         _fit(module, snapshots, checkpoint is not None, progress and leader, extras)
     except Exception as error:

@@ -97,10 +97,5 @@ def warm_generator(network: Generator, path: Path) -> None:
 
 def warm_critics(adversaries: nn.ModuleDict, config: TrainConfig) -> None:
     """The shipped critics read the default loss network."""
-    if (
-        config.init != "none"
-        and config.model not in QUILTS
-        and config.features == DEFAULT_FEATURES
-        and (STARTS / CRITICS).exists()
-    ):
+    if config.init != "none" and config.model not in QUILTS and config.features == DEFAULT_FEATURES:
         adopt(adversaries, load_file(STARTS / CRITICS))

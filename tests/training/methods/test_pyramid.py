@@ -55,7 +55,7 @@ def test_several_textures_each_keep_their_colour(cli):
     for name, colour in colours.items():
         write_image(Path(f"{name}.png"), blobs() - 0.5 + colour[:, None, None])
     options = settings("pyramid", **SHALLOW, steps=60, crop=16, lr=0.05, loss={"mean_colour": 1})
-    generator = texnets.train(["green.png", "red.png"], out="run", **options)
+    generator = texnets.train(["green.png", "red.png"], out="run", together=True, **options)
     assert generator.info["textures"] == ["green", "red"]
     for name, colour in colours.items():
         assert (generator.sample_tensor(64, texture=name).mean((1, 2)) - colour).abs().max() < 0.1
