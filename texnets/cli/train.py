@@ -24,7 +24,7 @@ def configure(parser: Parser) -> None:
     parser.epilog = "Any config key is a flag too, such as --seed 1 or --loss.spectrum 0.1; see --print-config."
     parser.add_argument("exemplars", nargs="*", metavar="EXEMPLAR", help=SUPPRESS)
     parser.setting("--model", "NAME", "pyramid (default), ulyanov, johnson, sgan, psgan, multiclass, draw, endless")
-    parser.setting("--minutes", "M", "training time (default 2; 0.5 for endless, which quilts the photograph)")
+    parser.setting("--minutes", "M", "training time (default 2 to 9, by the size; 0.5 for endless, a quilt)")
     parser.setting("--steps", "N", "train for a number of updates instead; 0 only sets up")
     parser.setting("--features", "NAME", "loss network: vgg16 (default), vgg19, resnet18, random, ...")
     parser.setting("--init", "GENERATOR", "fine-tune this one; auto (default) is the shipped start, none is random")

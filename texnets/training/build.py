@@ -39,8 +39,11 @@ class Start:
 
 
 def new_spec(config: TrainConfig, dataset: Dataset, given: Mapping[str, Any]) -> RunSpec:
-    """Its config records the loss network, and what was chosen for the device among the keys not `given`."""
-    config = fit_to_device(config, dataset, [key for key, value in given.items() if value is not None])
+    """Its config records the loss network, and what was chosen for the device and the exemplar among the keys not `given`."""
+    stated = [key for key, value in given.items() if value is not None]
+    config = fit_to_device(config, dataset, stated)
+    if config.minutes and "minutes" not in stated:
+        config = config.model_copy(update={"minutes": config.minutes * method_of(config.model).effort(config, dataset)})
     runtime, features = Runtime.choose(config.device, config.precision), None
     if config.devices > 1 and runtime.device.type == "cuda":
         runtime = runtime.on_local_rank()

@@ -8,6 +8,7 @@ from tiny import SHALLOW, blobs, dots, settings
 import texnets
 from texnets.generators import Plane, Pyramid, Window
 from texnets.pictures import resize, to_picture
+from texnets.training import build_module
 
 SMALL = settings("pyramid", method={"coarse_size": 48, "detail_every": 2}, generator={"detail": "8,8"}, progress=False)
 
@@ -20,6 +21,13 @@ def test_a_photograph_is_learned_at_its_own_size_up_to_2048(size, enlargement):
     made = texnets.train(picture, as_is=True, lattice="none", progress=False, **settings("pyramid", steps=0))
     assert made.info["provenance"]["exemplar_size"][0] == min(size[0], 2048)
     assert made.network.enlargement == enlargement
+
+
+def test_the_default_budget_grows_with_the_photograph_and_a_stated_one_does_not():
+    options = {key: value for key, value in SMALL.items() if key not in ("steps", "progress")}
+    cases = [(48, {}), (192, {}), (192, {"minutes": 2})]
+    budgets = [build_module(to_picture(blobs(side, side)), **options | more).config.minutes for side, more in cases]
+    assert budgets == [2, 6, 2]
 
 
 @pytest.mark.parametrize("enlargement", [2, 4, 8])

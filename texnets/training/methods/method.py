@@ -95,6 +95,11 @@ class Method(nn.Module):
         return config.crop
 
     @classmethod
+    def effort(cls, config: TrainConfig, dataset: Dataset) -> float:
+        """How many times the default `minutes` this exemplar takes."""
+        return 1
+
+    @classmethod
     def exemplars(cls, config: TrainConfig, dataset: Dataset) -> Exemplars:
         """How this model analyses the photographs that were read."""
         may = Corrections.of(config, cls.corrections)

@@ -78,6 +78,11 @@ class PyramidMethod(FeedForward):
         return super().largest_crop(config, dataset.shrunk(enlargement_for(config, dataset)))
 
     @classmethod
+    def effort(cls, config: TrainConfig, dataset: Dataset) -> float:
+        """A large photograph has more to learn and shares its steps with the grain, as a material's maps share them."""
+        return enlargement_for(config, dataset).bit_length() * (1.5 if dataset.maps else 1)
+
+    @classmethod
     def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
         return super().facts(config, exemplars) | {"enlargement": enlargement_for(config, exemplars.as_read)}
 
