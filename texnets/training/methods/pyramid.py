@@ -28,6 +28,7 @@ from texnets.training.real_crops import AT_ONCE
 from texnets.training.spec import RunSpec
 
 MOST_ENLARGEMENT = 8
+SMOOTH = 1e-5  # about the roughness that rounding to 8 bits gives
 DETAIL_TERMS = ("gram", "whitened_gram", "cross_gram")  # those of the objective that judge the grain, crop by crop
 
 
@@ -43,11 +44,19 @@ def enlargement_for(config: TrainConfig, dataset: Dataset) -> int:
     return factor
 
 
+def grain_strength(pictures: Tensor, factor: int) -> Tensor:
+    """The logarithm of each channel's roughness along each axis, at every halving that `factor` spans."""
+    sizes = [F.avg_pool2d(pictures, 2**halving) for halving in range(factor.bit_length() - 1)]
+    powers = [each.diff(2, dim=axis).square().mean((2, 3)) for each in sizes for axis in (2, 3)]
+    return (torch.stack(powers) + SMOOTH).log() / 2
+
+
 class PyramidMethod(FeedForward):
     """The pyramid learns from a copy of at most `coarse_size` px.
 
     If that is smaller than the photograph, one step in `detail_every` trains the detail network, to enlarge a real
-    crop that was shrunk. `faithful` weighs the demand that its result shrinks back to what it was given.
+    crop that was shrunk. `faithful` weighs the demand that its result shrinks back to what it was given, and
+    `grain` the demand that it is as rough as the crop: a Gram term hardly pulls on a picture that is still smooth.
     """
 
     learns_several = True
@@ -62,9 +71,10 @@ class PyramidMethod(FeedForward):
         coarse_size: Annotated[Whole, pydantic.Field(ge=32, le=4096)] = WORKING_SIZE,
         detail_every: Annotated[Whole, pydantic.Field(ge=2)] = 4,
         faithful: Weight = 1,
+        grain: Weight = 0.5,
     ) -> None:
         super().__init__(spec, generator, spec.dataset.shrunk(generator.enlargement))
-        self.detail_every, self.faithful, self.detail_adversary = detail_every, faithful, None
+        self.detail_every, self.faithful, self.grain, self.detail_adversary = detail_every, faithful, grain, None
         if generator.detail:
             crops = self.dataset.as_one_texture().textures[0].random_crops(AT_ONCE, self.crop, random_stream("grain"))
             self.detail_adversary = self.new_adversary(crops[:, :3], self.code_length)
@@ -125,6 +135,7 @@ class PyramidMethod(FeedForward):
         terms = TextureLoss(real, self.features, chosen, view, maps=seen.maps)(image, maps=drawn.maps) if chosen else {}
         spread = self.generator.palette.spread()
         terms["faithful"] = self.faithful * (F.avg_pool2d(image - real, factor) / spread).abs().mean()
+        terms["grain"] = self.grain * F.l1_loss(grain_strength(image, factor), grain_strength(real, factor))
         read = self.detail_adversary.inputs(seen) if self.detail_adversary else []
         named = {f"detail_{name}": value for name, value in terms.items()}
         return Batch(image, drawn, real=read, code=self.code(labels, view), terms=named)
