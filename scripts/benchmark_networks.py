@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
+import paper_figures
 import torch
 from benchmark import seconds
 from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, run_sections, table
@@ -30,7 +31,7 @@ from texnets.training.run_folder import RunFolder
 from texnets.training.working_exemplar import read_working_exemplar
 
 MODELS = ("pyramid", "ulyanov", "johnson", "sgan", "psgan")
-UNTUNED = ("stochastic/water", "irregular/peppers", "irregular/cracked-earth")
+UNTUNED = ("irregular/pebbles", "irregular/peppers", "irregular/cracked-earth")
 LOOKS = {
     "mineral": ("stochastic/gravel", "irregular/pebbles", "regular/slate-roof"),
     "plant": ("stochastic/grass", "stochastic/moss", "stochastic/wood"),
@@ -117,6 +118,21 @@ def looks(study: Study) -> None:
         found = {other: float(measure.score(sample)) for other, measure in measures.items()}
         rows[look] = {"DISTS": found.pop(look), "from the nearest other": min(found.values())}
     table("multiclass", rows, fmean)
+
+
+def pictures(study: Study) -> None:
+    """Those of docs/methods.md, from the runs of `untuned` and `looks`: the exemplar, and then a sample."""
+    bench, side = paper_figures.Bench(study.data, study.runs, paper_figures.ROOT / "docs/pictures"), paper_figures.SHOWN
+
+    def shown(name: str) -> paper_figures.Cell:
+        return name, read_exemplar(bench.source(name), side)
+
+    for model in MODELS:
+        sample = texnets.load(study.runs / f"pebbles-{model}-0").sample_tensor((2 * side, side))
+        bench.sheet(model, [[shown("pebbles"), (model, sample)]])
+    way = ("plant/grass", "mineral/gravel", "plant/wood")
+    transition = texnets.load(study.runs / "looks").sample_tensor((3 * side + 8, side), texture="..".join(way))
+    bench.sheet("multiclass", [[shown(look.partition("/")[2]) for look in way], [("..".join(way), transition)]])
 
 
 def flow(study: Study) -> None:
@@ -206,4 +222,5 @@ def cost(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (published, untuned, regular, terms, looks, flow, start, large, materials, cost), steps=1500)
+    sections = published, untuned, regular, terms, looks, pictures, flow, start, large, materials, cost
+    run_sections(__doc__, sections, steps=1500)

@@ -43,15 +43,11 @@ EXEMPLARS = {
     "pebbles": "exemplars/irregular/pebbles.png",
     "ice": "large/ice.jpg",
     "roof": "materials/roof/RoofingTiles010_Color.png",
-    "rust": "real/rusty-metal.jpg",
-    "cliff": "real/cliff.jpg",
-    "paving": "real/herringbone-paving.jpg",
     # These are measured, and not shown.
     "slate-roof": "exemplars/regular/slate-roof.png",
     "red-brick": "exemplars/regular/red-brick.png",
 }
 SHOWN = 256  # px of an exemplar in docs/methods.md
-READY = {"pyramid": "cliff", "ulyanov": "pebbles", "johnson": "rust", "sgan": "moss", "psgan": "paving"}
 DRAW_STEPS = 1500
 SMALL = {"features": "resnet18", "exemplar_size": SIDE, "crop": 96, "steps": 250}
 BRIEF = {"steps": 100, "crop": None}  # for `endless`, which is usable from its first step
@@ -149,18 +145,11 @@ def joint(bench: Bench) -> None:
 
 
 def models(bench: Bench) -> None:
-    """The networks are the ready ones. Each picture is part of the exemplar, and then a sample."""
+    """The models whose pictures benchmark_networks.py does not make. Each picture is part of the exemplar, and then a sample."""
 
     def shown(name: str, size: int) -> Cell:
         return name, read_exemplar(bench.source(name), size, False)[:, :SHOWN, :SHOWN]
 
-    for model, name in READY.items():
-        generator = texnets.load(f"pretrained:{model}-{name}")
-        size = max(generator.info["provenance"]["exemplar_size"])
-        bench.sheet(model, [[shown(name, size), (model, generator.sample_tensor((2 * SHOWN, SHOWN), 2))]])
-    names = "grass", "gravel", "wood"
-    move = texnets.load("pretrained:multiclass-ground").sample_tensor((3 * SHOWN + 8, SHOWN), texture="..".join(names))
-    bench.sheet("multiclass", [[shown(name, SHOWN) for name in names], [("..".join(names), move)]])
     quilt = bench.train("pebbles-endless", bench.source("pebbles"), model="endless", features="resnet18", steps=300)
     bench.sheet("endless", [[shown("pebbles", SHOWN), ("endless", quilt.sample_tensor((2 * SHOWN, SHOWN)))]])
     draw = bench.small("roof", "draw", model="draw", steps=DRAW_STEPS)

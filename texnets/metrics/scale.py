@@ -9,7 +9,7 @@ from texnets.data.exemplars import covering_crops, shrink
 from texnets.metrics.layout import windowed_power
 from texnets.settings.schema import WORKING_SIZE
 
-OWN_PIXELS = 2048  # `endless` keeps a photograph's pixels up to this size; the other methods stop at WORKING_SIZE
+OWN_PIXELS = 2048  # `pyramid` and `endless` keep a photograph's pixels up to this size; the rest stop at WORKING_SIZE
 OCTAVES = torch.tensor([1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2])  # edges, in cycles a pixel
 CLEARLY_BETTER = 0.5
 
@@ -25,7 +25,7 @@ def _octave_levels(pictures: list[Tensor]) -> Tensor:
 
 
 def working_size(photograph: Tensor, samples: list[Tensor]) -> int:
-    """The size of `endless`, unless the samples' grain is clearly that of the other methods' size."""
+    """The size of `pyramid` and `endless`, unless the samples' grain is clearly that of the other methods' size."""
     if max(photograph.shape[1:]) <= WORKING_SIZE:
         return OWN_PIXELS
     found = _octave_levels(samples)
