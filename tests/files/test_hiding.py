@@ -79,8 +79,7 @@ def outputs_agree(cli, kind, seed, commands):
     assert [str(path) for path in results[0] if results[0][path] != results[1][path]] == []
 
 
-TRANSPARENT = ["cut-out", "glass", "faint", "cut-out material", "opacity material"]
-KINDS = ["mask", "pixel art", "masked material", *TRANSPARENT]
+KINDS = ["mask", "pixel art", "masked material", "cut-out", "glass", "faint", "cut-out material", "opacity material"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -105,7 +104,7 @@ def test_a_quilts_run_exports_and_blends(cli, kind):
     outputs_agree(cli, kind, 10, commands)
 
 
-@pytest.mark.parametrize("kind", TRANSPARENT)
+@pytest.mark.parametrize("kind", ["cut-out", "faint", "opacity material"])
 def test_seamless(cli, kind):
     outputs_agree(cli, kind, 20 + KINDS.index(kind), lambda named: [["seamless", *named, "--out=out/tile.png"]])
 

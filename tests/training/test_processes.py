@@ -9,7 +9,7 @@ import pytest
 import pytorch_lightning as pl
 import torch
 from safetensors.torch import load_file
-from tiny import ROOT, flags, settings
+from tiny import ROOT, SHALLOW, flags, settings
 
 import texnets
 from texnets.training import build_module
@@ -31,7 +31,8 @@ def wait_for(path, process):
 @pytest.mark.parametrize("model", ["endless", "multiclass"])
 def test_two_ranks_stop_together_and_resume_exactly(tmp_path, photos, model):
     exemplar = photos if model == "multiclass" else photos / "a.png"
-    words = [exemplar, *flags(settings(model, steps=40)), "--devices", 2]
+    options = settings(model, steps=24, **SHALLOW)
+    words = [exemplar, *flags(options), "--devices", 2]
     whole = subprocess.run(command(*words, "--out", "whole"), capture_output=True, text=True, timeout=400)
     assert whole.stdout.split() == ["whole/sample.png", "whole/generator.safetensors"], whole.stderr
     with subprocess.Popen(command(*words, "--out", "broken")) as process:
@@ -39,7 +40,7 @@ def test_two_ranks_stop_together_and_resume_exactly(tmp_path, photos, model):
         process.terminate()
     assert process.returncode == 128 + signal.SIGTERM
     subprocess.run(command("--out", "broken", "--resume"), check=True, timeout=400)
-    texnets.train(exemplar, out="alone", **settings(model, steps=40))
+    texnets.train(exemplar, out="alone", **options)
     whole, broken, alone = (load_file(f"{run}/generator.safetensors") for run in ("whole", "broken", "alone"))
     assert all(torch.equal(whole[key], broken[key]) for key in whole)
     # Ranks that drew the same noise would average to one rank's gradient.

@@ -8,7 +8,7 @@ import torch
 from PIL import Image
 from safetensors.torch import load_file
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-from tiny import EVERY_KIND, MODELS, blobs, exemplar_for, settings
+from tiny import EVERY_KIND, MODELS, SHALLOW, blobs, exemplar_for, settings
 
 import texnets
 from texnets.errors import DivergedError, Interrupted
@@ -113,7 +113,7 @@ def test_minutes_end_the_run_and_count_across_resumes(photo):
 @pytest.mark.parametrize("model", MODELS)
 def test_small_odd_and_single_colour_exemplars_train(size, model):
     picture = Image.new("L", size, 0) if size == (32, 32) else to_picture(blobs(*size))
-    generator = texnets.train(picture, out="run", model=model, features="random-363", steps=2)
+    generator = texnets.train(picture, out="run", model=model, steps=2, **SHALLOW)
     sample = generator.sample_tensor(40)
     assert generator.info["provenance"]["steps"] == 2 and sample.isfinite().all()
     if hasattr(generator.network, "palette"):  # These start in the exemplar's colours.
@@ -142,7 +142,7 @@ def test_every_model_stops_on_weights_that_are_not_finite(photo, monkeypatch, mo
 def test_black_output_stops_the_run(photo, monkeypatch):
     before_step(monkeypatch, 21, lambda module: module.generator.palette.mean.fill_(-99))
     with pytest.raises(DivergedError, match="blank at step 120"):
-        texnets.train(photo, out="run", **settings("pyramid", steps=500))
+        texnets.train(photo, out="run", **settings("pyramid", steps=500, **SHALLOW))
     assert texnets.load("run").sample_tensor(32).mean() > 0.2
 
 

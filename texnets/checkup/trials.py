@@ -14,6 +14,8 @@ EXEMPLAR = "example:brick"
 SIDE = 160  # px, to which it is scaled
 STEPS = 3  # before the stop, and again after it
 SIZE, SEED = (300, 200), 7
+WITHOUT_WEIGHTS = "random-363"
+SMALL_CROP = 48  # px, for those filters, which all work at full size and so cost far more than VGG
 TOLERANCE = 1.0  # of 255
 
 
@@ -49,6 +51,7 @@ def _train(folder: str, settings: dict[str, Any]) -> None:
 def train_and_sample(model: str, device: str, devices: int, features: str) -> float:
     """Train, stop, resume and sample, and return the largest difference from the CPU's picture, of 255."""
     settings = {"model": model, "device": device, "devices": devices, "features": features, "exemplar_size": SIDE}
+    settings |= {"crop": SMALL_CROP} if features == WITHOUT_WEIGHTS else {}
     with tempfile.TemporaryDirectory() as folder:
         for steps in (STEPS, 2 * STEPS):
             _train(folder, settings | {"steps": steps})

@@ -13,8 +13,6 @@ from typing import Any
 
 from texnets.cli.arguments import Parser
 
-WITHOUT_WEIGHTS = "random-363"
-
 
 def configure(parser: Parser) -> None:
     parser.usage = "texnets doctor [options]"
@@ -43,7 +41,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _run_trials(arguments: Namespace, report: dict[str, Any]) -> list[dict[str, Any]]:
-    from texnets.checkup.trials import attempt, optimise, train_and_sample
+    from texnets.checkup.trials import WITHOUT_WEIGHTS, attempt, optimise, train_and_sample
     from texnets.generators import GENERATORS
     from texnets.progress import progress_bar
     from texnets.settings.schema import TrainConfig, validate

@@ -73,9 +73,8 @@ def test_it_resumes_exactly_and_keeps_its_lattice():
     assert resumed.network.enlargement == 4 and resumed.network.wave_fields
 
 
-@pytest.mark.parametrize("suffix", ["onnx", "pt2"])
-def test_it_exports(cli, tmp_path, suffix):
-    """An export checks itself against the generator."""
+def test_it_exports(cli, tmp_path):
+    """An export checks itself against the generator. ONNX is made from the graph that a pt2 holds."""
     texnets.train(to_picture(blobs(96, 96)), out="run", **SMALL | {"steps": 0})
-    assert cli("export", "run", "--format", suffix, "--out", f"grain.{suffix}")[0] == 0
-    assert (tmp_path / f"grain.{suffix}").exists()
+    assert cli("export", "run", "--format", "onnx", "--out", "grain.onnx")[0] == 0
+    assert (tmp_path / "grain.onnx").exists()
