@@ -145,7 +145,7 @@ def joint(bench: Bench) -> None:
 
 
 def models(bench: Bench) -> None:
-    """The models whose pictures benchmark_networks.py does not make. Each picture is part of the exemplar, and then a sample."""
+    """The pictures that benchmark_networks.py does not make: part of the exemplar, and then a sample."""
 
     def shown(name: str, size: int) -> Cell:
         return name, read_exemplar(bench.source(name), size, False)[:, :SHOWN, :SHOWN]

@@ -39,7 +39,7 @@ class Start:
 
 
 def new_spec(config: TrainConfig, dataset: Dataset, given: Mapping[str, Any]) -> RunSpec:
-    """Its config records the loss network, and what was chosen for the device and the exemplar among the keys not `given`."""
+    """Its config records the loss network, and the keys not `given` as chosen for the device and the exemplar."""
     stated = [key for key, value in given.items() if value is not None]
     config = fit_to_device(config, dataset, stated)
     if config.minutes and "minutes" not in stated:
