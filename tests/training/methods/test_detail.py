@@ -9,6 +9,7 @@ import texnets
 from texnets.generators import Plane, Pyramid, Window
 from texnets.pictures import resize, to_picture
 from texnets.training import build_module
+from texnets.training.methods.chequering import chequering, with_chequering
 
 SMALL = settings("pyramid", method={"coarse_size": 48, "detail_every": 2}, generator={"detail": "8,8"}, progress=False)
 
@@ -62,6 +63,13 @@ def test_it_learns_a_grain_that_the_shrunken_copy_lacks():
     photograph = (blobs(192, 192, sigma=8) + 0.06 * grain).clamp(0, 1)
     made = texnets.train(to_picture(photograph), **SMALL | SHALLOW | {"steps": 80, "generator": {"widths": "8,8"}})
     assert 0.6 < made.sample_tensor(128).diff().std() / photograph.diff().std() < 1.5
+
+
+def test_the_imitated_mesh_is_one_that_the_penalty_sees_and_changes_no_colour():
+    pictures = blobs(37, 30)[None]
+    change = with_chequering(pictures, torch.Generator().manual_seed(0)) - pictures
+    assert F.avg_pool2d(change, 2).abs().max() < 1e-6
+    assert chequering(change[..., :36]) > 0.3 * change.square().mean() > 0
 
 
 def test_it_resumes_exactly_and_keeps_its_lattice():

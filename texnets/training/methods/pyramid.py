@@ -22,6 +22,7 @@ from texnets.plane import noises, stack_planes
 from texnets.runtime import pick, random_stream, send
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, Weight, Whole
 from texnets.training.exemplars import Exemplars
+from texnets.training.methods.chequering import CHEQUER, chequering, with_chequering
 from texnets.training.methods.feedforward import FeedForward, shown
 from texnets.training.methods.method import Batch, Step
 from texnets.training.real_crops import AT_ONCE
@@ -57,6 +58,8 @@ class PyramidMethod(FeedForward):
     If that is smaller than the photograph, one step in `detail_every` trains the detail network, to enlarge a real
     crop that was shrunk. `faithful` weighs the demand that its result shrinks back to what it was given, and
     `grain` the demand that it is as rough as the crop: a Gram term hardly pulls on a picture that is still smooth.
+    `chequer` weighs a term against a mesh of its own. Its input gets an imitation of the pyramid's mesh, which it
+    would otherwise take for detail and sharpen.
     """
 
     learns_several = True
@@ -72,9 +75,11 @@ class PyramidMethod(FeedForward):
         detail_every: Annotated[Whole, pydantic.Field(ge=2)] = 4,
         faithful: Weight = 1,
         grain: Weight = 0.5,
+        chequer: Weight = CHEQUER,
     ) -> None:
         super().__init__(spec, generator, spec.dataset.shrunk(generator.enlargement))
-        self.detail_every, self.faithful, self.grain, self.detail_adversary = detail_every, faithful, grain, None
+        self.detail_every, self.detail_adversary = detail_every, None
+        self.faithful, self.grain, self.chequer = faithful, grain, chequer
         if generator.detail:
             crops = self.dataset.as_one_texture().textures[0].random_crops(AT_ONCE, self.crop, random_stream("grain"))
             self.detail_adversary = self.new_adversary(crops[:, :3], self.code_length)
@@ -124,7 +129,7 @@ class PyramidMethod(FeedForward):
         small, real = resize(large, large.shape[3] // factor, large.shape[2] // factor), trim(large, MARGIN * factor)
         with self.runtime.autocast():
             noise = noises(stacked, Window(0, 0, side, side), detail.fields, self.device)
-            image = detail(small, noise, self.generator.palette).float()
+            image = detail(with_chequering(small, step.random), noise, self.generator.palette).float()
 
         seen, drawn = self.look(shown(real, view)), self.look(shown(image, view))
         chosen = {
@@ -136,6 +141,7 @@ class PyramidMethod(FeedForward):
         spread = self.generator.palette.spread()
         terms["faithful"] = self.faithful * (F.avg_pool2d(image - real, factor) / spread).abs().mean()
         terms["grain"] = self.grain * F.l1_loss(grain_strength(image, factor), grain_strength(real, factor))
+        terms["chequer"] = self.chequer * chequering((image - real) / spread)
         read = self.detail_adversary.inputs(seen) if self.detail_adversary else []
         named = {f"detail_{name}": value for name, value in terms.items()}
         return Batch(image, drawn, real=read, code=self.code(labels, view), terms=named)
