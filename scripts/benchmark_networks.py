@@ -31,7 +31,7 @@ from texnets.training.run_folder import RunFolder
 from texnets.training.working_exemplar import read_working_exemplar
 
 MODELS = ("pyramid", "ulyanov", "johnson", "sgan", "psgan")
-UNTUNED = ("irregular/pebbles", "irregular/peppers", "irregular/cracked-earth")
+UNTUNED = ("irregular/pebbles", "irregular/peppers")
 LOOKS = {
     "mineral": ("stochastic/gravel", "irregular/pebbles", "regular/slate-roof"),
     "plant": ("stochastic/grass", "stochastic/moss", "stochastic/wood"),
@@ -96,11 +96,10 @@ def regular(study: Study) -> None:
 
 
 def terms(study: Study) -> None:
-    """The default objective with and without its transformed Gram and spectrum terms, from two training seeds."""
-    for seed in (0, 1):
-        for label, settings in (("pyramid", {}), ("without-terms", WITHOUT_TERMS)):
-            exemplars = _published(study) | _untuned(study)
-            _table(study, exemplars, f"{label}-{seed}", steps=study.steps // SHORT, seed=seed, **settings)
+    """The default objective with and without its transformed Gram and spectrum terms."""
+    for label, settings in (("pyramid", {}), ("without-terms", WITHOUT_TERMS)):
+        exemplars = _published(study) | {"pebbles": _untuned(study)["pebbles"]}
+        _table(study, exemplars, f"{label}-0", steps=study.steps // SHORT, **settings)
 
 
 def looks(study: Study) -> None:
