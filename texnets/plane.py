@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from texnets.runtime import send
+from texnets.runtime import constant, send
 
 WORD = 2**32
 LANES = 1024  # of the hash, in each stream
@@ -20,10 +20,17 @@ Integer = int | Tensor
 
 @dataclass(frozen=True)
 class Window:
+    """A corner that is a tensor lies on the generator's grid, since reading it would wait for the device."""
+
     x: Integer
     y: Integer
     width: int
     height: int
+
+    def past_grid(self, stride: int) -> tuple[int, int]:
+        """How far the corner lies to the right of a grid of `stride` px, and how far below."""
+        left, top = (0 if isinstance(at, Tensor) else int(at % stride) for at in (self.x, self.y))
+        return left, top
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,8 @@ def stack_planes(planes: Sequence[Plane], device: torch.device) -> Plane | None:
         present = [part for part in parts if part is not None]
         return send(torch.stack(present), device) if present else None
 
+    if len(planes) == 1 and _is_batch(planes[0].seed):
+        return planes[0]
     if len(set(map(form, planes))) > 1:
         return None
     seeds = send(torch.tensor([int(plane.seed) for plane in planes]), device)
@@ -150,17 +159,20 @@ def noises(
     """
     if not (_is_batch(plane.seed) and fields):
         return [noise(plane, window, field, first_stream + n, device) for n, field in enumerate(fields)]
-    # A line is one word of one field along one axis: its lane, its first cell, and the cells in its period.
+    # A line is one word of one field along one axis: its lane, which axis, and the field's stride and margin.
     lines, sides = [], []
     for stream, field in enumerate(fields, first_stream):
         count = _words_for(field)
-        for axis, (start, length) in enumerate(((window.x, window.width), (window.y, window.height))):
-            first, repeat = int(start) // field.stride - field.margin, (plane.period or (0, 0))[axis] // field.stride
-            lines += [(stream * LANES + 1 + axis * count + word, first, repeat) for word in range(count)]
+        for axis, length in enumerate((window.width, window.height)):
+            lane = stream * LANES + 1 + axis * count
+            lines += [(lane + word, 1 - axis, axis, field.stride, field.margin) for word in range(count)]
             sides.append(length // field.stride + 2 * field.margin)
-    lanes, firsts, repeats = send(torch.tensor(lines), device).split(1, 1)
+    lanes, is_x, is_y, strides, margins = constant(tuple(lines), torch.int64, device).split(1, 1)
+    firsts = (is_x * window.x + is_y * window.y) // strides - margins
     cells = firsts + torch.arange(max(sides), device=device)
-    hashed = _along(*_keys(plane.seeds(device)[:, None, None], lanes), cells % repeats if plane.period else cells)
+    if plane.period:
+        cells = cells % ((is_x * plane.period[0] + is_y * plane.period[1]) // strides)
+    hashed = _along(*_keys(plane.seeds(device)[:, None, None], lanes), cells)
     axes = hashed.mT.split([_words_for(field) for field in fields for _ in "xy"], 2)
     values = []
     for field, across, down, width, height in zip(fields, axes[::2], axes[1::2], sides[::2], sides[1::2]):

@@ -53,3 +53,7 @@ def load_installed() -> None:
             entry.load()
         except Exception as error:
             log.warning("Skipped the plug-in %s, which failed: %s", entry.name, first_line(error))
+
+
+def is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("texnets.")

@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import torch
 
@@ -93,6 +95,13 @@ def exact_arithmetic(device: torch.device) -> Iterator[None]:
 def send(tensor: torch.Tensor, device: torch.device) -> torch.Tensor:
     """`tensor.to(device)`, without waiting for the work that a CUDA device has queued."""
     return tensor.to(device, non_blocking=device.type == "cuda")
+
+
+@cache
+def constant(values: tuple[Any, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
+    """A small table that is sent to `device` once and stays there, as a replayed step needs. Never write to it."""
+    with torch.inference_mode(False):
+        return torch.tensor(values, dtype=dtype).to(device)
 
 
 def derive_seed(*keys: object) -> int:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from texnets.generators.waves import LatticeGenerator, Lattices
 from texnets.plane import Field, Plane, Window, noises
-from texnets.runtime import send
+from texnets.runtime import constant, send
 
 Conditioning = Literal["features", "classifier", "siamese"]
 EMBEDDING = {"features": 32, "classifier": 5, "siamese": 3}  # numbers in the texture part of the code
@@ -137,7 +137,9 @@ class LookGenerator(LatticeGenerator):
 
     def look_codes(self) -> Tensor:
         """(looks, code)."""
-        return self.code(self.one_hot(self.looks.owners), self.embeddings, self.traits if self.modulated else None)
+        owners = constant(tuple(self.looks.owners), torch.int64, self.device)
+        shares = torch.eye(self.classes, device=self.device)[owners]
+        return self.code(shares, self.embeddings, self.traits if self.modulated else None)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         each_look = torch.eye(len(self.looks), device=self.device)

@@ -52,7 +52,7 @@ class Generator(nn.Module):
 
     def batch(self, planes: Sequence[Plane], window: Window) -> list[Tensor]:
         """The planes' `inputs` together, for the smallest aligned window that covers `window`."""
-        left, top = int(window.x % self.stride), int(window.y % self.stride)
+        left, top = window.past_grid(self.stride)
         width, height = (-(-side // self.stride) * self.stride for side in (left + window.width, top + window.height))
         aligned = Window(window.x - left, window.y - top, width, height)
         at_once = self.batched or type(self).inputs is Generator.inputs
@@ -63,7 +63,7 @@ class Generator(nn.Module):
 
     def draw(self, planes: Sequence[Plane], window: Window) -> Tensor:
         """(planes, C, height, width) of any window, in about [0, 1]."""
-        left, top = int(window.x % self.stride), int(window.y % self.stride)
+        left, top = window.past_grid(self.stride)
         image = self(*self.batch(planes, window))
         return image[..., top : top + window.height, left : left + window.width]
 

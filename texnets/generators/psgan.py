@@ -13,7 +13,7 @@ from texnets.generators.registry import register_generator
 from texnets.generators.sgan import Depth, DoublingStack, Kernel, Layers
 from texnets.generators.waves import SHIFT_STREAM, Harmonics
 from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words
-from texnets.runtime import send
+from texnets.runtime import constant, send
 from texnets.settings.schema import Width, Widths
 
 PHASE_STREAM, CODE_STREAM = 32, 33
@@ -102,6 +102,11 @@ class PSGAN(Generator):
         """In fp64, where phases stay exact far from the origin."""
         return (tensor.cpu() if self.device.type == "mps" else send(tensor, self.device)).double()
 
+    def _table(self, table: Tensor) -> Tensor:
+        """`_exact` for one of the host's own."""
+        device = table.device if self.device.type == "mps" else self.device
+        return constant(tuple(table.flatten().tolist()), torch.float64, device).view(table.shape)
+
     def _wave_numbers(self, shares: Tensor, codes: Tensor, period: tuple[int, int] | None) -> Tensor:
         """(..., waves, 2) from (..., textures) shares and (..., code) codes."""
         weights = {name: self._exact(value) for name, value in self.numbers.named_parameters()}
@@ -112,8 +117,8 @@ class PSGAN(Generator):
 
     def _starts(self, period: tuple[int, int] | None) -> Tensor:
         """`start`, with harmonics rebuilt from their basis: each rounded, to fp32 or to a tile, they would drift."""
-        start, multiples = self._exact(self.start), self._exact(self.multiples)
-        basis = self._fit(self._exact(self.inverses) @ start, period)
+        start, multiples = self._exact(self.start), self._table(self.multiples)
+        basis = self._fit(self._table(self.inverses) @ start, period)
         return torch.where(multiples.any(2, keepdim=True), multiples @ basis, start)
 
     def _fit(self, numbers: Tensor, period: tuple[int, int] | None) -> Tensor:
@@ -136,7 +141,8 @@ class PSGAN(Generator):
         angles = numbers[..., :1, None] * columns + numbers[..., 1:, None] * rows[:, None] + phases[..., None, None]
         waves = torch.cat([angles.sin(), angles.cos()], 2).float().to(self.device)
         # Sliding wave numbers would chirp, so a transition fades between its stops' own waves.
-        fades = blend_map(replace(plane, blends=torch.eye(stops.shape[1])), window, field, self.device)
+        each_stop = replace(plane, blends=torch.eye(stops.shape[1], device=self.device))
+        fades = blend_map(each_stop, window, field, self.device)
         return (waves * fades[:, :, None]).sum(1)
 
     def forward(self, noise: Tensor, code: Tensor, waves: Tensor) -> Tensor:

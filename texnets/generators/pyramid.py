@@ -89,7 +89,7 @@ class Pyramid(LatticeGenerator):
 
     def draw_coarse(self, planes: Sequence[Plane], window: Window) -> Tensor:
         """`draw` without the detail network, and so `enlargement` times smaller."""
-        left, top = (int(at % self.stride) // self.enlargement for at in (window.x, window.y))
+        left, top = (at // self.enlargement for at in window.past_grid(self.stride))
         image = self._coarse(self.batch(planes, window), self.border)[..., top:, left:]
         return image[..., : -(-window.height // self.enlargement), : -(-window.width // self.enlargement)]
 

@@ -13,7 +13,7 @@ from texnets.generators.network import Generator
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import Harmonics, WaveCount, Waves
 from texnets.plane import Field, Plane, Window
-from texnets.runtime import send
+from texnets.runtime import constant
 from texnets.settings.schema import Whole, Width
 
 
@@ -95,7 +95,8 @@ class Ulyanov(Generator):
             if self.lattice is not None and multiples:
                 columns, rows = (cells * field.stride for cells in field.cells(window, self.device))
                 phases = self.lattice.phases(columns, rows, plane.period)
-                angles = (send(2 * math.pi * torch.tensor(multiples), self.device)[..., None, None] * phases).sum(1)
+                turns = 2 * math.pi * constant(tuple(map(tuple, multiples)), torch.int64, self.device)
+                angles = (turns[..., None, None] * phases).sum(1)
                 waves = torch.cat([angles.sin(), angles.cos()]).expand(len(inputs[scale]), -1, -1, -1)
                 inputs[scale] = torch.cat([inputs[scale], waves], 1)
         return inputs

@@ -9,12 +9,13 @@ SHARE = 0.5
 # Past these a device is busy already, and larger steps would only be fewer steps.
 MOST_TRAINING_PIXELS = {"cuda": 8 * 256**2, "mps": 2 * 256**2}
 LARGEST_CHUNK = 2048
+NOMINAL = 1.12  # A card is sold with up to this many times the memory that it reports.
 
 
 def gpu_memory(device: torch.device) -> int:
     """In bytes; 0 for a CPU. It is the total and not what is free, so that a command always makes the same choices."""
     if device.type == "cuda":
-        return torch.cuda.get_device_properties(device).total_memory
+        return int(NOMINAL * torch.cuda.get_device_properties(device).total_memory)
     return torch.mps.recommended_max_memory() if device.type == "mps" else 0
 
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from texnets.errors import TexnetsError
 from texnets.features.network import Maps
 from texnets.losses.registry import register_loss
-from texnets.runtime import full_precision
+from texnets.runtime import constant, full_precision
 from texnets.settings.schema import Indices, Weights, Width, Widths
 
 Normalisation = Literal["relative", "paper"]
@@ -94,7 +94,7 @@ class GramLoss(nn.Module):
         self.layer_weights = layer_weights or (1.0,) * len(self.layers)
         if len(self.layer_weights) != len(self.layers):
             raise TexnetsError(f"layer_weights needs one weight for each of {', '.join(self.layers)}.")
-        shares = torch.tensor(self.layer_weights, dtype=torch.float32, device=exemplar[self.layers[0]].device)
+        shares = constant(tuple(self.layer_weights), torch.float32, exemplar[self.layers[0]].device)
         self.register_buffer("shares", shares / (1 if normalisation == "paper" else len(shares)), persistent=False)
         for index, layer in enumerate(self.layers):
             for key, target in self.statistics(index, exemplar[layer].detach()).items():

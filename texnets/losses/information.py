@@ -11,7 +11,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.losses.registry import register_loss
-from texnets.runtime import full_precision, send
+from texnets.runtime import constant, full_precision
 from texnets.settings.schema import Fraction
 
 CELL = 8  # px, over which colours are averaged
@@ -27,7 +27,7 @@ TINY = 1e-8
 def _cells(image: Tensor, side: int, stride: int) -> Tensor:
     """(B, 3, h, w) in opponent colours, with no mean."""
     cells = F.avg_pool2d(image[:, :COLOURS].float(), min(side, *image.shape[2:]), stride)
-    cells = torch.einsum("kc,bchw->bkhw", send(torch.tensor(OPPONENT), image.device), cells)
+    cells = torch.einsum("kc,bchw->bkhw", constant(OPPONENT, torch.float32, image.device), cells)
     return cells - cells.mean((2, 3), keepdim=True)
 
 

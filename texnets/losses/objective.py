@@ -14,6 +14,7 @@ from texnets.losses.adversarial import AdversarialLoss
 from texnets.losses.registry import ADVERSARIAL as ADVERSARIAL
 from texnets.losses.registry import LOSSES as LOSSES
 from texnets.plugins import CURE
+from texnets.runtime import constant
 from texnets.settings.schema import Weight, options_for
 
 Terms = dict[str, dict[str, Any]]
@@ -84,7 +85,7 @@ class TextureLoss(nn.Module):
         if features is None and needs_features(resolved):
             raise TexnetsError("these losses need a loss network; pass one as `features`.")
         self.features, self.view = features if needs_features(resolved) else None, view
-        channels = None if view is None else torch.tensor(view, device=exemplar.device)
+        channels = None if view is None else constant(tuple(view), torch.int64, exemplar.device)
         self.register_buffer("channels", channels, persistent=False)
         self.content_layer = resolved.get("content", {}).get("layer")
         if features and self.content_layer and self.content_layer not in features.taps:

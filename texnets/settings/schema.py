@@ -122,6 +122,7 @@ class TrainConfig(SharedConfig):
     average: Fraction = 0
     warmup: Fraction = 0.03
     decay: Fraction = 0.5
+    compile: bool = False
     devices: Width = 1
     num_nodes: Width = 1
     validate_every: Count | None = None

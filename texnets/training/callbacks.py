@@ -18,6 +18,7 @@ from texnets.progress import Report
 from texnets.sampling.generator_file import write_artifact
 from texnets.training.module import GeneratorModule
 from texnets.training.run_folder import RunFolder
+from texnets.training.warm_start import is_named
 
 log = logging.getLogger(__name__)
 FLAT = 0.01  # spread under which an exemplar is of one colour
@@ -124,7 +125,11 @@ class Watchdog(pl.Callback):
         if module.step % self.EVERY and not trainer.should_stop:
             return
         state = module.generator.state_dict().values()
-        finite = all(value.isfinite().all() for value in state if value.is_floating_point())
+        finite = bool(
+            torch.nn.utils.get_total_norm(
+                [each for each in state if each.device == module.device and each.is_floating_point()]
+            ).isfinite()
+        )
         if not trainer.strategy.reduce_boolean_decision(finite):
             raise DivergedError(f"the generator's weights are not finite at step {module.step}.")
         assert module.latest is not None
@@ -174,7 +179,7 @@ class Warnings(pl.Callback):
                 "Training has collapsed: every seed draws one picture. Try --loss.diversity 0.1, or a lower --lr."
             )
         # A generator that is fine-tuned may have begun near its best.
-        is_due = module.budget.progress >= self.BY and module.config.init in ("auto", "none")
+        is_due = module.budget.progress >= self.BY and not is_named(module.config.init)
         if self.first and is_due and measured["val/loss"] > self.STALLED * self.first:
             self._say("Training has stalled: the samples are no nearer the exemplar than at first. Try another --lr.")
 

@@ -10,18 +10,21 @@ from texnets.errors import DivergedError
 
 @dataclass(frozen=True)
 class Update:
-    step: int
     names: list[str]
     values: Tensor  # of the named terms, on the device
     gradient_norm: Tensor
 
 
-def check_finite(updates: list[Update]) -> None:
-    """The gradient decides, since it is shared between ranks and so all of them stop together."""
+def check_finite(updates: list[tuple[int, Update]]) -> None:
+    """Each comes after its step's number.
+
+    The gradient decides, since it is shared between ranks and so all of them stop together.
+    """
     if not updates:
         return
-    for update, finite in zip(updates, torch.stack([each.gradient_norm for each in updates]).isfinite().tolist()):
+    norms = torch.stack([update.gradient_norm for _, update in updates])
+    for (step, update), finite in zip(updates, norms.isfinite().tolist()):
         if not finite:
             broken = [name for name, good in zip(update.names, update.values.isfinite().tolist()) if not good]
             cause = f"the {broken[0]} term" if broken else f"the gradient of {' + '.join(update.names)}"
-            raise DivergedError(f"{cause} is not finite at step {update.step}.")
+            raise DivergedError(f"{cause} is not finite at step {step}.")

@@ -4,17 +4,20 @@ import copy
 import itertools
 import os
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.strategies import DDPStrategy
-from torch import Tensor, nn
+from pytorch_lightning.utilities.model_helpers import is_overridden
+from torch import Tensor
 
 from texnets import migrations
 from texnets.errors import TexnetsError
 from texnets.generators import Generator
+from texnets.losses.objective import LOSSES, fixed_terms
+from texnets.plugins import is_ours
 from texnets.runtime import random_stream, seeded
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.settings.config_files import with_paths_changed
@@ -22,15 +25,18 @@ from texnets.training.average import WeightAverage
 from texnets.training.budget import Budget
 from texnets.training.fingerprint import check_same_exemplar
 from texnets.training.health import Update, check_finite
+from texnets.training.learner import GENERATOR, Learner, Outcome
 from texnets.training.methods.method import Method, Step
-from texnets.training.optimizers import clip_gradient, decay_weights, make_optimizer, schedule
+from texnets.training.optimizers import make_optimizer, rates_on_device, schedule
 from texnets.training.preview import preview
+from texnets.training.replay import Replay
 from texnets.training.spec import RunSpec
 from texnets.training.validation import Validation
 
 LOG_EVERY = 10
 VALIDATE_EVERY = 100  # steps, or a tenth of a shorter run
-GENERATOR, CRITIC = 0, 1  # their optimisers
+UNTIMED = 4  # first steps, in which a GPU chooses its kernels or `--compile` makes them
+HOOKS_IN_A_STEP = ("on_before_backward", "on_after_backward", "on_before_optimizer_step")
 
 
 class Steps:
@@ -53,7 +59,8 @@ class GeneratorModule(pl.LightningModule):
         self.terms: dict[str, Tensor] = {}
         self.latest: Tensor | None = None  # the last batch that the generator drew
         self.logged: dict[str, float] = {}  # `terms` when they were last read from the device
-        self._unchecked: list[Update] = []
+        self.replay: Replay | None = None
+        self._unchecked: list[tuple[int, Update]] = []
         # Logs and checkpoints get the files' names alone, since a path tells who and where the user is.
         self.save_hyperparameters(with_paths_changed(spec.config.model_dump(mode="json"), os.path.basename))
 
@@ -76,41 +83,48 @@ class GeneratorModule(pl.LightningModule):
         self._account()
 
     def learn(self, random: torch.Generator) -> None:
-        """Draw a batch, update any critic on it, and then the generator. A critic may first get further batches."""
-        method, critic, autocast = self.method, self.method.adversary_of(self.step), self.spec.runtime.autocast
-        for ahead in reversed(range(critic.steps if critic else 1)):
-            step = Step(self.step, self.budget.progress, self.step + self.global_rank + ahead, random)
-            with torch.set_grad_enabled(ahead == 0):
-                batch = method.draw_batch(step)
-            if critic:
-                with autocast():
-                    critic_loss = critic.critic_terms(batch.real, critic.inputs(batch.drawn), batch.code, random)
-                self.update(critic, critic_loss, CRITIC)
-                critic.clip()
-        terms = batch.loss_terms(random) | batch.terms
-        if critic:
-            with autocast():
-                adversarial = critic(critic.inputs(batch.drawn), batch.code)
-            terms["adversarial"] = self.config.loss["adversarial"]["weight"] * adversarial
-        self.update(self.generator, terms, GENERATOR)
-        self.latest = batch.image.detach()
+        """One update of the generator, after those of any critic. `check` says later whether they were finite."""
+        critic, progress, rank = self.method.adversary_of(self.step), self.budget.progress, self.global_rank
+        turns = [self.step + rank + ahead for ahead in reversed(range(critic.steps if critic else 1))]
+        drawings = [self.method.prepare(Step(self.step, progress, turn, random, rank)) for turn in turns]
+        if self.replay:
+            share = torch.tensor(float(schedule(self.config, progress)))
+            outcome = self.replay(partial(self._learn_on_device, random), drawings, critic, share)
+            self._take_step(self.trainer.optimizers[GENERATOR])  # It has no gradient, and advances `global_step`.
+        else:
+            outcome = self._learner(drawings, critic, random)
+        self._unchecked += [(self.step + 1, update) for update in outcome.updates]
+        self.terms |= {name: value for each in outcome.updates for name, value in zip(each.names, each.values)}
+        self.latest = outcome.image
+        self.log("train/loss", outcome.updates[-1].values.sum(), batch_size=1)
 
-    def update(self, network: nn.Module, terms: dict[str, Tensor], index: int) -> None:
-        """One step of optimiser `index` on the sum of `terms`. `check` says later whether it was finite."""
-        optimizer, values = self.trainer.optimizers[index], torch.stack(list(terms.values()))
-        total = values.sum()
+    def _learn_on_device(self, random: torch.Generator, drawings: Any, critic: Any, share: Tensor) -> Outcome:
+        with rates_on_device(self.trainer.optimizers, share):
+            outcome = self._learner(drawings, critic, random)
         self.zero_grad()
-        self.manual_backward(total)
-        norm = clip_gradient(network, self.config.clip)
-        self._unchecked.append(Update(self.step + 1, list(terms), values.detach(), norm))
-        self.terms |= {name: value.detach() for name, value in terms.items()}
-        if index == CRITIC:  # Past Lightning's wrapper, so that `global_step` counts the generator's updates alone.
+        return outcome
+
+    def _take_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if optimizer is self.trainer.optimizers[GENERATOR]:
+            wrapped = self.optimizers()
+            (wrapped[0] if isinstance(wrapped, list) else wrapped).step()
+        else:  # Past Lightning's wrapper, so that `global_step` counts the generator's updates alone.
             self.trainer.strategy.optimizer_step(optimizer, lambda: None)
-            return
-        decay_weights(optimizer, self.config.weight_decay)
-        wrapped = self.optimizers()
-        (wrapped[0] if isinstance(wrapped, list) else wrapped).step()
-        self.log("train/loss", total.detach(), batch_size=1)
+
+    def _can_replay(self) -> bool:
+        """A graph holds no Python, so not that of a plug-in, of a callback within the step, or of DDP."""
+        kinds = [type(self), type(self.generator), *(LOSSES[name] for name in fixed_terms(self.config.loss))]
+        callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
+        return (
+            self.device.type == "cuda"
+            and self.trainer.world_size == 1
+            and self.trainer.precision == "32-true"
+            and all(map(is_ours, kinds))
+            and all(isinstance(optimizer, torch.optim.Adam) for optimizer in self.trainer.optimizers)
+            and not any(
+                is_overridden(hook, callback, pl.Callback) for callback in callbacks for hook in HOOKS_IN_A_STEP
+            )
+        )
 
     def check(self) -> None:
         """Raise if an update since the last check was not finite. This waits for the device."""
@@ -123,8 +137,16 @@ class GeneratorModule(pl.LightningModule):
         strategy, features = self.trainer.strategy, (self.config.weights or "").partition(":")[2]
         if not strategy.reduce_boolean_decision(strategy.broadcast(features) == features):
             raise TexnetsError("the ranks found different weights for the loss network. Give each the same.")
+        self.replay = Replay(self.device) if self._can_replay() else None
+        hooks = () if self.replay else (self.manual_backward, self._take_step)
+        self._learner = Learner(self.method, self.trainer.optimizers, *hooks)
+        self._timed_from = self.step + (UNTIMED if self.device.type == "cuda" or self.config.compile else 0)
         self._set_rates()
         self.budget.start_clock()
+
+    def teardown(self, stage: str) -> None:
+        self.replay = None  # Its graphs hold memory, and the places of tensors that are about to move.
+        vars(self).pop("_learner", None)
 
     def on_train_batch_start(self, batch: int, batch_idx: int) -> int | None:
         """Take no step when the budget is spent before it begins."""
@@ -134,6 +156,8 @@ class GeneratorModule(pl.LightningModule):
     def _account(self) -> None:
         """After a step: read the clock and, now and then, the terms; log; and set the next step's rates."""
         trainer, reading = self.trainer, self.step == 1 or self.step % LOG_EVERY == 0
+        if self.step <= self._timed_from:
+            self.budget.start_clock()
         # Agreeing with other ranks would make a GPU wait, so there it goes with reading the terms.
         if reading or trainer.world_size == 1 or self.device.type == "cpu" or self.budget.progress >= 1:
             shared_on = self.device if trainer.world_size > 1 else None
@@ -155,7 +179,7 @@ class GeneratorModule(pl.LightningModule):
         last = self.trainer.should_stop or self.global_step == self.trainer.max_steps
         if last or (every and self.step % every == 0):
             self.log("train/lr", self.trainer.optimizers[0].param_groups[-1]["lr"], batch_size=1)
-            self.log("speed/steps_per_second", self.step / self.budget.seconds, batch_size=1)
+            self.log("speed/steps_per_second", self.step / max(self.budget.seconds, 1e-9), batch_size=1)
 
     # Validation
 

@@ -60,7 +60,7 @@ class Stack:
             views.append((matrix.T if rows > columns else matrix)[:rows, :columns].view(weight.shape))
         return views
 
-    def step(self, momenta: dict[Tensor, Tensor], lr: float, beta: float) -> None:
+    def step(self, momenta: dict[Tensor, Tensor], lr: float | Tensor, beta: float) -> None:
         """Update the weights that have a gradient, which are the keys of `momenta`."""
         used = [
             (weight, weight.grad, momenta[weight], before, after)
@@ -73,8 +73,8 @@ class Stack:
         torch._foreach_lerp_(averages, gradients, 1 - beta)
         torch._foreach_copy_(inputs, torch._foreach_lerp(gradients, averages, beta))  # Nesterov's look ahead
         with exact_arithmetic(self.before.device):  # The steps magnify rounding errors 200,000 times.
-            torch.bmm(orthogonaliser(self.before) * self.gains, self.before, out=self.after)
-        torch._foreach_add_(weights, outputs, alpha=-lr)
+            torch.bmm(orthogonaliser(self.before) * (self.gains * -lr), self.before, out=self.after)
+        torch._foreach_add_(weights, outputs)
 
 
 class Muon(torch.optim.Adam):

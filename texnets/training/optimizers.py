@@ -1,5 +1,8 @@
 """Optimisers and the learning-rate schedule."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
 import torch
 from torch import Tensor, nn
 
@@ -45,6 +48,20 @@ def decay_weights(optimizer: torch.optim.Optimizer, rate: float) -> None:
     group = optimizer.param_groups[-1]
     if rate and (weights := [weight for weight in group["params"] if weight.ndim > 1]):
         torch._foreach_mul_(weights, 1 - rate * group["lr"])
+
+
+@contextmanager
+def rates_on_device(optimizers: Sequence[torch.optim.Optimizer], share: Tensor) -> Iterator[None]:
+    """Inside, each rate is a tensor: `share` of its peak. Outside it stays a number, which any device can resume."""
+    groups = [group for optimizer in optimizers for group in optimizer.param_groups]
+    before = [{key: group[key] for key in ("lr", "capturable")} for group in groups]
+    try:
+        for group in groups:
+            group.update(lr=share * group["peak_lr"], capturable=True)
+        yield
+    finally:
+        for group, settings in zip(groups, before):
+            group.update(settings)
 
 
 def schedule(config: TrainConfig, progress: float) -> float:

@@ -11,7 +11,7 @@ from texnets.sampling.generator_file import network_class
 from texnets.settings.config_files import layer
 from texnets.settings.schema import TrainConfig, option_names, options_for, validate
 from texnets.training.models import defaults_of, method_of
-from texnets.training.warm_start import QUILTS, with_model_of_init
+from texnets.training.warm_start import with_model_of_init
 
 CONTENT_WEIGHT, COVARIANCE_WEIGHT, CROSS_GRAM_WEIGHT = 0.4, 1, 0.3  # of the terms that --content and a material add
 
@@ -25,7 +25,8 @@ def stated(given: Mapping[str, Any]) -> TrainConfig:
         defaults["loss"] = {}
     implied = {"content": CONTENT_WEIGHT} if config.content else {}
     implied |= {"covariance": COVARIANCE_WEIGHT} if config.material else {}
-    if config.material and defaults.get("loss") and config.model not in QUILTS:  # A quilt's pieces keep their own maps.
+    # A quilt's pieces keep their own maps.
+    if config.material and defaults.get("loss") and method_of(config.model).starts_from_noise:
         implied["cross_gram"] = CROSS_GRAM_WEIGHT
     return validate(TrainConfig, layer(defaults, {"loss": implied}, given))
 

@@ -24,7 +24,7 @@ from texnets.training.training_data import read_exemplars, sources_of, with_path
 from texnets.training.working_exemplar import digest_of_files, read_working_exemplar
 
 BUDGET = {"minutes", "steps", "save_seconds", "validate_every"}
-HARDWARE = {"device", "precision", "devices", "num_nodes", "chunk"}
+HARDWARE = {"device", "precision", "compile", "devices", "num_nodes", "chunk"}
 PATHS = {"exemplars", "content", "ignore"}  # Files may move; the pictures themselves are compared.
 FREE_ON_RESUME = BUDGET | HARDWARE | PATHS
 

@@ -18,7 +18,6 @@ from texnets.settings.schema import WORKING_SIZE, TrainConfig, validate
 from texnets.training.models import method_of
 
 log = logging.getLogger(__name__)
-MOST_LARGE = 16  # photographs that a network learns at their own size, unless told to: each takes 50 MB
 Sources = ImageSource | Sequence[ImageSource] | None
 
 
@@ -73,7 +72,7 @@ def _count(sources: Sequence[ImageSource]) -> int:
 def read_data(config: TrainConfig, sources: Sequence[ImageSource]) -> tuple[TrainConfig, Dataset]:
     """A new run's exemplars, and its config with what follows from them."""
     method, config = method_of(config.model), config.model_copy(update={"together": bool(config.together)})
-    if not (config.exemplar_size or config.material) and config.model == "pyramid" and _count(sources) > MOST_LARGE:
+    if not (config.exemplar_size or config.material) and method.most_large and _count(sources) > method.most_large:
         config = config.model_copy(update={"exemplar_size": WORKING_SIZE})
     dataset = read_exemplars(config, sources)
     _report(config, dataset)

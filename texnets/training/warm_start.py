@@ -16,16 +16,16 @@ from texnets.sampling.generator_file import Metadata, locate_generator, network_
 from texnets.settings.config_files import layer
 from texnets.settings.schema import DEFAULT_FEATURES, TrainConfig, option_names, options_for
 from texnets.training.average import learned
+from texnets.training.models import method_of
 
 log = logging.getLogger(__name__)
 STARTS = Path(__file__).parents[1] / "starts"  # scripts/train_starts.py makes them
 CRITICS = "critics.safetensors"
-QUILTS = ("endless", "scattered")
 # Options that do not change the layers which a start has, or only add inputs to them.
 FREE_OPTIONS = {"waves", "start"}
 
 
-def _is_named(init: object) -> bool:
+def is_named(init: object) -> bool:
     return init not in (None, "auto", "none")
 
 
@@ -39,7 +39,7 @@ def with_model_of_init(given: Mapping[str, Any]) -> dict[str, Any]:
 
     A stored config has its own, and the generator may be gone by now.
     """
-    if not _is_named(init := given.get("init")) or "format_version" in given:
+    if not is_named(init := given.get("init")) or "format_version" in given:
         return dict(given)
     metadata = read_metadata(locate_generator(str(init)))
     if given.get("model", metadata.architecture) != metadata.architecture:
@@ -50,7 +50,7 @@ def with_model_of_init(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _misfit(config: TrainConfig, metadata: Metadata) -> str | None:
     """Why a generator's weights cannot go into the configured one."""
-    if metadata.architecture in QUILTS:
+    if not method_of(metadata.architecture).starts_from_noise:
         return "it is a quilt, which is made of pieces of its own photograph"
     if metadata.architecture != config.model:
         return f"its model is {metadata.architecture}, and this run's is {config.model}"
@@ -62,7 +62,7 @@ def _misfit(config: TrainConfig, metadata: Metadata) -> str | None:
 
 def source_of(config: TrainConfig) -> Path | None:
     """The file to begin from. One that was named must fit, and the shipped one is passed over if it does not."""
-    if _is_named(config.init):
+    if is_named(config.init):
         path = locate_generator(config.init)
         if reason := _misfit(config, read_metadata(path)):
             raise TexnetsError(f"cannot start from {config.init}: {reason}.")
@@ -97,5 +97,5 @@ def warm_generator(network: Generator, path: Path) -> None:
 
 def warm_critics(adversaries: nn.ModuleDict, config: TrainConfig) -> None:
     """The shipped critics read the default loss network."""
-    if config.init != "none" and config.model not in QUILTS and config.features == DEFAULT_FEATURES:
+    if config.init != "none" and method_of(config.model).starts_from_noise and config.features == DEFAULT_FEATURES:
         adopt(adversaries, load_file(STARTS / CRITICS))

@@ -9,7 +9,7 @@ import texnets
 from texnets.generators import Plane, Pyramid, Window
 from texnets.pictures import resize, to_picture
 from texnets.training import build_module
-from texnets.training.methods.chequering import chequering, with_chequering
+from texnets.training.methods.chequering import chequering, random_phases, with_chequering
 
 SMALL = settings("pyramid", method={"coarse_size": 48, "detail_every": 2}, generator={"detail": "8,8"}, progress=False)
 
@@ -67,7 +67,10 @@ def test_it_learns_a_grain_that_the_shrunken_copy_lacks():
 
 def test_the_imitated_mesh_is_one_that_the_penalty_sees_and_changes_no_colour():
     pictures = blobs(37, 30)[None]
-    change = with_chequering(pictures, torch.Generator().manual_seed(0)) - pictures
+    change = (
+        with_chequering(pictures, random_phases(len(pictures), pictures.shape[3], torch.Generator().manual_seed(0)))
+        - pictures
+    )
     assert F.avg_pool2d(change, 2).abs().max() < 1e-6
     assert chequering(change[..., :36]) > 0.3 * change.square().mean() > 0
 

@@ -4,8 +4,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texnets.runtime import send
-
 CHEQUER = 30
 IMITATED = 0.5  # of the usual step between neighbouring pixels
 
@@ -21,10 +19,14 @@ def chequering(change: Tensor) -> Tensor:
     return phases.unflatten(1, (-1, 4)).var(2, correction=0).mean()
 
 
-def with_chequering(pictures: Tensor, random: torch.Generator) -> Tensor:
+def random_phases(count: int, side: int, random: torch.Generator) -> Tensor:
+    """What `with_chequering` takes for `count` squares of `side` px."""
+    return torch.randn(count, 4, side // 8 + 1, side // 8 + 1, generator=random)
+
+
+def with_chequering(pictures: Tensor, phases: Tensor) -> Tensor:
     """(B, C, H, W) with patches of such patterns added, from which a network can learn to remove them."""
-    count, _, height, width = pictures.shape
-    phases = send(torch.randn(count, 4, height // 8 + 1, width // 8 + 1, generator=random), pictures.device)
+    height, width = pictures.shape[2:]
     phases = F.interpolate(phases - phases.mean(1, keepdim=True), scale_factor=4.0, mode="bilinear")
     strength = IMITATED * pictures.diff(dim=3).std((2, 3), keepdim=True)
     return pictures + strength * F.pixel_shuffle(phases, 2)[..., :height, :width]

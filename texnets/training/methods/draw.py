@@ -1,9 +1,11 @@
 """Training the four DRAW networks on tiles and their neighbours (Chandra et al., section 3.1)."""
 
+from functools import partial
 from typing import Literal
 
 import torch
 import torch.nn.functional as F
+from torch import Tensor
 
 from texnets.data.exemplars import random_crops
 from texnets.generators import DRAW
@@ -13,7 +15,7 @@ from texnets.progress import Report
 from texnets.runtime import random_stream, send
 from texnets.settings.schema import Weight
 from texnets.training.exemplars import Exemplars
-from texnets.training.methods.method import Batch, Created, Method, Step
+from texnets.training.methods.method import Batch, Created, Drawing, Method, Step
 from texnets.training.real_crops import AT_ONCE
 from texnets.training.spec import RunSpec, new_network
 
@@ -47,14 +49,18 @@ class DRAWMethod(Method):
         network.get_buffer("starts").copy_(starts)
         return network, arguments
 
-    def draw_batch(self, step: Step) -> Batch:
-        network, side, random = self.generator, self.generator.stride, step.random
-        blocks = send(random_crops(self.dataset.images, self.config.batch, 3 * side, random), self.device)
+    def prepare(self, step: Step) -> Drawing:
+        blocks = random_crops(self.dataset.images, self.config.batch, 3 * self.generator.stride, step.random)
+        noise = torch.randn(len(DIRECTIONS), len(blocks), *self.generator.noise_shape, generator=step.random)
+        return partial(self._draw_batch, send(blocks, self.device), send(noise, self.device))
+
+    def _draw_batch(self, blocks: Tensor, noise: Tensor) -> Batch:
+        """`blocks` are real crops of 3x3 tiles."""
+        network, side = self.generator, self.generator.stride
         centre, *neighbours = (
             blocks[..., (1 + dy) * side : (2 + dy) * side, (1 + dx) * side : (2 + dx) * side]
             for dx, dy in ((0, 0), *DIRECTIONS)
         )
-        noise = send(torch.randn(len(DIRECTIONS), len(blocks), *network.noise_shape, generator=random), self.device)
         tiles, kl = network(centre, noise)
         tiles, real = tiles.flatten(0, 1), torch.cat(neighbours)
         terms = {"kl": self.kl * kl.mean()}

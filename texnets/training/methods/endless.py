@@ -2,11 +2,12 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import torch
 import torch.nn.functional as F
-from torch import Tensor
+from torch import Tensor, nn
 
 from texnets.analysis import Corrections
 from texnets.analysis.descriptors import working_step
@@ -27,8 +28,8 @@ from texnets.runtime import derive_seed
 from texnets.settings.schema import CORRECTIONS, TrainConfig, Weight
 from texnets.training.exemplars import Exemplars
 from texnets.training.methods.chequering import chequering, usual_weight
-from texnets.training.methods.feedforward import FeedForward
-from texnets.training.methods.method import Batch, Created, Step
+from texnets.training.methods.feedforward import FeedForward, Reference
+from texnets.training.methods.method import Batch, Created, Drawing, Step
 from texnets.training.spec import RunSpec, new_network, warn_idle
 from texnets.training.validation import Row
 
@@ -133,14 +134,18 @@ class Endless(FeedForward):
             raise TexnetsError("a mirrored normal map points the wrong way. Leave out --generator.mirror.")
         if config.method["critic"] and not needs_features(config.loss):
             raise TexnetsError("the critic reads the loss network, which these losses do not load. Keep a gram loss.")
-        height, width = dataset.first.shape[1:]
-        shorter = min(width, height) // working_step((width, height))
+        shorter = cls.shortest_side(config, dataset)
         crop = config.crop or max(min(CROP, shorter) // CROP_MULTIPLE, 2) * CROP_MULTIPLE
         update: dict[str, Any] = {"exemplar_size": config.exemplar_size or cls.largest_exemplar, "crop": crop}
         if dataset.palette is not None and config.steps != 0:
             log.info("Pixel art keeps its palette and its hard edges, so there is nothing to train.")
             update |= {"steps": 0, "minutes": None}
         return cls._with_whole_objective(config.model_copy(update=update), len(dataset.first) == COLOURS)
+
+    @classmethod
+    def shortest_side(cls, config: TrainConfig, dataset: Dataset) -> int:
+        height, width = dataset.first.shape[1:]
+        return min(width, height) // working_step((width, height))
 
     @classmethod
     def _with_whole_objective(cls, config: TrainConfig, only_colour: bool) -> TrainConfig:
@@ -200,14 +205,20 @@ class Endless(FeedForward):
         network.fit(analysis.picture, unusable_cells(analysis), derive_seed(config.seed, "pieces"), report)
         return network, arguments
 
-    def draw_batch(self, step: Step) -> Batch:
+    def parts(self) -> list[nn.Module]:
+        return [self.generator.healer, *self.terms()]
+
+    def prepare(self, step: Step) -> Drawing:
         network, healer = self.generator, self.generator.healer
         planes, at = self.random_planes(step.random)
         stacked, side = stack_planes(planes, self.device), -(-self.crop // healer.stride) * network.stride
         assert stacked
         window = Window(at.x, at.y, side, side)
         small = network.small_collage(network.arrangement(stacked), stacked.seeds(self.device), window)
-        colour, seam_map, *underside = small.healer_inputs()
+        return partial(self._healed_batch, self.reference(step), *small.healer_inputs())
+
+    def _healed_batch(self, reference: Reference, colour: Tensor, seam_map: Tensor, *underside: Tensor) -> Batch:
+        healer = self.generator.healer
         with self.runtime.autocast():
             change = trim(healer(colour, seam_map, *underside), SPARE)
         image = (trim(colour, healer.margin) + change)[..., : self.crop, : self.crop]
@@ -215,4 +226,4 @@ class Endless(FeedForward):
         terms = {"keep": self.keep * (clear * change.abs()).mean() / self.variance**0.5}
         if self.chequer:
             terms["chequer"] = self.chequer * chequering(change) / self.variance
-        return replace(self.judged(image, step), terms=terms)
+        return replace(self.judged(image, reference), terms=terms)

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -26,7 +27,7 @@ from texnets.runtime import pick, random_stream, send
 from texnets.settings.schema import TrainConfig
 from texnets.training.exemplars import Exemplars
 from texnets.training.lattices import lattice_facts, lattice_waves
-from texnets.training.methods.method import Batch, Created, Method, Step
+from texnets.training.methods.method import Batch, Created, Drawing, Method, Step
 from texnets.training.real_crops import Pool, examples
 from texnets.training.spec import RunSpec, new_network, takes
 from texnets.training.validation import Row
@@ -36,6 +37,17 @@ MIXED_VIEWS = 8
 PREVIEW_ROWS = 6
 CELLS_A_WAVE = 3  # a scale takes the waves that are at least this many of its cells long
 View = tuple[int, ...] | None  # three of a material's channels
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What a step's pictures are judged against."""
+
+    labels: Sequence[int]  # the texture that each is of
+    view: View
+    pooled: Sequence[Tensor] = ()  # what the critic reads of real crops, if a pool has that
+    crops: Tensor | None = None  # or else the crops
+    code: Tensor | None = None
 
 
 def material_views(maps: list[Map]) -> list[tuple[int, ...]]:
@@ -95,14 +107,17 @@ class FeedForward(Method):
         self.code_length = len(self.kinds) if len(self.kinds) > 1 else 0
         self.adversary = self.new_adversary(examples(self.real_crops), self.code_length)
         pooled = self.adversary and self.adversary.layers and len(self.kinds) == 1
-        self.pool = Pool(self.real_crops, self.critic_inputs) if pooled else None
+        self.pool = Pool(self.real_crops, self.critic_inputs, spec.config.seed) if pooled else None
 
     @classmethod
     def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
-        """A critic of pixels is made for its crop; a loss network takes any."""
+        """A critic of pixels is made for its crop; a loss network takes any.
+
+        Above half of the exemplar's side, real crops are nearly all one picture, which a critic learns by heart.
+        """
         if active(config.loss).get("adversarial", {}).get("reads") == "pixels":
             return super().largest_crop(config, dataset)
-        return min(min(image.shape[1:]) for image in dataset.images)
+        return cls.shortest_side(config, dataset) // 2
 
     @classmethod
     def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
@@ -162,31 +177,47 @@ class FeedForward(Method):
         blends = torch.eye(count)[labels, None]
         return [replace(plane, blends=blend) for plane, blend in zip(planes, blends)], window, labels
 
-    def draw_batch(self, step: Step) -> Batch:
+    def prepare(self, step: Step) -> Drawing:
         planes, window, labels = self.place(step.random)
         view = self.views[pick(len(self.views), step.random)] if self.learns_materials else None
         if not self.dataset.content:
-            batch = self.judged(self.draw(planes, window), step, labels, view)
-            return replace(batch, noise=self.noise_under(planes, window))
-        pictures = [_content_crop(self.spec, step.random) for _ in planes]
-        planes = [replace(plane, content=picture) for plane, picture in zip(planes, pictures)]
-        batch = self.judged(self.draw(planes, Window(0, 0, self.crop, self.crop)), step, labels, view)
-        described = [loss.describe_content(send(torch.stack(pictures), self.device)) for _, loss in batch.losses]
-        return replace(batch, content=next(iter(described), None))
+            return partial(self._draw_batch, *self.as_tensors(planes, window), self.reference(step, labels, view))
+        planes = [replace(plane, content=_content_crop(self.spec, step.random)) for plane in planes]
+        return partial(self._restyle_batch, planes, self.reference(step, labels, view))
 
-    def judged(self, image: Tensor, step: Step, labels: Sequence[int] = (), view: View = None) -> Batch:
-        """The batch of `image`, whose pictures are of the groups in `labels`, or else all of the first."""
-        labels, groups = labels or [0] * len(image), len(self.groups)
-        kinds = [self.kinds.index((label, view)) for label in labels]
+    def _draw_batch(self, planes: list[Plane], window: Window, reference: Reference) -> Batch:
+        return replace(self.judged(self.draw(planes, window), reference), noise=self.noise_under(planes, window))
+
+    def _restyle_batch(self, planes: list[Plane], reference: Reference) -> Batch:
+        batch = self.judged(self.draw(planes, Window(0, 0, self.crop, self.crop)), reference)
+        pictures = send(torch.stack([cast(Tensor, plane.content) for plane in planes]), self.device)
+        return replace(batch, content=batch.losses[0][1].describe_content(pictures) if batch.losses else None)
+
+    def reference(self, step: Step, labels: Sequence[int] = (), view: View = None) -> Reference:
+        """For pictures of the groups in `labels`, or else all of the first."""
+        labels = labels or [0] * self.config.batch
+        if not self.adversary:
+            return Reference(labels, view)
+        if self.pool:
+            return Reference(labels, view, pooled=self.pool.take(len(labels), step.number, step.rank, step.random))
+        crops = torch.cat([self.groups[label].random_crops(1, self.crop, step.random) for label in labels])
+        return Reference(labels, view, crops=shown(crops, view), code=self.code(labels, view))
+
+    def judged(self, image: Tensor, reference: Reference) -> Batch:
+        view, groups = reference.view, len(self.groups)
+        kinds = [self.kinds.index((label, view)) for label in reference.labels]
         parts = {kind: slice(kinds.index(kind), None, groups) if groups > 1 else slice(None) for kind in sorted(kinds)}
         losses = [(part, cast(TextureLoss, self.losses[kind])) for kind, part in parts.items() if self.losses]
-        batch = Batch(image, self.look(shown(image, view)), losses)
-        if not self.adversary:
-            return batch
-        if self.pool:
-            return replace(batch, real=self.pool.take(len(image), step.number, step.random))
-        crops = torch.cat([self.groups[label].random_crops(1, self.crop, step.random) for label in labels])
-        return replace(batch, real=self.critic_inputs(shown(crops, view)), code=self.code(labels, view))
+        real = reference.pooled if reference.crops is None else self.critic_inputs(reference.crops)
+        return Batch(image, self.look(shown(image, view)), losses, real, reference.code)
+
+    def parts(self) -> list[nn.Module]:
+        return [self.generator, *self.terms()]
+
+    def terms(self) -> list[nn.Module]:
+        """Those that take a new `seed` in each step are left out: each seed would be compiled anew."""
+        losses = cast(Sequence[TextureLoss], self.losses)
+        return [term for loss in losses for term in loss.losses.values() if not hasattr(term, "seed")]
 
     def code(self, labels: Sequence[int], view: View) -> Tensor | None:
         """What tells a critic which texture and view each picture is of, if there are several."""

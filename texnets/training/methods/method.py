@@ -1,6 +1,6 @@
 """What a training method gives to the step: its generator's set-up, and a batch with what that is judged by."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -14,6 +14,7 @@ from texnets.losses import TextureLoss
 from texnets.losses.adversarial import AdversarialLoss, Pictures
 from texnets.losses.objective import LOSSES, active, fixed_terms
 from texnets.plane import noises, stack_planes
+from texnets.plugins import is_ours
 from texnets.progress import Report
 from texnets.runtime import pick, send
 from texnets.settings.schema import WORKING_SIZE, TrainConfig
@@ -31,6 +32,7 @@ class Step:
     progress: float  # the share of the budget that is spent
     turn: int  # differs between a step's ranks and batches, which can so take textures in turn
     random: torch.Generator  # the source of all of a step's randomness
+    rank: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,11 @@ class Batch:
         return terms
 
 
+Drawing = Callable[[], Batch]  # see `Method.prepare`
+
+
 class Method(nn.Module):
-    """A generator with its objective. A subclass gives `create` and `draw_batch`.
+    """A generator with its objective. A subclass gives `create` and `prepare`.
 
     Its keyword-only arguments are the config's `method` section.
     """
@@ -72,6 +77,7 @@ class Method(nn.Module):
     keeps_layouts: ClassVar[bool] = False  # strips and label maps
     corrections: ClassVar[tuple[str, ...]] = ("trim", "flatten")  # that it has a use for
     largest_exemplar: ClassVar[int] = WORKING_SIZE
+    most_large: ClassVar[int | None] = None  # photographs that it learns above `WORKING_SIZE`, unless told to
 
     def __init__(self, spec: RunSpec, generator: Generator) -> None:
         super().__init__()
@@ -85,8 +91,13 @@ class Method(nn.Module):
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
         """Fill in the settings that follow from the exemplar: at least `exemplar_size` and `crop`."""
         size = config.exemplar_size or cls.largest_exemplar
-        smallest = min(min(image.shape[1:]) for image in dataset.images)
-        return config.model_copy(update={"exemplar_size": size, "crop": config.crop or min(128, smallest // 16 * 16)})
+        crop = config.crop or min(128, cls.shortest_side(config, dataset) // 16 * 16)
+        return config.model_copy(update={"exemplar_size": size, "crop": crop})
+
+    @classmethod
+    def shortest_side(cls, config: TrainConfig, dataset: Dataset) -> int:
+        """Of the pictures from which steps take their crops."""
+        return min(min(image.shape[1:]) for image in dataset.images)
 
     @classmethod
     def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
@@ -146,8 +157,17 @@ class Method(nn.Module):
         """The critic that judges the step of this number."""
         return self.adversary
 
-    def draw_batch(self, step: Step) -> Batch:
+    def prepare(self, step: Step) -> Drawing:
+        """Make the step's random choices on the host, and return the device's work as a `partial` of them.
+
+        A GPU replays that work whenever its arguments differ only in their tensors' values. So whatever else changes
+        it must be among them.
+        """
         raise NotImplementedError
+
+    def parts(self) -> list[nn.Module]:
+        """The modules that `--compile` compiles, beside the loss network."""
+        return [self.generator]
 
     @property
     def device(self) -> torch.device:
@@ -163,6 +183,13 @@ class Method(nn.Module):
         x, y = ((pick(2 * FAR, random) - FAR) // self.generator.stride * self.generator.stride for _ in "xy")
         seeds = torch.randint(2**62, (self.config.batch,), generator=random).tolist()
         return [Plane(seed) for seed in seeds], Window(x, y, self.crop, self.crop)
+
+    def as_tensors(self, planes: list[Plane], window: Window) -> tuple[list[Plane], Window]:
+        """With the seeds and the corner in tensors, for a generator that takes a batch as one plane."""
+        stacked = stack_planes(planes, torch.device("cpu")) if self.generator.batched else None
+        if not stacked or not is_ours(type(self.generator)) or any(window.past_grid(self.generator.stride)):
+            return planes, window
+        return [stacked], replace(window, x=torch.tensor(window.x), y=torch.tensor(window.y))
 
     def draw(self, planes: list[Plane], window: Window) -> Tensor:
         with self.runtime.autocast():

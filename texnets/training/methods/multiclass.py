@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import torch
 import torch.nn.functional as F
-from torch import Tensor
+from torch import Tensor, nn
 
 from texnets.data.dataset import Dataset
 from texnets.data.exemplars import Texture, random_crops
@@ -22,7 +23,7 @@ from texnets.training.exemplars import Exemplars
 from texnets.training.lattices import lattice_facts
 from texnets.training.loss_network import load_loss_network
 from texnets.training.methods.embeddings import Embedder, chosen_distances, feature_embeddings
-from texnets.training.methods.method import Batch, Created, Method, Step
+from texnets.training.methods.method import Batch, Created, Drawing, Method, Step
 from texnets.training.spec import RunSpec, new_network
 from texnets.training.validation import Row
 
@@ -147,7 +148,11 @@ class MulticlassMethod(Method):
         code = network.code(network.one_hot([label] * len(crops)), self.embedder.eval()(crops), traits)
         return crops[..., :side, :side], code, [network.looks.starts[label]] * len(crops)
 
-    def draw_batch(self, step: Step) -> Batch:
+    def parts(self) -> list[nn.Module]:
+        """A growing generator changes with each stage and each step of a fade."""
+        return []
+
+    def prepare(self, step: Step) -> Drawing:
         crops_of = self._crops_of_one_class if self.embedder else self._crops_of_looks
         network, random = self.generator, step.random
         if network.grows:
@@ -158,11 +163,16 @@ class MulticlassMethod(Method):
         shown = min(self.crop, self.patch * reduction) if network.grows and self.patch else self.crop
         side = -(-shown // network.stride) * network.stride
         crops, code, looks = crops_of(step.turn, side, random)
-        real = F.avg_pool2d(crops, reduction)
-        if network.fade < 1:
-            real = F.interpolate(F.avg_pool2d(real, 2), scale_factor=2.0, mode="bilinear").lerp(real, network.fade)
         planes = Plane(send(torch.tensor([pick(2**62, random) for _ in crops]), self.device))
-        inputs = network.look_inputs(planes, Window(0, 0, side, side), network.one_look(looks))
+        return partial(self._draw_batch, planes, crops, code, network.one_look(looks), reduction, network.fade)
+
+    def _draw_batch(
+        self, planes: Plane, crops: Tensor, code: Tensor, looks: Tensor, reduction: int, fade: float
+    ) -> Batch:
+        network, real = self.generator, F.avg_pool2d(crops, reduction)
+        if fade < 1:
+            real = F.interpolate(F.avg_pool2d(real, 2), scale_factor=2.0, mode="bilinear").lerp(real, fade)
+        inputs = network.look_inputs(planes, Window(0, 0, crops.shape[3], crops.shape[2]), looks)
         inputs[len(network.fields)] = code[..., None, None]
         with self.runtime.autocast():
             image = network.stage_picture(*inputs)

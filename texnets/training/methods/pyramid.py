@@ -1,12 +1,13 @@
 """Training the pyramid. A large photograph gives its layout in a shrunken copy, and its grain at full size."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import pydantic
 import torch
 import torch.nn.functional as F
-from torch import Tensor
+from torch import Tensor, nn
 
 from texnets.data.dataset import Dataset
 from texnets.data.exemplars import MIN_SIDE
@@ -22,9 +23,9 @@ from texnets.plane import noises, stack_planes
 from texnets.runtime import pick, random_stream, send
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, Weight, Whole
 from texnets.training.exemplars import Exemplars
-from texnets.training.methods.chequering import CHEQUER, chequering, with_chequering
-from texnets.training.methods.feedforward import FeedForward, shown
-from texnets.training.methods.method import Batch, Step
+from texnets.training.methods.chequering import CHEQUER, chequering, random_phases, with_chequering
+from texnets.training.methods.feedforward import FeedForward, View, shown
+from texnets.training.methods.method import Batch, Drawing, Step
 from texnets.training.real_crops import AT_ONCE
 from texnets.training.spec import RunSpec
 
@@ -64,6 +65,7 @@ class PyramidMethod(FeedForward):
 
     learns_several = True
     largest_exemplar = 2048
+    most_large = 16  # Each takes 50 MB.
     generator: Pyramid
 
     def __init__(
@@ -85,12 +87,8 @@ class PyramidMethod(FeedForward):
             self.detail_adversary = self.new_adversary(crops[:, :3], self.code_length)
 
     @classmethod
-    def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
-        return super().adapt(config, dataset.shrunk(enlargement_for(config, dataset)))
-
-    @classmethod
-    def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
-        return super().largest_crop(config, dataset.shrunk(enlargement_for(config, dataset)))
+    def shortest_side(cls, config: TrainConfig, dataset: Dataset) -> int:
+        return super().shortest_side(config, dataset) // enlargement_for(config, dataset)
 
     @classmethod
     def effort(cls, config: TrainConfig, dataset: Dataset) -> float:
@@ -115,21 +113,29 @@ class PyramidMethod(FeedForward):
         with self.runtime.autocast():
             return self.generator.draw_coarse(planes, window).float()
 
-    def draw_batch(self, step: Step) -> Batch:
-        return self._detail_batch(step) if self._is_detail(step.number) else super().draw_batch(step)
+    def parts(self) -> list[nn.Module]:
+        return [self.generator.pyramid, *filter(None, [self.generator.detail]), *self.terms()]
 
-    def _detail_batch(self, step: Step) -> Batch:
-        detail, factor = self.generator.detail, self.generator.enlargement
-        planes, _, labels = self.place(step.random)
+    def prepare(self, step: Step) -> Drawing:
+        if not self._is_detail(step.number):
+            return super().prepare(step)
+        (planes, _, labels), factor = self.place(step.random), self.generator.enlargement
         view, stacked = self.views[pick(len(self.views), step.random)], stack_planes(planes, self.device)
-        assert detail and stacked
-        side = -(-self.crop // MOST_ENLARGEMENT) * MOST_ENLARGEMENT
-        wide = [self.dataset.textures[n].random_crops(1, side + 2 * MARGIN * factor, step.random) for n in labels]
-        large = send(torch.cat(wide), self.device)
+        assert stacked
+        side = -(-self.crop // MOST_ENLARGEMENT) * MOST_ENLARGEMENT + 2 * MARGIN * factor
+        large = torch.cat([self.dataset.textures[label].random_crops(1, side, step.random) for label in labels])
+        phases = random_phases(len(large), side // factor, step.random)
+        pictures = send(large, self.device), send(phases, self.device)
+        return partial(self._detail_batch, stacked, *pictures, view, self.code(labels, view))
+
+    def _detail_batch(self, planes: Plane, large: Tensor, phases: Tensor, view: View, code: Tensor | None) -> Batch:
+        """`large` are real crops, with the margin that the detail network reads."""
+        detail, factor = self.generator.detail, self.generator.enlargement
+        assert detail
         small, real = resize(large, large.shape[3] // factor, large.shape[2] // factor), trim(large, MARGIN * factor)
         with self.runtime.autocast():
-            noise = noises(stacked, Window(0, 0, side, side), detail.fields, self.device)
-            image = detail(with_chequering(small, step.random), noise, self.generator.palette).float()
+            noise = noises(planes, Window(0, 0, real.shape[3], real.shape[2]), detail.fields, self.device)
+            image = detail(with_chequering(small, phases), noise, self.generator.palette).float()
 
         seen, drawn = self.look(shown(real, view)), self.look(shown(image, view))
         chosen = {
@@ -144,4 +150,4 @@ class PyramidMethod(FeedForward):
         terms["chequer"] = self.chequer * chequering((image - real) / spread)
         read = self.detail_adversary.inputs(seen) if self.detail_adversary else []
         named = {f"detail_{name}": value for name, value in terms.items()}
-        return Batch(image, drawn, real=read, code=self.code(labels, view), terms=named)
+        return Batch(image, drawn, real=read, code=code, terms=named)

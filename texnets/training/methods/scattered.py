@@ -1,6 +1,7 @@
 """Resuming the runs of `Scattered`, a retired architecture."""
 
 from dataclasses import replace
+from functools import partial
 
 import torch.nn.functional as F
 from torch import Tensor
@@ -19,7 +20,7 @@ from texnets.settings.schema import Fraction, TrainConfig, Weight
 from texnets.training.exemplars import Exemplars
 from texnets.training.methods.chequering import chequering, usual_weight
 from texnets.training.methods.feedforward import FeedForward
-from texnets.training.methods.method import Batch, Created, Step
+from texnets.training.methods.method import Batch, Created, Drawing, Step
 from texnets.training.spec import RunSpec
 
 
@@ -61,7 +62,10 @@ class ScatteredMethod(FeedForward):
     def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
         raise TexnetsError("a run with scattered pieces can resume, and no new one is set up. Use --model endless.")
 
-    def draw_batch(self, step: Step) -> Batch:
+    def prepare(self, step: Step) -> Drawing:
+        return partial(self._draw_step, step)
+
+    def _draw_step(self, step: Step) -> Batch:
         network = self.generator
         planes, window = self.random_planes(step.random)
         if network.collage is None:
@@ -75,7 +79,8 @@ class ScatteredMethod(FeedForward):
             if self.chequer:
                 extra["chequer"] = self.chequer * chequering(change) / self.variance
             image = image[..., : self.crop, : self.crop]
-        return replace(self.judged(image, step, view=self.views[pick(len(self.views), step.random)]), terms=extra)
+        reference = self.reference(step, view=self.views[pick(len(self.views), step.random)])
+        return replace(self.judged(image, reference), terms=extra)
 
     def _change(self, change: Tensor, seams: Tensor, margin: int) -> Tensor:
         """How much the network alters the collage where no seam is near."""
