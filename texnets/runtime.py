@@ -81,7 +81,7 @@ class Runtime:
 
 def full_precision(device: torch.device) -> AbstractContextManager[object]:
     """Leaves autocast, if it is on."""
-    on = torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type)
+    on = device.type != "meta" and torch.is_autocast_enabled(device.type)
     return torch.autocast(device.type, enabled=False) if on else nullcontext()
 
 

@@ -1,9 +1,15 @@
+import sys
 from types import SimpleNamespace
 
 import pytest
 import torch
+from pretend_gpu import DEVICE, pretend_gpu
+from pytorch_lightning.accelerators import CPUAccelerator
+from pytorch_lightning.strategies import SingleDeviceStrategy
 
+from texnets import runtime
 from texnets.hardware import gpus
+from texnets.training import session
 
 CUDA_13 = ["sm_75", "sm_80", "sm_86", "sm_90", "sm_100", "sm_120"]
 
@@ -31,3 +37,21 @@ def machine(monkeypatch):
             monkeypatch.setattr(torch.cuda, name, lambda *arguments, value=value: value)
 
     return fake
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """Makes the pretended device the one that `auto` takes."""
+    trainer = session.pl.Trainer
+
+    def on_device(**options):
+        return trainer(**options | {"accelerator": "cpu", "strategy": SingleDeviceStrategy(DEVICE)})
+
+    monkeypatch.setattr(runtime, "DEVICES", (DEVICE.type, "cpu"))
+    monkeypatch.setattr(runtime, "_usable", lambda kind: True)
+    monkeypatch.setattr(CPUAccelerator, "setup_device", lambda self, device: None)
+    monkeypatch.setattr(sys.modules[torch.optim.Adam.__module__], "_device_dtype_check_for_fused", lambda weight: None)
+    monkeypatch.setattr(session.pl, "Trainer", on_device)
+    monkeypatch.setattr("texnets.training.preview.SIDE", 16)  # Every operation passes through Python here.
+    with pretend_gpu():
+        yield

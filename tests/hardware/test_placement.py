@@ -1,38 +1,15 @@
 """Every path, from set-up to pixels, on a device that refuses the host's tensors."""
 
-import sys
 from contextlib import nullcontext
 
 import pytest
 import torch
-from pretend_gpu import DEVICE, pretend_gpu
-from pytorch_lightning.accelerators import CPUAccelerator
-from pytorch_lightning.strategies import SingleDeviceStrategy
+from pretend_gpu import DEVICE
 from tiny import EVERY_KIND, exemplar_for, settings
 
 import texnets
-from texnets import runtime
 from texnets.losses.objective import LOSSES
 from texnets.metrics import evaluation
-from texnets.training import session
-
-
-@pytest.fixture
-def gpu(monkeypatch):
-    """Makes the pretended device the one that `auto` takes."""
-    trainer = session.pl.Trainer
-
-    def on_device(**options):
-        return trainer(**options | {"accelerator": "cpu", "strategy": SingleDeviceStrategy(DEVICE)})
-
-    monkeypatch.setattr(runtime, "DEVICES", (DEVICE.type, "cpu"))
-    monkeypatch.setattr(runtime, "_usable", lambda kind: True)
-    monkeypatch.setattr(CPUAccelerator, "setup_device", lambda self, device: None)
-    monkeypatch.setattr(sys.modules[torch.optim.Adam.__module__], "_device_dtype_check_for_fused", lambda weight: None)
-    monkeypatch.setattr(session.pl, "Trainer", on_device)
-    monkeypatch.setattr("texnets.training.preview.SIDE", 16)  # Every operation passes through Python here.
-    with pretend_gpu():
-        yield
 
 
 def test_the_pretended_device_refuses_what_a_gpu_would(gpu):

@@ -24,10 +24,10 @@ CHANCE = 0.2  # correlation at longer ones that says nothing of a pattern
 TINY = 1e-8
 
 
-def _cells(image: Tensor, side: int, stride: int) -> Tensor:
+def _cells(image: Tensor, opponent: Tensor, side: int, stride: int) -> Tensor:
     """(B, 3, h, w) in opponent colours, with no mean."""
     cells = F.avg_pool2d(image[:, :COLOURS].float(), min(side, *image.shape[2:]), stride)
-    cells = torch.einsum("kc,bchw->bkhw", constant(OPPONENT, torch.float32, image.device), cells)
+    cells = torch.einsum("kc,bchw->bkhw", opponent, cells)
     return cells - cells.mean((2, 3), keepdim=True)
 
 
@@ -57,19 +57,21 @@ class InformationLoss(nn.Module):
     """
 
     reads = "noise"
+    opponent: Tensor
     whitening: Tensor
     neighbours: Tensor
     wanted: Tensor
 
     def __init__(self, exemplar: Tensor, *, correlation: Fraction = 0.6, paired: bool = False) -> None:
         super().__init__()
+        self.register_buffer("opponent", constant(OPPONENT, torch.float32, exemplar.device), persistent=False)
 
         def pooled(statistic: Tensor) -> Tensor:
             return statistic if paired else statistic.mean(0, keepdim=True)
 
         with full_precision(exemplar.device):
             step = CELL // 4  # Cells that overlap see a pattern whose period is no whole number of them.
-            cells, identity = _cells(exemplar, CELL, step), torch.eye(COLOURS, device=exemplar.device)
+            cells, identity = _cells(exemplar, self.opponent, CELL, step), torch.eye(COLOURS, device=exemplar.device)
             covariance = pooled(cells.flatten(2) @ cells.flatten(2).mT / cells[0, 0].numel())
             root = torch.linalg.cholesky_ex(covariance + FLOOR * identity).L
             whitening = torch.linalg.solve_triangular(root, identity.expand_as(root), upper=False)
@@ -97,7 +99,7 @@ class InformationLoss(nn.Module):
             finer = min(max(stride // CELL, 1), math.isqrt(noise.shape[1] // COLOURS))
             fields = F.pixel_shuffle(noise[:, : COLOURS * finer**2].float(), finer)
             side = max(stride // finer, CELL)
-            cells = _cells(sample, side, side)
+            cells = _cells(sample, self.opponent, side, side)
             fields = F.adaptive_avg_pool2d(fields, (cells.shape[2], cells.shape[3]))
             down, across = map(_smoothing, cells.shape[2:], self.neighbours)
             fields = (down @ fields @ across.mT).flatten(2)

@@ -3,6 +3,7 @@
 A step has over a thousand small operations. Python takes several times as long to launch them as a GPU to run them.
 """
 
+import gc
 import logging
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -89,8 +90,13 @@ class Replay:
     """
 
     def __init__(self, device: torch.device) -> None:
+        gc.collect()  # Freeing an earlier run's graph during a capture would spoil it.
         self.device, self.stream, self.memory = device, torch.cuda.Stream(device), torch.cuda.graph_pool_handle()
         self.calls, self.graphs = Counter[Hashable](), dict[Hashable, _Captured | None]()
+
+    @property
+    def captured(self) -> int:
+        return sum(map(bool, self.graphs.values()))
 
     def __call__(self, function: Callable[..., Any], *arguments: Any) -> Any:
         if captured := self.graphs.get(case := case_of(arguments)):
