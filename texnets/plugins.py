@@ -13,7 +13,7 @@ from texnets.errors import TexnetsError, first_line
 log = logging.getLogger(__name__)
 ENTRY_POINT = "texnets.plugins"
 CURE = "If it is a plug-in's, add --plugin FILE.py, or install or import that plug-in."
-_loaded: set[Path] = set()
+loaded_files: set[Path] = set()
 
 
 def enter(table: dict[str, type], name: str, kind: type, what: str) -> None:
@@ -28,9 +28,9 @@ def enter(table: dict[str, type], name: str, kind: type, what: str) -> None:
 
 def load_file(source: str) -> None:
     path = Path(source).expanduser().resolve()
-    if path in _loaded:
+    if path in loaded_files:
         return
-    name = "texnets_plugin_" + re.sub(r"\W", "_", path.stem) + (f"_{len(_loaded)}" if _loaded else "")
+    name = "texnets_plugin_" + re.sub(r"\W", "_", path.stem) + (f"_{len(loaded_files)}" if loaded_files else "")
     spec = importlib.util.spec_from_file_location(name, path) if path.is_file() else None
     if spec is None or spec.loader is None:
         raise TexnetsError(f"the plug-in {source} is not a Python file. Give --plugin FILE.py.")
@@ -43,7 +43,7 @@ def load_file(source: str) -> None:
         raise TexnetsError(
             f"the plug-in {source} failed{place}: {type(error).__name__}: {first_line(error)}"
         ) from error
-    _loaded.add(path)
+    loaded_files.add(path)
 
 
 def load_installed() -> None:

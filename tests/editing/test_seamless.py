@@ -10,7 +10,7 @@ from texnets.data.normals import unit_length
 from texnets.editing.cuts import cheapest_cost, right_of_cut
 from texnets.editing.repeats import whole_repeats, wraps_in_step
 from texnets.files.encoders import Tags
-from texnets.files.gamuts import icc_profile
+from texnets.files.icc import icc_profile
 from texnets.files.reading import read_image, read_raster
 from texnets.files.writing import image_writer, write_image
 from texnets.metrics.faults import SeamStrength

@@ -2,6 +2,8 @@
 
 import io
 import struct
+import subprocess
+import sys
 from pathlib import Path
 
 import imagecodecs
@@ -14,7 +16,8 @@ from PIL import Image, ImageCms, PngImagePlugin
 from tiny import SHALLOW, SHARED, blobs, needs_shared, settings
 
 import texnets
-from texnets.files.gamuts import GAMUTS, icc_profile, matrix, to_light, to_srgb
+from texnets.files.gamuts import GAMUTS, matrix, to_light, to_srgb
+from texnets.files.icc import icc_profile, rec2020_light
 from texnets.files.reading import read_image, read_raster
 from texnets.pictures import quantise, to_picture
 
@@ -144,3 +147,33 @@ def test_optimize_keeps_the_resolution_and_a_picture_without_one_gets_none(photo
     assert Image.open("y.png").info["dpi"] == pytest.approx((300, 200), abs=0.1)
     texnets.train(photo, out="run", **settings("pyramid", steps=0)).write("z.png", 8)
     assert struct.pack(">I", 9) + b"pHYs" not in Path("z.png").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["p3", "adobe", "rec2020", "srgb", "adobergb"])
+def test_a_matrix_profile_is_read_as_little_cms_reads_it(name):
+    """Between them these have a table, a parametric curve and a plain power."""
+    profile = icc_profile(name) if name in ("p3", "adobe", "rec2020") else imagecodecs.cms_profile(name)
+    values = torch.rand(3, 40, 40, generator=torch.Generator().manual_seed(0))
+    theirs = imagecodecs.cms_transform(
+        values.permute(1, 2, 0).contiguous().numpy(),
+        profile,
+        icc_profile("rec2020-linear"),
+        colorspace="rgb",
+        outcolorspace="rgb",
+    )
+    assert (rec2020_light(values, profile) - torch.from_numpy(theirs).permute(2, 0, 1)).abs().max() < 2e-4
+    assert rec2020_light(values, profile[:300]) is None
+
+
+def test_training_on_a_png_or_a_jpeg_needs_none_of_the_other_formats_libraries():
+    to_picture(deep_red()).resize((48, 48)).save("wide.jpg", icc_profile=icc_profile("p3"))
+    to_picture(deep_red()).resize((48, 48)).save("plain.png", icc_profile=imagecodecs.cms_profile("srgb"))
+    imagecodecs.imwrite("deep.png", np.random.default_rng(0).integers(65535, size=(48, 48, 3), dtype="u2"))
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["imagecodecs", "OpenEXR", "psd_tools", "flask", "waitress"]))
+from texnets.cli import main
+sys.exit(main("train wide.jpg plain.png deep.png --steps 1 --features random-363 --crop 16".split()))
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

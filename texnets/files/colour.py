@@ -16,12 +16,12 @@ from texnets.files.gamuts import (
     Chromaticities,
     Gamut,
     converted,
-    icc_profile,
     narrowest,
     share_outside,
     to_light,
     to_srgb,
 )
+from texnets.files.icc import icc_profile, rec2020_light
 
 SRGB_GAMMA = 1 / 2.2
 MEASURED_SIDE = 256  # px at which the gamut is judged
@@ -99,6 +99,8 @@ def _through_profile_to_srgb(values: Tensor, profile: bytes, white: int | None) 
     if white == 255:
         pixels = (values.permute(1, 2, 0).squeeze(2) * 255).round().byte().numpy()
         shown = torch.from_numpy(np.array(apply_profile(Image.fromarray(pixels), profile))).permute(2, 0, 1) / 255
+    elif white and len(values) == 3 and (light := rec2020_light(values, profile)) is not None:
+        shown = to_srgb(converted(light, GAMUTS["rec2020"], GAMUTS["srgb"])).clamp(max=1)
     elif (done := _transformed(values, profile, None)) is not None:
         shown = done.clamp(0, 1 if white else None)
     else:
@@ -107,11 +109,14 @@ def _through_profile_to_srgb(values: Tensor, profile: bytes, white: int | None) 
 
 
 def _through_profile(values: Tensor, profile: bytes, white: int | None) -> Colours:
-    widest, linear = GAMUTS["rec2020"], icc_profile("rec2020", linear=True)
-    some = _transformed(_sparse(values), profile, linear) if len(values) == 3 else None
+    def light_of(numbers: Tensor) -> Tensor | None:
+        light = rec2020_light(numbers, profile) if white else None
+        return _transformed(numbers, profile, icc_profile("rec2020-linear")) if light is None else light
+
+    widest, some = GAMUTS["rec2020"], light_of(_sparse(values)) if len(values) == 3 else None
     if some is None or narrowest(some, widest) == "srgb":
         return Colours(_through_profile_to_srgb(values, profile, white))
-    light = _transformed(values, profile, linear)
+    light = light_of(values)
     assert light is not None
     return _in_a_gamut(light, widest, white is None)
 

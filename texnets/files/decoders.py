@@ -95,12 +95,34 @@ def _avif_depth(header: bytes) -> int:
     return 8 if not flags[0] & high_depth else 12 if flags[0] & twelve_bits else 10
 
 
-def _deep(file: IO[bytes], picture: Image.Image, depth: int) -> Decoded:
-    """A PNG or AVIF of more than 8 bits, of which Pillow reads only the header."""
-    import imagecodecs
+def _deep_png(file: IO[bytes], picture: Any) -> np.ndarray:
+    """Pillow keeps one byte of each number, and can be asked for either."""
 
-    file.seek(0)
-    pixels = (imagecodecs.png_decode if picture.format == "PNG" else imagecodecs.avif_decode)(file.read())
+    def unpacked(layout: str) -> np.ndarray:
+        file.seek(0)
+        again: Any = Image.open(file)
+        again.tile = [again.tile[0]._replace(args=layout)]
+        return np.atleast_3d(np.array(again)).astype(np.uint16)
+
+    if (layout := picture.tile[0].args) == "I;16B":
+        pixels = unpacked(layout)
+    elif layout == "LA;16B":  # Its four bytes are read as they lie.
+        pixels = (octets := unpacked("RGBA"))[..., ::2] << 8 | octets[..., 1::2]
+    else:
+        pixels = unpacked(layout) << 8 | unpacked(layout.replace("16B", "16L"))
+    key = picture.info.get("transparency")
+    return pixels if key is None else np.dstack([pixels, (pixels != key).any(2) * np.uint16(65535)])
+
+
+def _deep(file: IO[bytes], picture: Image.Image, depth: int) -> Decoded:
+    """A PNG or AVIF of more than 8 bits, of which Pillow reads no more than 8."""
+    if picture.format == "PNG":
+        pixels = _deep_png(file, picture)
+    else:
+        import imagecodecs
+
+        file.seek(0)
+        pixels = imagecodecs.avif_decode(file.read())
     return Decoded(np.atleast_3d(pixels), 2**depth - 1, **_facts(picture, _parse_exif(picture.info.get("exif"))))
 
 

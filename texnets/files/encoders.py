@@ -13,7 +13,8 @@ import numpy as np
 from isal import isal_zlib  # four times as fast as zlib, and as small on textures
 from PIL import ExifTags, Image
 
-from texnets.files.gamuts import GAMUTS, Gamut, icc_profile
+from texnets.files.gamuts import GAMUTS, Gamut
+from texnets.files.icc import icc_profile
 from texnets.files.protection import BMP_MARK, MARK
 
 Write = Callable[[np.ndarray], object]

@@ -20,7 +20,6 @@ NAMES = {"srgb": "sRGB", "p3": "Display P3", "adobe": "Adobe RGB", "rec2020": "R
 BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 STRAY = 0.004  # light by which rounding may carry a colour out of a gamut
 MOST_OUTSIDE = 0.001  # share of the pixels that may be clipped without a word
-CURVE_POINTS = 1024
 
 
 def to_srgb(light: Tensor) -> Tensor:
@@ -64,18 +63,6 @@ def share_outside(light: Tensor, source: Chromaticities, gamut: Gamut) -> float:
 
 def narrowest(light: Tensor, source: Chromaticities) -> Gamut:
     return next((gamut for gamut in GAMUTS if share_outside(light, source, gamut) <= MOST_OUTSIDE), "rec2020")
-
-
-@cache
-def icc_profile(gamut: Gamut, linear: bool = False) -> bytes:
-    import imagecodecs
-
-    red_x, red_y, green_x, green_y, blue_x, blue_y, *white = GAMUTS[gamut]
-    primaries = (red_x, red_y, 1, green_x, green_y, 1, blue_x, blue_y, 1)
-    curve = (to_light(torch.linspace(0, 1, CURVE_POINTS)) * 65535).round().numpy().astype(np.uint16)
-    shape = {"gamma": 1.0} if linear else {"transferfunction": curve}
-    profile = imagecodecs.cms_profile("rgb", whitepoint=(*white, 1), primaries=primaries, **shape)  # type: ignore[arg-type]
-    return profile[:24] + bytes([7, 208, 0, 1, 0, 1]) + bytes(6) + profile[36:]  # a fixed date, so that files repeat
 
 
 def holding_all(gamuts: set[Gamut]) -> Gamut:

@@ -37,8 +37,8 @@ def refined(cells: Tensor, coarse: Field, fine: Field) -> Tensor:
 
 
 def is_one_cell(cells: Tensor) -> bool:
-    """Whether a map stands for a constant one. An exported graph always takes whole maps."""
-    return not torch.compiler.is_exporting() and cells.shape[2:] == (1, 1)
+    """Whether a map stands for a constant one. An exported graph takes whole maps, whose sides are symbols."""
+    return all(isinstance(side, int) and side == 1 for side in cells.shape[2:])
 
 
 class Block(nn.Module):

@@ -1,14 +1,17 @@
 """The files that the page hands out, each with the command that makes the same."""
 
+import logging
 import shutil
-import threading
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 from typing import Any
 
-from texnets.errors import unknown
+from texnets.errors import TexnetsError, unknown
 from texnets.export import FORMATS, export
 from texnets.files.atomic import replacing
+from texnets.plugins import loaded_files
 from texnets.sampling.generator_file import locate_generator, read_artifact
 from texnets.sampling.map_files import file_name, sample_stem
 from texnets.settings.parsing import parse_origin, parse_seed, parse_size
@@ -16,7 +19,7 @@ from texnets.studio.choices import Download
 from texnets.studio.commands import command
 from texnets.studio.studio import Studio
 
-EXPORTING = threading.Lock()  # Tracing a graph changes settings of the whole process, so two must not overlap.
+log = logging.getLogger(__name__)
 
 
 def _name(studio: Studio, choices: Download) -> str:
@@ -49,6 +52,17 @@ def download_command(studio: Studio, choices: Download) -> str:
     return command("export", source, {"format": choices.format, **_export_options(choices), "out": name})
 
 
+def _trace_apart(source: Any, kind: str, path: Path) -> None:
+    """Tracing a graph changes torch for the whole process, which would break drawing and training in other threads."""
+    flags = [f"--format={kind}", f"--out={path}", *(f"--plugin={file}" for file in loaded_files)]
+    words = [sys.executable, "-m", "texnets", "export", *flags, "--", str(source)]
+    result = subprocess.run(words, capture_output=True, text=True, errors="replace")
+    if result.returncode:
+        raise TexnetsError(result.stderr.strip().removeprefix("texnets: "))
+    for line in result.stderr.splitlines():
+        log.info("%s", line)
+
+
 def make_download(studio: Studio, choices: Download) -> Path:
     """From the run's saved generator, as the command would."""
     source, name = studio.folder.generator(choices.run), _name(studio, choices)
@@ -57,9 +71,10 @@ def make_download(studio: Studio, choices: Download) -> Path:
         return bundled(studio.saved(choices.run).write(path, **choices.file_options(studio.folder)), path)
     if choices.format == "generator":
         return shutil.copyfile(locate_generator(source), path)
-    artifact = read_artifact(source)
-    with EXPORTING:
-        export(artifact, choices.format, path, **_export_options(choices))
+    if choices.format in ("onnx", "pt2"):
+        _trace_apart(source, choices.format, path)
+    else:
+        export(read_artifact(source), choices.format, path, **_export_options(choices))
     return bundled(sorted(path.iterdir()), path) if path.is_dir() else path
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from texnets.errors import Interrupted, TexnetsError, explaining_memory, first_line
 from texnets.progress import listener
+from texnets.runtime import choose_device
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.studio.commands import command
 from texnets.studio.notes import noting
@@ -37,6 +38,11 @@ class Order:
     @property
     def command(self) -> str:
         return command("train", self.source, self.settings | {"out": self.out})
+
+
+def preview_device(name: str) -> str:
+    """Two threads that use Apple's GPU abort the process (pytorch#197805), so that is left to training."""
+    return "cpu" if choose_device(name).type == "mps" else name
 
 
 class Job:
@@ -104,7 +110,7 @@ class Job:
     def _look(self, module: GeneratorModule) -> None:
         module.stop_requested |= self._stopping.is_set()
         if self.live is None or time.monotonic() - self._shown_at >= SHOWN_EVERY:
-            self.live = TextureGenerator(copy.deepcopy(module.artifact()), module.config.device)
+            self.live = TextureGenerator(copy.deepcopy(module.artifact()), preview_device(module.config.device))
             self._shown_at = time.monotonic()
         self.fraction, self.step = min(module.budget.progress, 1), module.step
         self.seconds_left = max(60 * (module.config.minutes or 0) - module.budget.seconds, 0)

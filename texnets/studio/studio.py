@@ -14,7 +14,7 @@ from texnets.settings.config_files import read_config
 from texnets.settings.schema import TrainConfig, validate
 from texnets.studio.choices import SetUp, Training
 from texnets.studio.folder import StudioFolder
-from texnets.studio.jobs import Job, Order
+from texnets.studio.jobs import Job, Order, preview_device
 from texnets.training.resolving import resolve
 from texnets.training.run_folder import RunFolder
 from texnets.training.train import default_folder
@@ -24,7 +24,7 @@ KEPT_OPEN = 3  # generators
 
 @lru_cache(KEPT_OPEN)
 def _loaded(path: Path, version: tuple[int, int]) -> TextureGenerator:
-    return load(path)
+    return load(path, preview_device("auto"))
 
 
 class Studio:

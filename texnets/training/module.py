@@ -27,7 +27,7 @@ from texnets.training.fingerprint import check_same_exemplar
 from texnets.training.health import Update, check_finite
 from texnets.training.learner import GENERATOR, Learner, Outcome
 from texnets.training.methods.method import Method, Step
-from texnets.training.optimizers import make_optimizer, rates_on_device, schedule
+from texnets.training.optimizers import average_gradients, make_optimizer, rates_on_device, schedule
 from texnets.training.preview import preview
 from texnets.training.replay import Replay
 from texnets.training.spec import RunSpec
@@ -104,6 +104,18 @@ class GeneratorModule(pl.LightningModule):
         self.zero_grad()
         return outcome
 
+    def _backward(self, loss: Tensor) -> None:
+        """DDP would wait for the device to learn which weights each rank has used. Ours use the same on every rank."""
+        if not (isinstance(strategy := self.trainer.strategy, DDPStrategy) and self._is_all_ours()):
+            return self.manual_backward(loss)
+        with strategy.block_backward_sync():
+            self.manual_backward(loss)
+        average_gradients(self)
+
+    def _is_all_ours(self) -> bool:
+        terms = (LOSSES[name] for name in fixed_terms(self.config.loss))
+        return all(map(is_ours, (type(self), type(self.generator), *terms)))
+
     def _take_step(self, optimizer: torch.optim.Optimizer) -> None:
         if optimizer is self.trainer.optimizers[GENERATOR]:
             wrapped = self.optimizers()
@@ -113,13 +125,12 @@ class GeneratorModule(pl.LightningModule):
 
     def _can_replay(self) -> bool:
         """A graph holds no Python, so not that of a plug-in, of a callback within the step, or of DDP."""
-        kinds = [type(self), type(self.generator), *(LOSSES[name] for name in fixed_terms(self.config.loss))]
         callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
         return (
             self.device.type == "cuda"
             and self.trainer.world_size == 1
             and self.trainer.precision == "32-true"
-            and all(map(is_ours, kinds))
+            and self._is_all_ours()
             and all(isinstance(optimizer, torch.optim.Adam) for optimizer in self.trainer.optimizers)
             and not any(
                 is_overridden(hook, callback, pl.Callback) for callback in callbacks for hook in HOOKS_IN_A_STEP
@@ -138,7 +149,7 @@ class GeneratorModule(pl.LightningModule):
         if not strategy.reduce_boolean_decision(strategy.broadcast(features) == features):
             raise TexnetsError("the ranks found different weights for the loss network. Give each the same.")
         self.replay = Replay(self.device) if self._can_replay() else None
-        hooks = () if self.replay else (self.manual_backward, self._take_step)
+        hooks = () if self.replay else (self._backward, self._take_step)
         self._learner = Learner(self.method, self.trainer.optimizers, *hooks)
         self._timed_from = self.step + (UNTIMED if self.device.type == "cuda" or self.config.compile else 0)
         self._set_rates()
@@ -211,9 +222,11 @@ class GeneratorModule(pl.LightningModule):
     def setup(self, stage: str) -> None:
         """What DDP must know of this module, also under a caller's own trainer."""
         if isinstance(strategy := self.trainer.strategy, DDPStrategy):
-            strategy._ddp_kwargs.setdefault("find_unused_parameters", True)  # A critic's and a generator's take turns.
+            # A critic's weights and a generator's take turns.
+            strategy._ddp_kwargs.setdefault("find_unused_parameters", not self._is_all_ours())
             # Buffers are constants or running statistics, and rank 0's are the ones that get saved.
-            strategy._ddp_kwargs.setdefault("broadcast_buffers", False)
+            syncing = "forward_sync_buffers" if torch.__version__ >= "2.14" else "broadcast_buffers"
+            strategy._ddp_kwargs.setdefault(syncing, False)
 
     def train_dataloader(self) -> Iterable[int]:
         return Steps()

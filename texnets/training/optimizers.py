@@ -33,6 +33,15 @@ def _match_layouts(optimizer: torch.optim.Optimizer) -> None:
                 state[key] = torch.empty_like(weight).copy_(value)
 
 
+def average_gradients(network: nn.Module) -> None:
+    """Over the ranks, in one exchange."""
+    gradients = [weight.grad for weight in network.parameters() if weight.grad is not None]
+    together = torch.cat([each.flatten() for each in gradients]) / torch.distributed.get_world_size()
+    torch.distributed.all_reduce(together)
+    parts = together.split([each.numel() for each in gradients])
+    torch._foreach_copy_(gradients, [part.view(each.shape) for part, each in zip(parts, gradients)])
+
+
 def clip_gradient(network: nn.Module, limit: float | None) -> Tensor:
     """Scale the gradient down to a norm of `limit`, if there is one, and return the norm that it had."""
     weights = [weight for weight in network.parameters() if weight.grad is not None]
