@@ -30,7 +30,7 @@ from texnets.training.average import learned
 from texnets.training.warm_start import CRITICS, STARTS, adopt
 
 Weights = dict[str, Tensor]
-SIZES = (192, 256, 320, 384, 512)  # px at which a photograph is seen
+SIZES = (192, 256, 384, 512, 512)  # px at which a photograph is seen
 HEAP_SIZE = 256
 
 
@@ -108,7 +108,9 @@ def main() -> None:
         size = max(picture.size)
         settings: dict[str, Any] = {"steps": arguments.steps, "seed": done, "init": "none", "lattice": "none"}
         if arguments.model == "pyramid":  # At the largest size, a visit trains the detail network too.
-            settings |= {"method": {"coarse_size": size // 2 if size == max(SIZES) else size, "detail_every": 2}}
+            settings |= {
+                "method": {"coarse_size": size // 2 if size == max(SIZES) else size, "detail_every": 2, "broad": 0}
+            }
         module = build_module(picture, model=arguments.model, **settings)
         adopt(module.generator, start)
         adopt(module.method.adversaries(), critics)

@@ -107,9 +107,16 @@ class Levels(nn.Module):
         style = refined(style, self.levels[0], self.levels[level])
         return [trim(style, 2 * block + 1) for block in range(count)]
 
-    def forward(self, entering: Sequence[Tensor], waves: Sequence[Tensor] = (), code: Tensor | None = None) -> Tensor:
-        """(B, 4C, h, w): the picture's 2x2 blocks, at about unit variance."""
+    def forward(
+        self,
+        entering: Sequence[Tensor],
+        waves: Sequence[Tensor] = (),
+        code: Tensor | None = None,
+        first: Tensor | None = None,
+    ) -> Tensor:
+        """(B, 4C, h, w): the picture's 2x2 blocks, at about unit variance. `first` is added to the coarsest level."""
         x = self.entries[0](entering[0])
+        x = x if first is None else x + first
         for level, blocks in enumerate(self.blocks):
             if level:
                 x = refined(self.narrows[level - 1](x), self._left_of(level - 1), self.levels[level])

@@ -6,14 +6,15 @@ from typing import Annotated, Any, Literal
 
 import pydantic
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from texnets.generators import detail as fine
 from texnets.generators.layers import Palette, trim
 from texnets.generators.levels import Levels, is_one_cell, levels
+from texnets.generators.patches import Patches, Sigmas
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import LatticeGenerator, Lattices, WaveCount
-from texnets.plane import Field, Plane, Window
+from texnets.plane import Field, Plane, Window, noises, stack_planes
 from texnets.settings.schema import Width, Widths
 
 
@@ -23,6 +24,7 @@ class Pyramid(LatticeGenerator):
 
     Args:
         enlargement: The pyramid draws this many times smaller than the picture, and the detail network enlarges that.
+        patches: The breadths of the smooth fields that are added to the picture, and that the pyramid sees.
         widths: The channels of each level, coarsest first. The last level has half of the picture's size.
         noise: The channels of noise that enter each level, coarsest first. Further levels get none.
         code: The length of each texture's code, which scales and shifts the blocks' channels. One texture needs none.
@@ -42,6 +44,7 @@ class Pyramid(LatticeGenerator):
         textures: Sequence[str] = (),
         lattices: Lattices = (),
         enlargement: Literal[1, 2, 4, 8] = 1,
+        patches: Sigmas = (),
         *,
         widths: Widths = (96, 96, 64, 32),
         noise: Widths = (32, 8, 8, 8, 8, 8, 8, 8),
@@ -60,6 +63,10 @@ class Pyramid(LatticeGenerator):
             self.register_buffer("codes", torch.rand(len(textures), code) * 2 - 1)
         self.detail = fine.Detail(channels, detail, enlargement) if enlargement > 1 else None
         self.fields = self.coarse_fields + (self.detail.fields if self.detail else [])
+        self.patches = Patches(channels, patches, self.pyramid.levels[0]) if patches else None
+        if self.patches:
+            self.patch_entry = nn.Conv2d(len(patches), widths[0], 1, bias=False)
+            self.fields = [*self.fields, self._enlarged(self.patches.field)]
 
     def _enlarged(self, field: Field) -> Field:
         """A grid of the pyramid's in the picture's px, with the `border` that the detail network will read."""
@@ -76,22 +83,37 @@ class Pyramid(LatticeGenerator):
         def trimmed(maps: Sequence[Tensor]) -> list[Tensor]:
             return [trim(each, cut // at.stride) for each, at in zip(maps, self.pyramid.levels)]
 
-        noises, rest = inputs[: len(self.coarse_fields)], inputs[len(self.fields) :]
+        entering, rest = inputs[: len(self.coarse_fields)], inputs[len(self.fields) :]
         code, waves = (rest[0], rest[1:]) if self.is_coded else (None, rest)
         code = code if code is None or is_one_cell(code) else trimmed([code])[0]
-        return self.palette.paint(self.pyramid(trimmed(noises), trimmed(waves), code))
+        if not self.patches:
+            return self.palette.paint(self.pyramid(trimmed(entering), trimmed(waves), code))
+        fields = self.patches(*trimmed([inputs[len(self.fields) - 1]]))
+        blocks = self.pyramid(trimmed(entering), trimmed(waves), code, self.patch_entry(fields))
+        return self.palette.paint(blocks) + self.patches.picture(fields)
 
     def forward(self, *inputs: Tensor) -> Tensor:
         if not self.detail:
             return self._coarse(inputs)
         coarse = trim(self._coarse(inputs), self.border - fine.MARGIN)
-        return self.detail(coarse, inputs[len(self.coarse_fields) : len(self.fields)], self.palette)
+        return self.detail(coarse, inputs[len(self.coarse_fields) :][: len(self.detail.fields)], self.palette)
 
     def draw_coarse(self, planes: Sequence[Plane], window: Window) -> Tensor:
         """`draw` without the detail network, and so `enlargement` times smaller."""
         left, top = (at // self.enlargement for at in window.past_grid(self.stride))
         image = self._coarse(self.batch(planes, window), self.border)[..., top:, left:]
         return image[..., : -(-window.height // self.enlargement), : -(-window.width // self.enlargement)]
+
+    def draw_patches(self, planes: Sequence[Plane], window: Window) -> Tensor:
+        """What the patches add to `draw_coarse`, for a window whose corner is aligned."""
+        stacked, (width, height) = stack_planes(planes, self.device), (window.width, window.height)
+        assert self.patches and stacked
+        aligned = replace(window, width=width + -width % self.stride, height=height + -height % self.stride)
+        field = replace(self.patches.field, stride=self.stride)
+        picture = self.patches.picture(
+            self.patches(*noises(stacked, aligned, [field], self.device, len(self.fields) - 1))
+        )
+        return picture[..., : height // self.enlargement, : width // self.enlargement]
 
     def sketch(self, plane: Plane, window: Window) -> Tensor:
         return self.draw_coarse([plane], window)[0]

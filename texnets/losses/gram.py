@@ -1,6 +1,7 @@
 """Gram losses (Gatys et al. 2015; Schreiber, sections 4.1.1 and 4.1.3)."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import torch
@@ -98,6 +99,8 @@ class GramLoss(nn.Module):
         self.register_buffer("shares", shares / (1 if normalisation == "paper" else len(shares)), persistent=False)
         for index, layer in enumerate(self.layers):
             for key, target in self.statistics(index, exemplar[layer].detach()).items():
+                if type(self) is GramLoss:
+                    self.register_buffer(f"crops_{index}", target, persistent=False)
                 target = target if paired else target.mean(0, keepdim=True)
                 self.register_buffer(f"target_{index}_{key}", target, persistent=False)
 
@@ -127,8 +130,14 @@ class GramLoss(nn.Module):
         first, *others = self.distances(index, maps) or [maps.float().mean((1, 2, 3)) * 0]
         return sum(others, first)
 
-    def forward(self, sample: Maps) -> Tensor:
-        errors = torch.stack([self._error(index, sample[layer]) for index, layer in enumerate(self.layers)], 1)
+    def _error_among(self, index: int, maps: Tensor, likeness: Tensor) -> Tensor:
+        crops = self.get_buffer(f"crops_{index}")
+        return self.distance(gram(maps), (likeness @ crops.flatten(1)).unflatten(1, crops.shape[1:]))
+
+    def forward(self, sample: Maps, likeness: Tensor | None = None) -> Tensor:
+        """With (B, crops) `likeness`, each sample's G* is that weighted mean over the exemplar's batch."""
+        error = self._error if likeness is None else partial(self._error_among, likeness=likeness)
+        errors = torch.stack([error(index, sample[layer]) for index, layer in enumerate(self.layers)], 1)
         return (((errors + ROOT_FLOOR).sqrt() if self.root else errors).mean(0) * self.shares).sum()
 
 

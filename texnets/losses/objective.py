@@ -11,6 +11,7 @@ from texnets.errors import TexnetsError, unknown
 from texnets.features import FeatureNetwork
 from texnets.features.network import Maps
 from texnets.losses.adversarial import AdversarialLoss
+from texnets.losses.gram import GramLoss
 from texnets.losses.registry import ADVERSARIAL as ADVERSARIAL
 from texnets.losses.registry import LOSSES as LOSSES
 from texnets.plugins import CURE
@@ -122,14 +123,18 @@ class TextureLoss(nn.Module):
         seed: int = 0,
         maps: Maps | None = None,
         noise: Tensor | None = None,
+        likeness: Tensor | None = None,
     ) -> dict[str, Tensor]:
-        """Each weighted term for (B, C, H, W) `image`; their sum is the loss."""
+        """Each weighted term for (B, C, H, W) `image`; their sum is the loss.
+
+        (B, crops) `likeness` says how much each of the exemplar's crops counts in each picture's Gram matrices.
+        """
         seen, values = self._look(image, tile, maps), {}
         for name, loss in self.losses.items():
             if hasattr(loss, "seed"):
                 loss.seed = seed  # type: ignore[assignment]
             reads = LOSSES[name].reads
-            beside = {"content": [content], "noise": [noise]}.get(reads, [])
+            beside = {"content": [content], "noise": [noise]}.get(reads, [likeness] if type(loss) is GramLoss else [])
             value = loss(seen[reads], *beside)
             if value.ndim:
                 raise TexnetsError(f"the {name} loss gave a tensor of shape {tuple(value.shape)}. Return its mean.")

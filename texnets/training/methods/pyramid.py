@@ -14,18 +14,21 @@ from texnets.data.exemplars import MIN_SIDE
 from texnets.generators import Plane, Window
 from texnets.generators.detail import MARGIN
 from texnets.generators.layers import trim
+from texnets.generators.patches import Sigmas
 from texnets.generators.pyramid import Pyramid
 from texnets.losses import TextureLoss
 from texnets.losses.adversarial import AdversarialLoss
 from texnets.losses.objective import fixed_terms
 from texnets.pictures import resize
 from texnets.plane import noises, stack_planes
+from texnets.progress import Report
 from texnets.runtime import pick, random_stream, send
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, Weight, Whole
 from texnets.training.exemplars import Exemplars
 from texnets.training.methods.chequering import CHEQUER, chequering, random_phases, with_chequering
-from texnets.training.methods.feedforward import FeedForward, View, shown
-from texnets.training.methods.method import Batch, Drawing, Step
+from texnets.training.methods.feedforward import FeedForward, Reference, View, shown
+from texnets.training.methods.method import Batch, Created, Drawing, Step
+from texnets.training.patches import PatchJudge, find_patches
 from texnets.training.real_crops import AT_ONCE
 from texnets.training.spec import RunSpec
 
@@ -44,6 +47,15 @@ def enlargement_for(config: TrainConfig, dataset: Dataset) -> int:
     ):
         factor *= 2
     return factor
+
+
+def _patches(config: TrainConfig, exemplars: Exemplars) -> tuple[Sigmas, Tensor]:
+    """Those of the copy that the pyramid learns from, if that is one whole photograph."""
+    dataset = exemplars.corrected
+    if not config.method["broad"] or len(dataset.images) > 1 or dataset.textures[0].ignored is not None:
+        return (), torch.empty(0)
+    copy = dataset.shrunk(enlargement_for(config, exemplars.as_read)).first
+    return find_patches(copy, 2 ** len(config.generator["widths"]))
 
 
 def grain_strength(pictures: Tensor, factor: int) -> Tensor:
@@ -78,10 +90,15 @@ class PyramidMethod(FeedForward):
         faithful: Weight = 1,
         grain: Weight = 0.5,
         chequer: Weight = CHEQUER,
+        broad: Weight = 2,
     ) -> None:
         super().__init__(spec, generator, spec.dataset.shrunk(generator.enlargement))
         self.detail_every, self.detail_adversary = detail_every, None
         self.faithful, self.grain, self.chequer = faithful, grain, chequer
+        self.broad, self.judge = broad, None
+        if patches := generator.patches:
+            crops = self.groups[0].covering_crops(self.crop)
+            self.judge = PatchJudge(self.learned.first, crops, patches.colours, patches.grid.stride)
         if generator.detail:
             crops = self.dataset.as_one_texture().textures[0].random_crops(AT_ONCE, self.crop, random_stream("grain"))
             self.detail_adversary = self.new_adversary(crops[:, :3], self.code_length)
@@ -97,7 +114,15 @@ class PyramidMethod(FeedForward):
 
     @classmethod
     def facts(cls, config: TrainConfig, exemplars: Exemplars) -> dict[str, Any]:
-        return super().facts(config, exemplars) | {"enlargement": enlargement_for(config, exemplars.as_read)}
+        sigmas, factor = _patches(config, exemplars)[0], enlargement_for(config, exemplars.as_read)
+        return super().facts(config, exemplars) | {"enlargement": factor, "patches": sigmas}
+
+    @classmethod
+    def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
+        network, arguments = super().create(spec, exemplars, report)
+        if network.patches:
+            network.patches.colours.copy_(_patches(spec.config, exemplars)[1])
+        return network, arguments
 
     def _is_detail(self, number: int) -> bool:
         return bool(self.generator.detail) and number % self.detail_every == self.detail_every - 1
@@ -112,6 +137,14 @@ class PyramidMethod(FeedForward):
     def draw(self, planes: list[Plane], window: Window) -> Tensor:
         with self.runtime.autocast():
             return self.generator.draw_coarse(planes, window).float()
+
+    def _draw_batch(self, planes: list[Plane], window: Window, reference: Reference) -> Batch:
+        batch = super()._draw_batch(planes, window, reference)
+        if not self.judge:
+            return batch
+        patches = self.generator.draw_patches(planes, window)
+        terms = {"broad": self.broad * self.judge(batch.image, patches)}
+        return replace(batch, terms=terms, likeness=self.judge.likeness(patches))
 
     def parts(self) -> list[nn.Module]:
         return [self.generator.pyramid, *filter(None, [self.generator.detail]), *self.terms()]
