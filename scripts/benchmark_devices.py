@@ -76,7 +76,7 @@ def busy(folder: Path, arguments: argparse.Namespace) -> None:
         "busy": {"threads": most, "busy": True, "shares": True},
         "busy, fixed threads": {"threads": most, "busy": True, "shares": False},
     }
-    texnets.train(EXAMPLE, out=folder, progress=False, model="endless", device="cpu", steps=0)
+    texnets.train(EXAMPLE, out=folder, progress=False, model="endless", features="resnet18", device="cpu", steps=0)
     pace(folder, 1, **cases["idle"])  # The first run prepares the kernels.
     paces: dict[str, list[Pace]] = {name: [] for name in cases}
     for _ in range(arguments.rounds):

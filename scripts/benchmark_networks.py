@@ -123,15 +123,12 @@ def pictures(study: Study) -> None:
     """Those of docs/methods.md, from the runs of `untuned` and `looks`: the exemplar, and then a sample."""
     bench, side = paper_figures.Bench(study.data, study.runs, paper_figures.ROOT / "docs/pictures"), paper_figures.SHOWN
 
-    def shown(name: str) -> paper_figures.Cell:
-        return name, read_exemplar(bench.source(name), side)
-
     for model in MODELS:
         sample = texnets.load(study.runs / f"pebbles-{model}-0").sample_tensor((2 * side, side))
-        bench.sheet(model, [[shown("pebbles"), (model, sample)]])
+        bench.sheet(model, [[bench.shown("pebbles"), (model, sample)]])
     way = ("plant/grass", "mineral/gravel", "plant/wood")
     transition = texnets.load(study.runs / "looks").sample_tensor((3 * side + 8, side), texture="..".join(way))
-    bench.sheet("multiclass", [[shown(look.partition("/")[2]) for look in way], [("..".join(way), transition)]])
+    bench.sheet("multiclass", [[bench.shown(look.partition("/")[2]) for look in way], [("..".join(way), transition)]])
 
 
 def flow(study: Study) -> None:
@@ -141,9 +138,9 @@ def flow(study: Study) -> None:
 
 
 def start(study: Study) -> None:
-    """Runs of several lengths from the shipped start, and from nothing."""
+    """Runs of several lengths from the shipped start, and a longer one from nothing."""
     exemplars = _published(study) | _untuned(study)
-    for init, steps in (("auto", 100), ("auto", 3000), ("none", 300), ("none", 1000)):
+    for init, steps in (("auto", 100), ("auto", 300), ("auto", 3000), ("none", 1000)):
         _table(study, exemplars, f"init-{init}-{steps}", init=init, steps=steps)
 
 

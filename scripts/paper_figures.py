@@ -98,6 +98,9 @@ class Bench:
                 texnets.optimize(source, out=path, progress=False, **ITERATIVE | settings)
         return read_image(path)
 
+    def shown(self, name: str) -> Cell:
+        return name, read_exemplar(self.source(name), SHOWN, False)
+
     def sheet(self, name: str, rows: Sequence[Sequence[Cell]]) -> None:
         """Write captioned pictures in rows, as a JPEG."""
         gap, caption = 4, 14
@@ -146,12 +149,8 @@ def joint(bench: Bench) -> None:
 
 def models(bench: Bench) -> None:
     """The pictures that benchmark_networks.py does not make: part of the exemplar, and then a sample."""
-
-    def shown(name: str, size: int) -> Cell:
-        return name, read_exemplar(bench.source(name), size, False)[:, :SHOWN, :SHOWN]
-
     quilt = bench.train("pebbles-endless", bench.source("pebbles"), model="endless", features="resnet18", steps=300)
-    bench.sheet("endless", [[shown("pebbles", SHOWN), ("endless", quilt.sample_tensor((2 * SHOWN, SHOWN)))]])
+    bench.sheet("endless", [[bench.shown("pebbles"), ("endless", quilt.sample_tensor((2 * SHOWN, SHOWN)))]])
     draw = bench.small("roof", "draw", model="draw", steps=DRAW_STEPS)
     bench.sheet("draw", [[("roof", bench.exemplar("roof")), ("draw", draw.sample_tensor((3 * SIDE, SIDE)))]])
     picture = bench.optimize("pebbles-optimize", bench.source("pebbles"), steps=400)

@@ -18,6 +18,7 @@ from texnets.training.training_data import read_data
     ("gib", "given", "batch_and_crop"),
     [
         (24, {}, (8, 256)),
+        (7.6, {}, (8, 256)),  # what a card of 8 GB reports
         (4, {}, (4, 256)),
         (1, {}, (4, 128)),
         (24, {"batch": 3}, (3, 256)),
@@ -26,15 +27,22 @@ from texnets.training.training_data import read_data
     ],
 )
 def test_the_batch_and_crop_follow_the_device_unless_given(machine, gib, given, batch_and_crop):
-    config, dataset = read_data(resolve({"model": "ulyanov", **given}), [to_picture(blobs(300, 300))])
+    config, dataset = read_data(resolve({"model": "ulyanov", **given}), [to_picture(blobs(512, 512))])
     machine(gib=gib)
     config = fit_to_device(config, dataset, given)
     assert (config.batch, config.crop) == batch_and_crop
 
 
+@pytest.mark.parametrize(("model", "size", "crop"), [("ulyanov", (320, 400), 160), ("endless", (2048, 1536), 128)])
+def test_a_crop_is_not_raised_past_half_of_what_steps_learn_from(machine, model, size, crop):
+    config, dataset = read_data(resolve({"model": model}), [to_picture(blobs(64, 64)).resize(size)])
+    machine(gib=24)
+    assert fit_to_device(config, dataset, {}).crop == crop
+
+
 def test_the_chunk_grows_with_a_gpus_memory(machine):
     sides = []
-    for gib in (2, 8, 80):
+    for gib in (2, 8, 14.6):
         machine(gib=gib)
         sides.append(sampling_chunk(512, torch.device("cuda")))
     assert sides == [512, 1024, 2048] and sampling_chunk(512, torch.device("cpu")) == 512

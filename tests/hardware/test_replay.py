@@ -5,9 +5,10 @@ from functools import partial
 import pytest
 import torch
 from pretend_gpu import DEVICE
-from tiny import MODELS, settings
+from tiny import MODELS, blobs, settings
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from texnets.pictures import to_picture
 from texnets.plane import Plane
 from texnets.runtime import constant, random_stream
 from texnets.training import build_module
@@ -53,6 +54,12 @@ def test_steps_of_one_case_launch_the_same_kernels_and_exchange_nothing_with_the
     _, second, third = steps_of(module, (3, 7, 11))
     assert second[:2] == third[:2] and len(second[1]) > 100
     assert second[2] == third[2] == []
+
+
+def test_so_do_steps_with_broad_patches(gpu):
+    module = build_module(to_picture(blobs(96, 96, sigma=10)), **settings("pyramid", device="auto", flatten=False))
+    _, second, third = steps_of(module, (0, 1, 2))
+    assert module.generator.patches and second == third and not third[2]
 
 
 def test_a_term_that_draws_its_own_random_numbers_is_noticed(gpu, photo):

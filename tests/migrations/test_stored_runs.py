@@ -88,7 +88,7 @@ def value(settings, dotted):
         (
             "format-3/sgan",
             "gram adversarial whitened_gram information",
-            {"generator.noise": [64], "method.coarse_size": 4096},
+            {"generator.noise": [64], "method.coarse_size": 4096, "method.broad": 0},
         ),
     ],
 )

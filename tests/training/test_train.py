@@ -49,7 +49,8 @@ def test_the_run_folder_describes_and_repeats_the_run(trained):
     tags = EventAccumulator(str(run / "logs")).Reload().Tags()
     assert {"loss/gram", "speed/steps_per_second"} <= set(tags["scalars"]) and tags["images"] == ["sample"]
     stored = torch.load(run / "last.ckpt", weights_only=True)["state_dict"]
-    assert any(".critic." in key for key in stored) and not any("features" in key for key in stored)
+    owners = {key.split(".")[1] if key.startswith("method.") else key.split(".")[0] for key in stored}
+    assert {"generator", "adversary"} <= owners <= {"generator", "adversary", "average", "embedder"}
     texnets.train(config=run / "config.yaml", out="again")
     assert same_weights(run, "again")
 

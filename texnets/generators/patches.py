@@ -40,7 +40,7 @@ class Patches(nn.Module):
             return F.conv2d(F.conv2d(noise, self.across, groups=len(self.across)), self.down, groups=len(self.down))
 
     def picture(self, fields: Tensor) -> Tensor:
-        """What they add to a picture. Doubling again and again leaves none of the creases that one enlargement would."""
+        """What they add to a picture. Repeated doubling leaves none of the creases that one enlargement would."""
         with full_precision(fields.device):
             fields = trim(fields, self.grid.margin - 1)
             for _ in range(self.grid.stride.bit_length() - 1):

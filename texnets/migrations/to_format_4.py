@@ -69,7 +69,8 @@ def config(settings: Values) -> Values:
     model = _model(name, settings["generator"])
     generator = _whole_options(name, model, settings["generator"])
     settings = command(settings, model, name) | {"generator": generator, "init": "none"}
-    whole = {"method": settings["method"] | {"coarse_size": 4096}} if model == "pyramid" else {}  # Nothing was shrunk.
+    # Nothing was shrunk, and no broad patches were added.
+    whole = {"method": settings["method"] | {"coarse_size": 4096, "broad": 0}} if model == "pyramid" else {}
     return settings | whole | {"together": name in ("psgan", "multiclass")}
 
 

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from texnets.errors import first_line
 from texnets.runtime import send
 
 log = logging.getLogger(__name__)
@@ -109,7 +110,7 @@ class Replay:
         self.calls[case] += 1
         if self.calls[case] > CALLS_BEFORE_CAPTURE:
             captured = self.graphs[case] = self._capture(function, with_tensors_changed(there, Tensor.clone))
-            return captured(there)
+            return captured(there) if captured else function(*there)
         if self.calls[case] < CALLS_BEFORE_CAPTURE:
             return function(*there)
         with torch.compiler.set_stance("force_eager"), Transfers(self.device) as transfers:
@@ -119,8 +120,12 @@ class Replay:
             self.graphs[case] = None
         return result
 
-    def _capture(self, function: Callable[..., Any], arguments: Any) -> _Captured:
+    def _capture(self, function: Callable[..., Any], arguments: Any) -> _Captured | None:
         graph = torch.cuda.CUDAGraph()
-        with torch.cuda.graph(graph, self.memory, self.stream, capture_error_mode="thread_local"):
-            result = function(*arguments)
+        try:
+            with torch.cuda.graph(graph, self.memory, self.stream, capture_error_mode="thread_local"):
+                result = function(*arguments)
+        except RuntimeError as error:  # A library may refuse on some card, or the graph's own memory be lacking.
+            log.warning("Training goes on more slowly, since a step could not be captured: %s", first_line(error))
+            return None
         return _Captured(graph, tensors_in(arguments), result)

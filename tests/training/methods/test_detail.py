@@ -67,10 +67,7 @@ def test_it_learns_a_grain_that_the_shrunken_copy_lacks():
 
 def test_the_imitated_mesh_is_one_that_the_penalty_sees_and_changes_no_colour():
     pictures = blobs(37, 30)[None]
-    change = (
-        with_chequering(pictures, random_phases(len(pictures), pictures.shape[3], torch.Generator().manual_seed(0)))
-        - pictures
-    )
+    change = with_chequering(pictures, random_phases(1, 37, torch.Generator().manual_seed(0))) - pictures
     assert F.avg_pool2d(change, 2).abs().max() < 1e-6
     assert chequering(change[..., :36]) > 0.3 * change.square().mean() > 0
 

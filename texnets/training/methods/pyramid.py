@@ -73,6 +73,9 @@ class PyramidMethod(FeedForward):
     `grain` the demand that it is as rough as the crop: a Gram term hardly pulls on a picture that is still smooth.
     `chequer` weighs a term against a mesh of its own. Its input gets an imitation of the pyramid's mesh, which it
     would otherwise take for detail and sharpen.
+
+    Patches that are broader than a crop are given to the pyramid, and `broad` weighs the demand that it keeps them.
+    Each picture's Gram matrices are then those of the real crops whose mean colour is like its own. 0 gives it none.
     """
 
     learns_several = True
