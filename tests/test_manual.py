@@ -68,7 +68,7 @@ def parser_of(command):
 def plugin_of_the_page(monkeypatch):
     """Writes the `mine.py` of docs/extending.md, and forgets afterwards what it registered."""
     Path("mine.py").write_text("\n\n".join(blocks(DOCS / "extending.md", "python")))
-    monkeypatch.setattr(plugins, "_loaded", set())
+    monkeypatch.setattr(plugins, "loaded_files", set())
     before = [(table, dict(table)) for table in (GENERATORS, LOSSES)]
     yield Path("mine.py").resolve()
     for table, entries in before:

@@ -19,7 +19,7 @@ QUICK = SHALLOW | {"crop": 16, "model": "tiny", "generator.width": 8, "loss.hist
 
 @pytest.fixture(autouse=True)
 def registries_as_they_were(monkeypatch):
-    monkeypatch.setattr(plugins, "_loaded", set())
+    monkeypatch.setattr(plugins, "loaded_files", set())
     before = [(table, dict(table)) for table in (GENERATORS, LOSSES)]
     yield
     for table, entries in before:
