@@ -21,7 +21,7 @@ WATCHED_STEP = 3  # after the optimiser has made its state, and not one that log
 
 @dataclass
 class Step:
-    operations: Counter[str] = field(default_factory=Counter)  # by ATen's names
+    operations: Counter[str] = field(default_factory=Counter)  # by ATen's names, views aside
     reads: list[str] = field(default_factory=list)  # the calls that would make the host wait for a GPU
 
 
@@ -31,7 +31,7 @@ class CountOperations(TorchDispatchMode):
         self.counts = counts
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if func.namespace == "aten":
+        if func.namespace == "aten" and not func.is_view:
             self.counts[func.name().removeprefix("aten::")] += 1
         return func(*args, **(kwargs or {}))
 

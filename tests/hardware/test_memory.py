@@ -40,6 +40,23 @@ def test_a_crop_is_not_raised_past_half_of_what_steps_learn_from(machine, model,
     assert fit_to_device(config, dataset, {}).crop == crop
 
 
+@pytest.mark.parametrize(
+    ("gib", "side", "given", "width_and_rate"),
+    [
+        (24, 512, {}, (160, 0.01)),
+        (24, 256, {}, (96, 0.01)),
+        (12, 512, {}, (96, 0.02)),
+        (24, 512, {"steps": 300}, (96, 0.02)),
+        (24, 512, {"lr": 0.03, "generator": {"widths": [96, 96, 64, 32]}}, (96, 0.03)),
+    ],
+)
+def test_a_timed_run_on_a_large_card_is_wider_and_gentler_unless_told(machine, gib, side, given, width_and_rate):
+    config, dataset = read_data(resolve(given), [to_picture(blobs(64, 64)).resize((side, side))])
+    machine(gib=gib)
+    config = fit_to_device(config, dataset, given)
+    assert (config.generator["widths"][0], config.lr) == width_and_rate
+
+
 def test_the_chunk_grows_with_a_gpus_memory(machine):
     sides = []
     for gib in (2, 8, 14.6):

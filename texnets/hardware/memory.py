@@ -8,6 +8,7 @@ SAMPLING_BYTES_A_PIXEL = 2048
 SHARE = 0.5
 # Past these a device is busy already, and larger steps would only be fewer steps.
 MOST_TRAINING_PIXELS = {"cuda": 8 * 256**2, "mps": 2 * 256**2}
+LARGE_CARD = 20 * 2**30  # bytes. Cards with this much are also the fast ones.
 LARGEST_CHUNK = 2048
 NOMINAL = 1.12  # A card is sold with up to this many times the memory that it reports.
 
@@ -22,6 +23,10 @@ def gpu_memory(device: torch.device) -> int:
 def training_pixels(device: torch.device) -> int:
     """How many pixels a step's whole batch should have; 0 for a CPU."""
     return min(int(SHARE * gpu_memory(device) / TRAINING_BYTES_A_PIXEL), MOST_TRAINING_PIXELS.get(device.type, 0))
+
+
+def is_large_card(device: torch.device) -> bool:
+    return device.type == "cuda" and gpu_memory(device) >= LARGE_CARD
 
 
 def sampling_chunk(smallest: int, device: torch.device) -> int:

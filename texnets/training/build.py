@@ -40,9 +40,8 @@ class Start:
 
 def new_spec(config: TrainConfig, dataset: Dataset, given: Mapping[str, Any]) -> RunSpec:
     """Its config records the loss network, and the keys not `given` as chosen for the device and the exemplar."""
-    stated = [key for key, value in given.items() if value is not None]
-    config = fit_to_device(config, dataset, stated)
-    if config.minutes and "minutes" not in stated:
+    config = fit_to_device(config, dataset, given)
+    if config.minutes and given.get("minutes") is None:
         config = config.model_copy(update={"minutes": config.minutes * method_of(config.model).effort(config, dataset)})
     runtime, features = Runtime.choose(config.device, config.precision), None
     if config.devices > 1 and runtime.device.type == "cuda":

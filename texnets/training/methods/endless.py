@@ -72,6 +72,7 @@ class Endless(FeedForward):
     corrections = CORRECTIONS
     largest_exemplar = 2048
     keeps_layouts = True
+    share_of_rate = 0.25
     generator: Quilt
 
     def __init__(

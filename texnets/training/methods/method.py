@@ -80,6 +80,7 @@ class Method(nn.Module):
     keeps_layouts: ClassVar[bool] = False  # strips and label maps
     corrections: ClassVar[tuple[str, ...]] = ("trim", "flatten")  # that it has a use for
     largest_exemplar: ClassVar[int] = WORKING_SIZE
+    share_of_rate: ClassVar[float] = 0.5  # that suits a run of many thousands of steps
     most_large: ClassVar[int | None] = None  # photographs that it learns above `WORKING_SIZE`, unless told to
 
     def __init__(self, spec: RunSpec, generator: Generator) -> None:
@@ -107,6 +108,11 @@ class Method(nn.Module):
         """The most to which a GPU may raise `crop`."""
         assert config.crop
         return config.crop
+
+    @classmethod
+    def wider(cls, config: TrainConfig, dataset: Dataset) -> list[int] | None:
+        """The `generator.widths` for a run of many thousands of steps, if they are not the usual ones."""
+        return None
 
     @classmethod
     def effort(cls, config: TrainConfig, dataset: Dataset) -> float:

@@ -33,6 +33,7 @@ from texnets.training.real_crops import AT_ONCE
 from texnets.training.spec import RunSpec
 
 MOST_ENLARGEMENT = 8
+WIDER, WIDER_ABOVE = [160, 160, 64, 32], 256  # and the px of the pyramid's copy, on its shorter side
 SMOOTH = 1e-5  # about the roughness that rounding to 8 bits gives
 DETAIL_TERMS = ("gram", "whitened_gram", "cross_gram")  # those of the objective that judge the grain, crop by crop
 
@@ -109,6 +110,11 @@ class PyramidMethod(FeedForward):
     @classmethod
     def shortest_side(cls, config: TrainConfig, dataset: Dataset) -> int:
         return super().shortest_side(config, dataset) // enlargement_for(config, dataset)
+
+    @classmethod
+    def wider(cls, config: TrainConfig, dataset: Dataset) -> list[int] | None:
+        """A larger exemplar has more motifs. Those are decided at the coarse levels, where channels cost least."""
+        return WIDER if cls.shortest_side(config, dataset) > WIDER_ABOVE else None
 
     @classmethod
     def effort(cls, config: TrainConfig, dataset: Dataset) -> float:
