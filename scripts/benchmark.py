@@ -4,7 +4,7 @@
 
 The sections are step, operations, busy, sampling, large and startup. Two more run only when named:
 compiling, and convergence, which trains `ulyanov` for --minutes on each exemplar.
-`sampling` and `compiling` need VGG-19.
+`sampling` needs VGG-19.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
@@ -22,15 +23,16 @@ from unittest.mock import patch
 import pytorch_lightning as pl
 import torch
 from benchmark_devices import busy, operations
+from torch._dynamo.utils import counters
 from torch.utils.flop_counter import FlopCounterMode
 
 import texnets
 from texnets.cli.allocator import keep_freed_memory
 from texnets.data.exemplars import read_exemplar
-from texnets.features import load_features
 from texnets.metrics import DISTS
 from texnets.runtime import Runtime
 from texnets.settings.schema import WORKING_SIZE
+from texnets.training.callbacks import Observer
 from texnets.training.module import GeneratorModule
 
 EXAMPLE = "example:gravel"
@@ -120,22 +122,21 @@ def startup(folder: Path, arguments: argparse.Namespace) -> None:
 
 
 def compiling(folder: Path, arguments: argparse.Namespace) -> None:
-    """What `torch.compile` saves a call, and how many calls repay a compile with an empty cache."""
+    """What `--compile` saves the default's step and what it costs with an empty cache; its graphs, and any breaks."""
     os.environ["TORCHINDUCTOR_CACHE_DIR"] = str(folder / "cache")
-    generator = train(folder / "run", steps=2)
-    features = load_features("vgg19").on(Runtime.choose())
-    crop = torch.rand(1, 3, 144, 144, device=generator.network.device, requires_grad=True)
-    cases: dict[str, tuple[torch.nn.Module, Callable[[], object]]] = {
-        "sampling 1024 px": (generator.network, lambda: generator.sample(1024)),
-        "VGG-19 and its gradient": (features, lambda: sum(each.mean() for each in features(crop).values()).backward()),
-    }
-    for name, (network, work) in cases.items():
-        eager, began = seconds(work), time.perf_counter()
-        network.compile(dynamic=False)
-        work()
-        cost, saved = time.perf_counter() - began, eager - seconds(work)
-        repaid = f"after {cost / saved:.0f} calls" if saved > 0 else "never"
-        print(f"{name}: {eager / (eager - saved):.2f}x for {cost:.0f} s of compiling, repaid {repaid}")
+
+    def spans(**settings: Any) -> tuple[list[float], list[int]]:
+        seen: list[tuple[float, int]] = []
+        look = Observer(lambda _: seen.append((time.process_time(), counters["stats"]["unique_graphs"])))
+        train(folder / "run", steps=16, validate_every=100, callbacks=look, **settings)
+        return [after[0] - before[0] for before, after in pairwise(seen)], [graphs for _, graphs in seen]
+
+    (plain, _), began = spans(), time.perf_counter()
+    compiled, graphs = spans(compile=True)
+    print(
+        f"{median(plain) / median(compiled):.2f}x, in a run of {time.perf_counter() - began:.0f} s; "
+        f"graphs: {graphs[1]} after the first step and {graphs[-1]} after the last; breaks: {len(counters['graph_break'])}"
+    )
 
 
 def convergence(folder: Path, arguments: argparse.Namespace) -> None:

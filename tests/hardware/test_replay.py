@@ -1,17 +1,21 @@
 """What replaying a step as a CUDA graph rests on, seen from a CPU."""
 
+from contextlib import contextmanager, nullcontext
 from functools import partial
 
 import pytest
 import torch
+from check_gpu import NotReplayed
 from pretend_gpu import DEVICE
-from tiny import MODELS, blobs, settings
+from tiny import MODELS, SHALLOW, blobs, settings
 from torch.utils._python_dispatch import TorchDispatchMode
 
+import texnets
 from texnets.pictures import to_picture
 from texnets.plane import Plane
 from texnets.runtime import constant, random_stream
 from texnets.training import build_module
+from texnets.training.callbacks import Observer
 from texnets.training.learner import Learner
 from texnets.training.methods.method import Step
 from texnets.training.optimizers import rates_on_device
@@ -65,6 +69,65 @@ def test_so_do_steps_with_broad_patches(gpu):
 def test_a_term_that_draws_its_own_random_numbers_is_noticed(gpu, photo):
     module = build_module(photo, **settings("pyramid", device="auto", **{"loss.sliced_wasserstein": 1}))
     assert [*steps_of(module, (0, 1))][1][2]
+
+
+class ImitatedGraph(TorchDispatchMode):
+    """Like CUDA's, it repeats the operations that it captured on the same memory, and none of the Python."""
+
+    def __init__(self):
+        super().__init__()
+        self.operations, self.has_run = [], True  # Capturing here runs them too.
+
+    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+        result = func(*args, **(kwargs or {}))
+        if func.namespace == "aten" and not func.is_view:
+            self.operations.append((func, args, kwargs or {}, result))
+        return result
+
+    @torch.no_grad()
+    def replay(self):
+        for func, args, kwargs, result in () if self.has_run else self.operations:
+            for old, new in zip(tensors_in(result), tensors_in(func(*args, **kwargs))):
+                old.data.copy_(new)
+        self.has_run = False
+
+
+@pytest.fixture
+def graphs(monkeypatch):
+    """Has a run on the CPU replay its steps."""
+
+    @contextmanager
+    def capture(graph, *arguments, **options):
+        with graph:
+            yield
+
+    imitations = {"CUDAGraph": ImitatedGraph, "graph": capture, "Stream": str, "graph_pool_handle": tuple}
+    for name, imitation in imitations.items():
+        monkeypatch.setattr(torch.cuda, name, imitation)
+    monkeypatch.setattr(torch.Tensor, "pin_memory", lambda self: self)
+    monkeypatch.setattr("texnets.training.replay.Transfers", lambda device: nullcontext(Transfers(DEVICE)))
+    monkeypatch.setattr("texnets.training.module.REPLAYING", "cpu")
+
+
+@pytest.mark.parametrize(
+    ("model", "more", "cases"), [("pyramid", {"method": {"coarse_size": 32, "detail_every": 2}}, 2), ("ulyanov", {}, 1)]
+)
+def test_replayed_steps_end_where_plain_ones_do(graphs, photo, model, more, cases):
+    options, seen = settings(model, steps=10, precision="fp32", **SHALLOW, **more), []
+    look = Observer(lambda module: seen.append((module.global_step, module.replay and module.replay.captured)))
+    replayed = texnets.train(photo, out="replayed", callbacks=look, **options).sample_tensor(48)
+    assert seen[-1] == (10, cases)
+    plain = texnets.train(photo, out="plain", callbacks=[look, NotReplayed()], **options).sample_tensor(48)
+    assert seen[-1] == (10, None) and (replayed - plain).abs().mean() < 0.002
+
+
+def test_a_step_that_cannot_be_captured_goes_on_plainly(graphs, photo, monkeypatch, caplog):
+    def refuse(*arguments, **options):
+        raise RuntimeError("operation not permitted when stream is capturing")
+
+    monkeypatch.setattr(torch.cuda, "graph", refuse)
+    assert texnets.train(photo, **settings("pyramid", steps=5, **SHALLOW)).info["provenance"]["steps"] == 5
+    assert caplog.text.count("could not be captured") == 1
 
 
 def test_a_case_is_all_but_the_values_in_its_tensors():

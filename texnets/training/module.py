@@ -36,6 +36,7 @@ from texnets.training.validation import Validation
 LOG_EVERY = 10
 VALIDATE_EVERY = 100  # steps, or a tenth of a shorter run
 UNTIMED = 4  # first steps, in which a GPU chooses its kernels or `--compile` makes them
+REPLAYING = "cuda"  # the kind of device that has graphs
 HOOKS_IN_A_STEP = ("on_before_backward", "on_after_backward", "on_before_optimizer_step")
 
 
@@ -127,7 +128,7 @@ class GeneratorModule(pl.LightningModule):
         """A graph holds no Python, so not that of a plug-in, of a callback within the step, or of DDP."""
         callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
         return (
-            self.device.type == "cuda"
+            self.device.type == REPLAYING
             and self.trainer.world_size == 1
             and self.trainer.precision == "32-true"
             and self._is_all_ours()
