@@ -133,10 +133,8 @@ def compiling(folder: Path, arguments: argparse.Namespace) -> None:
 
     (plain, _), began = spans(), time.perf_counter()
     compiled, graphs = spans(compile=True)
-    print(
-        f"{median(plain) / median(compiled):.2f}x, in a run of {time.perf_counter() - began:.0f} s; "
-        f"graphs: {graphs[1]} after the first step and {graphs[-1]} after the last; breaks: {len(counters['graph_break'])}"
-    )
+    print(f"{median(plain) / median(compiled):.2f}x, in a run of {time.perf_counter() - began:.0f} s")
+    print(f"graphs: {graphs[1]} after one step, {graphs[-1]} after all; breaks: {len(counters['graph_break'])}")
 
 
 def convergence(folder: Path, arguments: argparse.Namespace) -> None:
