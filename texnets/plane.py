@@ -45,6 +45,8 @@ class Plane:
     blends: Tensor | None = None  # (stops, textures): the mixes met from left to right across `span`
     span: tuple[int, int] = (0, 1)
     content: Tensor | None = None  # (3, H, W)
+    # (seed, weight) pairs, whose squares sum to 1: the noise is then theirs, mixed. A lattice stays with `seed`.
+    morph: tuple[tuple[int, float], ...] = ()
 
     def seeds(self, device: torch.device) -> Tensor:
         """(B,) on `device`, where B is 1 for a single plane."""
@@ -52,12 +54,17 @@ class Plane:
         return send(seed, device).reshape(-1)
 
 
+def sides_of(period: tuple[int, int]) -> Tensor:
+    """As a tensor. In an exported graph each side is one already."""
+    return torch.stack([torch.as_tensor(side) for side in period])
+
+
 def stack_planes(planes: Sequence[Plane], device: torch.device) -> Plane | None:
     """One plane that stands for all of `planes`, on `device`; None if they differ in more than values."""
 
     def form(plane: Plane) -> tuple[object, ...]:
         shapes = (None if part is None else part.shape for part in (plane.blends, plane.content))
-        return plane.period, plane.span, *shapes
+        return plane.period, plane.span, plane.morph, *shapes
 
     def stack(parts: list[Tensor | None]) -> Tensor | None:
         present = [part for part in parts if part is not None]
@@ -137,9 +144,13 @@ def _uniform(octets: Tensor) -> Tensor:
     return (octets.float() - 127.5) / 128
 
 
+def _alone(plane: Plane, seed: int) -> Plane:
+    return replace(plane, seed=torch.tensor([seed]), morph=())
+
+
 def noise(plane: Plane, window: Window, field: Field, stream: int, device: torch.device) -> Tensor:
     """(B, channels, rows, columns) of uniform noise in (-1, 1): one byte of a hash for each value."""
-    if _is_batch(plane.seed):
+    if _is_batch(plane.seed) or plane.morph:
         return noises(plane, window, [field], device, stream)[0]
     columns, rows = field.cells(window, device)
     if plane.period:
@@ -157,6 +168,12 @@ def noises(
     A GPU spends longer launching these small operations than running them, so for a batch every axis
     of every field is hashed in one go. A single plane takes the plain way, which exports can trace.
     """
+    if plane.morph:  # Mixed as Gaussians, each value stays uniform, and so a picture keeps its contrast.
+        parts = (
+            [weight * each.erfinv() for each in noises(_alone(plane, seed), window, fields, device, first_stream)]
+            for seed, weight in plane.morph
+        )
+        return [torch.stack(each).sum(0).erf() for each in zip(*parts)]
     if not (_is_batch(plane.seed) and fields):
         return [noise(plane, window, field, first_stream + n, device) for n, field in enumerate(fields)]
     # A line is one word of one field along one axis: its lane, which axis, and the field's stride and margin.

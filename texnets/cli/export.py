@@ -7,10 +7,10 @@ from pathlib import Path
 from texnets.cli.arguments import Parser
 
 FORMATS = {
-    "shader": "GLSL, HLSL and Godot code that never repeats, with its pictures (endless only)",
-    "tiles": "16 corner tiles as an atlas and a Tiled tileset (endless only)",
+    "shader": "GLSL, HLSL and Godot code that never repeats, with its pictures",
+    "tiles": "16 corner tiles as an atlas and a Tiled tileset",
     "glb": "a seamless tile as a glTF material on a plane",
-    "html": "a web page that draws the texture (endless only)",
+    "html": "a web page that draws the texture",
     "onnx": "a graph for onnxruntime",
     "pt2": "a program for torch.export.load",
 }
@@ -24,6 +24,7 @@ def configure(parser: Parser) -> None:
     add("--out", required=True, metavar="PATH", help="a folder for shader and tiles, or else a file")
     add("--size", metavar="WxH", help="of one tile, for glb and tiles (default: to suit the texture)")
     add("--seed", metavar="N", help="for glb and tiles (default 0)")
+    add("--inputs", metavar="LIST", help="for onnx and pt2: seed (default), with period or texture too; or noise")
 
 
 def run(arguments: Namespace) -> None:
@@ -31,7 +32,8 @@ def run(arguments: Namespace) -> None:
     from texnets.sampling.generator_file import read_artifact
 
     path, artifact = Path(arguments.out).expanduser(), read_artifact(arguments.generator)
-    difference = export(artifact, arguments.format, path, seed=arguments.seed, size=arguments.size, progress=True)
+    options = {key: getattr(arguments, key) for key in ("seed", "size", "inputs")}
+    difference = export(artifact, arguments.format, path, progress=True, **options)
     if difference is not None:
         print(f"Checked against PyTorch: it differs by at most {difference:.2f}/255.", file=sys.stderr)
     elif arguments.format == "html":

@@ -25,6 +25,7 @@ def run(arguments: Namespace) -> None:
         return
     lines = {key: info[key] for key in ("name", "architecture", "parameters", "format_version")}
     lines |= {"textures": ", ".join(info["textures"]), "maps": _maps(info)}
+    lines |= {key: info.get(key) for key in ("channels", "normals", "colour_space")}
     lines["palette"] = f"{len({tuple(colour[:3]) for colour in info['palette']})} colours" if info["palette"] else ""
     for key, value in (lines | generator.network.describe() | info["provenance"]).items():
         if value not in ("", None) and key != "exemplar_fingerprint":

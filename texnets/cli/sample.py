@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from texnets.cli.arguments import Parser
+from texnets.errors import TexnetsError
 from texnets.files.protection import check_free
 from texnets.settings.parsing import parse_origin, parse_scale, parse_seeds, parse_size
 
@@ -20,6 +21,8 @@ def configure(parser: Parser) -> None:
     add("--tile", action="store_true", help="wrap around without a seam")
     add("--tile-axis", choices=("x", "y"), help="wrap along one axis only")
     add("--texture", metavar="NAME", help="NAME, a blend a:0.3,b:0.7, or a transition a..b")
+    add("--morph", metavar="STOPS", help="a loop through seeds 3,7 or textures a..b, as .webp, .gif or frames")
+    add("--frames", type=int, metavar="N", help="of that loop (default 48)")
     add("--guide", metavar="MAP", help="where each kind goes, in the colours of train's --labels")
     add("--content", metavar="IMAGE", help="a picture to restyle, or a folder of them")
     add("--bits", type=int, choices=(8, 16, 32), help="bits a channel; 32 is float (default: as the exemplar)")
@@ -38,11 +41,24 @@ def run(arguments: Namespace) -> None:
     seeds, origin = parse_seeds(arguments.seeds), parse_origin(arguments.origin)
     scale = None if arguments.scale is None else parse_scale(arguments.scale)
     size = None if arguments.size is None else parse_size(arguments.size)
+    if arguments.morph is None and arguments.frames is not None:
+        raise TexnetsError("--frames is for a loop. Add --morph 3,7.")
+    if arguments.morph is not None and (len(seeds) > 1 or arguments.bits or arguments.normals or arguments.pack):
+        raise TexnetsError(
+            "--morph makes one loop, with maps as the exemplar's. Leave out --seeds, --bits, --normals and --pack."
+        )
 
     from texnets.sampling.map_files import sample_stem
     from texnets.sampling.texture_generator import load
 
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
+    if arguments.morph is not None:
+        options = {key: getattr(arguments, key) for key in ("tile", "tile_axis", "texture", "guide", "content")}
+        options |= {"origin": origin, "scale": scale} | (
+            {} if arguments.frames is None else {"frames": arguments.frames}
+        )
+        print(*generator.morph(out, arguments.morph, size, seeds[0], progress=True, **options), sep="\n")
+        return
     chosen = origin, arguments.texture, arguments.content, arguments.guide
     into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
     keys = ("tile", "tile_axis", "texture", "guide", "content", "bits", "normals", "pack")

@@ -32,8 +32,8 @@ class Format:
 
 
 FORMATS = {
-    "onnx": Format(to_onnx),
-    "pt2": Format(to_pt2),
+    "onnx": Format(to_onnx, options=("inputs",)),
+    "pt2": Format(to_pt2, options=("inputs",)),
     "html": Format(to_html),
     "shader": Format(to_shader, is_folder=True, earlier_files=shader_files),
     "tiles": Format(to_tiles, is_folder=True, options=("seed", "size"), earlier_files=tile_files),
@@ -60,6 +60,7 @@ def export(
     *,
     seed: int | str | None = None,
     size: Size | None = None,
+    inputs: str | None = None,
     progress: bool = False,
 ) -> float | None:
     """Write the export, unless running it shows another picture than PyTorch's. Returns the difference, if it ran."""
@@ -69,11 +70,19 @@ def export(
     for option, value in (("seed", seed), ("size", size)):
         if value is not None and option not in chosen.options:
             raise TexnetsError(f"the {kind} export has no fixed {option}. Leave out --{option}.")
+    if inputs is not None and "inputs" not in chosen.options:
+        raise TexnetsError("--inputs is for onnx and pt2. Leave it out.")
+    if artifact.network.takes_content and "inputs" not in chosen.options:
+        raise TexnetsError(f"this generator restyles pictures and draws no plane, so it has no {kind}. Use onnx.")
     if chosen.is_folder and path.is_file():
         raise TexnetsError(f"{path} is a file, and the {kind} export is a folder. Give --out a folder's name.")
     if not chosen.is_folder and path.is_dir():
         raise TexnetsError(f"{path} is a folder. Give --out a file name.")
-    options = parse_seed(seed or 0), None if size is None else parse_size(size)
+    options = (
+        parse_seed(seed or 0),
+        None if size is None else parse_size(size),
+        tuple(inputs.split(",") if inputs else ()),
+    )
     check_not_an_input(path)
     ensure_writable(path if path.is_dir() else path.parent)
     if kind in ("shader", "glb", "html"):

@@ -134,8 +134,6 @@ def _usual_size(job: Job) -> tuple[int, int]:
 
 def to_glb(job: Job) -> Exported:
     metadata = job.artifact.metadata
-    if job.artifact.network.takes_content:
-        raise TexnetsError("this generator restyles pictures and draws no tile, so it has no glb. Use onnx.")
     size = job.size or _usual_size(job)
     if max(size) > LARGEST:
         raise TexnetsError(f"a glb's tile is limited to {LARGEST} px a side. Give a smaller --size.")

@@ -17,7 +17,8 @@ import torch
 from torch import Tensor
 
 from texnets.errors import TexnetsError
-from texnets.export.job import Exported, Job, matched_network
+from texnets.export.job import Exported, Job
+from texnets.export.quilted import quilt_of
 from texnets.files.protection import is_our_picture
 from texnets.generators import Generator, Plane, Window
 from texnets.generators.quilt import Quilt
@@ -25,6 +26,7 @@ from texnets.plane import mix
 from texnets.quilting.arrangement import Arrangement
 from texnets.quilting.collage import Collage
 from texnets.quilting.layout import Axis, Pair
+from texnets.sampling.describing import what_it_draws
 from texnets.sampling.map_files import plan_files, write_files
 from texnets.sampling.rendering import LANCZOS, View, bands
 
@@ -131,13 +133,16 @@ def plan_tile(network: Quilt, size: Pair | None) -> tuple[Span, Span]:
     return min(((x, y) for x in across for y in down), key=faults)
 
 
-def _tileset(name: str, picture: str, size: Pair) -> bytes:
+def _tileset(name: str, picture: str, size: Pair, facts: dict[str, str]) -> bytes:
     def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:
         return ElementTree.SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
 
     name = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", name)  # XML cannot hold these.
     counts = {"tilewidth": size[0], "tileheight": size[1], "tilecount": ACROSS**2, "columns": ACROSS}
     tileset = add(ElementTree.Element("file"), "tileset", version="1.8", name=name, **counts)
+    properties = add(tileset, "properties")
+    for key, value in facts.items():
+        add(properties, "property", name=key, value=value)
     add(tileset, "image", source=picture, width=ACROSS * size[0], height=ACROSS * size[1])
     corners = add(add(tileset, "wangsets"), "wangset", name=name, type="corner", tile=-1)
     for label, shown in (("A", "#d9480f"), ("B", "#1971c2")):
@@ -159,9 +164,9 @@ def tile_files(folder: Path) -> list[Path]:
 
 
 def to_tiles(job: Job) -> Exported:
-    network, metadata = matched_network(job, "tiles"), job.artifact.metadata
     if job.size and not SIDES[0] <= min(job.size) <= max(job.size) <= SIDES[1]:
         raise TexnetsError(f"a tile's sides must be {SIDES[0]} to {SIDES[1]} px. Change --size.")
+    network, metadata = quilt_of(job, "tiles"), job.artifact.metadata
     if network.layout.choices == 1:
         raise TexnetsError("all of this generator's tiles would be alike. Train it with --generator.choices 2 or more.")
     spans = plan_tile(network, job.size)
@@ -177,4 +182,4 @@ def to_tiles(job: Job) -> Exported:
         files = plan_files(Path(folder, "atlas.png"), metadata, view.size, None)
         write_files(files, metadata, view.size, bands(Atlas(network, spans), Plane(job.seed), view, job.report), scale)
         content = {file.path.name: file.path.read_bytes() for file in files}
-    return Exported(content | {"tiles.tsx": _tileset(metadata.name, files[0].path.name, size)})
+    return Exported(content | {"tiles.tsx": _tileset(metadata.name, files[0].path.name, size, what_it_draws(metadata))})

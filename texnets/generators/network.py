@@ -35,6 +35,10 @@ class Generator(nn.Module):
     def device(self) -> torch.device:
         return next(self.parameters()).device
 
+    @property
+    def takes_batches(self) -> bool:
+        return self.batched or type(self).inputs is Generator.inputs
+
     def texture_shares(self, plane: Plane) -> Tensor:
         """(B, stops, textures): the plane's blends. With none, consecutive seeds go through the textures."""
         seeds, count = plane.seeds(self.device), len(self.textures)
@@ -55,8 +59,7 @@ class Generator(nn.Module):
         left, top = window.past_grid(self.stride)
         width, height = (-(-side // self.stride) * self.stride for side in (left + window.width, top + window.height))
         aligned = Window(window.x - left, window.y - top, width, height)
-        at_once = self.batched or type(self).inputs is Generator.inputs
-        if at_once and (stacked := stack_planes(planes, self.device)):
+        if self.takes_batches and (stacked := stack_planes(planes, self.device)):
             return self.inputs(stacked, aligned)
         inputs = zip(*(self.inputs(plane, aligned) for plane in planes))
         return [each[0] if len(each) == 1 else torch.cat(each) for each in inputs]

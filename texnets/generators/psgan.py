@@ -12,7 +12,7 @@ from texnets.generators.network import Generator
 from texnets.generators.registry import register_generator
 from texnets.generators.sgan import Depth, DoublingStack, Kernel, Layers
 from texnets.generators.waves import SHIFT_STREAM, Harmonics
-from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words
+from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words, sides_of
 from texnets.runtime import constant, send
 from texnets.settings.schema import Width, Widths
 
@@ -125,7 +125,7 @@ class PSGAN(Generator):
         """The nearest wave numbers that repeat with this period."""
         if period is None:
             return numbers
-        whole = 2 * math.pi * self.stride / self._exact(torch.tensor(period))
+        whole = 2 * math.pi * self.stride / self._exact(sides_of(period))
         return (numbers / whole).round() * whole
 
     def _waves(self, plane: Plane, window: Window, stops: Tensor, codes: Tensor) -> Tensor:

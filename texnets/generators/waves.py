@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from texnets.generators.network import Generator
-from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words
+from texnets.plane import WORD, Field, Plane, Window, blend_map, seed_words, sides_of
 from texnets.runtime import send
 from texnets.settings.schema import Whole
 
@@ -49,11 +49,13 @@ class Waves(nn.Module):
         exact = self.steps.cpu().double() / WORD
         if period is None or not self.rank:
             return exact
-        size = torch.tensor(period)
+        size = sides_of(period)
         nudges = torch.tensor(list(itertools.product((0, -1, 1), repeat=2 * self.rank))).view(-1, self.rank, 2)
-        fits = ((exact * size).round() + nudges) / size
-        fits = fits[torch.linalg.matrix_rank(fits) == self.rank]
-        return fits[self._change(fits).flatten(1).norm(dim=1).argmin()]
+        cycles = (exact * size).round() + nudges
+        first, last = cycles[:, 0], cycles[:, -1]
+        spans = first.abs().sum(1) if self.rank == 1 else first[:, 0] * last[:, 1] - first[:, 1] * last[:, 0]
+        changes = self._change(cycles / size).flatten(1).norm(dim=1)
+        return (cycles / size).index_select(0, changes.masked_fill(spans == 0, math.inf).argmin()[None])[0]
 
     def _change(self, fitted: Tensor) -> Tensor:
         exact = self.vectors()

@@ -1,5 +1,6 @@
 """The sizes of a quilt, which follow from the analysis of its exemplar."""
 
+import itertools
 import math
 from typing import Annotated, Any, Literal
 
@@ -11,6 +12,7 @@ from texnets.analysis import Analysis
 from texnets.analysis.courses import SEAMS, origin_on_joints
 from texnets.analysis.descriptors import map_size, pooled, working_step
 from texnets.data.labels import MOST_KINDS
+from texnets.data.materials import Map
 from texnets.quilting.blends import choose_blends
 from texnets.quilting.layout import CORNERS
 from texnets.settings.schema import STRICT, Level
@@ -134,6 +136,18 @@ def _grid(analysis: Analysis, cell: int | None) -> dict[str, Any]:
         "pitch": pitch,
         "sites": sites,
         "courses": None if across is None else 1 - across,
+    }
+
+
+def material_facts(picture: Tensor, maps: list[Map]) -> dict[str, Any]:
+    """The arguments of `make_plan` that follow from a picture's maps. Where two have one role, the first counts."""
+    starts = itertools.accumulate((count for _, _, count in maps), initial=0)
+    roles = dict(reversed([(role, start) for (_, role, _), start in zip(maps, starts)]))
+    alpha = picture[roles["alpha"]] if "alpha" in roles else None
+    return ({"mirror": False} if "normal" in roles else {}) | {
+        "height": roles.get("height"),
+        "crisp": roles["alpha"] if alpha is not None and (alpha.minimum(1 - alpha) < 1 / 255).all() else None,
+        "relief": (roles["height"], roles["normal"]) if {"height", "normal"} <= roles.keys() else None,
     }
 
 

@@ -26,8 +26,10 @@ from texnets.hardware.memory import sampling_chunk
 from texnets.pictures import quantise
 from texnets.progress import progress_bar
 from texnets.runtime import Runtime
+from texnets.sampling.describing import what_it_draws
 from texnets.sampling.generator_file import FILE_NAME, Artifact, Metadata, is_generator, read_artifact, write_artifact
 from texnets.sampling.map_files import file_name, finished_maps, plan_files, report_clipping, write_files
+from texnets.sampling.morphing import FRAMES, check_loop_target, plan_loop, write_animation
 from texnets.sampling.rendering import View, bands, better_view, tile_stretch
 from texnets.sampling.restyling import Content, frame_paths
 from texnets.settings.parsing import (
@@ -75,11 +77,15 @@ class TextureGenerator:
     def info(self) -> dict[str, Any]:
         """The file's metadata, as `texnets info --json` prints it."""
         parameters = sum(parameter.numel() for parameter in self.network.parameters())
-        return self._metadata.model_dump() | {
-            "parameters": parameters,
-            "textures": list(self.network.textures),
-            "kinds": [list(colour) for colour in self.network.kinds],
-        }
+        return (
+            self._metadata.model_dump()
+            | what_it_draws(self._metadata)
+            | {
+                "parameters": parameters,
+                "textures": list(self.network.textures),
+                "kinds": [list(colour) for colour in self.network.kinds],
+            }
+        )
 
     def sample(self, size: Size | None = None, seed: int = 0, **options: Any) -> Image.Image:
         """A picture of `size` (512 px, or the guide's or content's); of a material, its colour map, with any alpha.
@@ -90,6 +96,10 @@ class TextureGenerator:
         A strip fills the picture's width, unless a scale or an origin across it is given.
         """
         drawing = self._drawing(size, seed, **options)
+        report_clipping(drawing.metadata, "a PIL image, unlike `write`,")
+        return self._picture(drawing)
+
+    def _picture(self, drawing: _Drawing) -> Image.Image:
         view, metadata, drawn = drawing.view, drawing.metadata, drawing.maps()
         encoding = encodings_of(metadata.maps, metadata.encodings)[0]
         has_alpha = [role for _, role, _ in metadata.maps[1:2]] == ["alpha"]
@@ -98,7 +108,6 @@ class TextureGenerator:
             pixels = torch.cat([encoding.shown(colour), rest[0]]) if has_alpha else encoding.shown(colour)
             picture.paste(Image.fromarray(quantise(pixels)), (0, top))
             top += colour.shape[1]
-        report_clipping(metadata, "a PIL image, unlike `write`,")
         if metadata.dpi:
             picture.info["dpi"] = tuple(each * view.scale for each in metadata.dpi)
         return picture
@@ -142,6 +151,46 @@ class TextureGenerator:
         write_files(files, drawing.metadata, drawing.view.size, drawing.bands, drawing.view.scale)
         return [file.path for file in files]
 
+    @guarding_inputs()
+    def morph(
+        self,
+        path: str | os.PathLike[str],
+        through: str,
+        size: Size | None = None,
+        seed: int = 0,
+        *,
+        frames: int = FRAMES,
+        progress: bool = False,
+        **options: Any,
+    ) -> list[Path]:
+        """Write a loop `through` seeds, "3,7", or through one `seed`'s textures, "grass..gravel". Returns the files.
+
+        A `path` that ends in .webp or .gif is an animation of the colour. Any other is a folder of numbered frames,
+        with every map. The options are `sample`'s.
+        """
+        target, loop = (
+            Path(path).expanduser(),
+            plan_loop(self.network, through, frames, seed, options.pop("texture", None)),
+        )
+        first = self._drawing(size, **loop[0], **options)
+        check_loop_target(target, first.view.size, len(loop))
+        with progress_bar("Morphing", progress) as report:
+
+            def drawings() -> Iterator[_Drawing]:
+                for number, frame in enumerate(loop):
+                    report(number / len(loop), f"frame {number}")
+                    yield self._drawing(size, **frame, **options, quiet=True)
+
+            if target.suffix:
+                report_clipping(self._metadata, target.name)
+                write_animation(target, list(map(self._picture, drawings())))
+                return [target]
+            stems = [target / f"{file_name(self._metadata.name)}-{number:04}" for number in range(len(loop))]
+            planned = [plan_files(stem, first.metadata, first.view.size, None) for stem in stems]
+            for files, drawing in zip(planned, drawings()):
+                write_files(files, drawing.metadata, drawing.view.size, drawing.bands, drawing.view.scale)
+        return [file.path for files in planned for file in files]
+
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the generator's file, which `load` opens, and return it. A folder gets generator.safetensors."""
         target = Path(path).expanduser()
@@ -165,6 +214,8 @@ class TextureGenerator:
         content: ImageSource | None = None,
         guide: ImageSource | None = None,
         progress: bool = False,
+        morph: tuple[tuple[int, float], ...] = (),
+        quiet: bool = False,
     ) -> _Drawing:
         network, wraps, corner = self.network, _wrapping(tile, tile_axis), parse_origin(origin)
         scale = None if scale is None else parse_scale(scale)
@@ -192,9 +243,9 @@ class TextureGenerator:
         if painted is not None:
             network = Guided(cast(Quilt, network), painted, view.area, wraps, parse_seed(seed))
         left = round(view.origin[0] / scale)
-        plane = Plane(parse_seed(seed), view.period(network), blends, (left, left + view.area[0]), picture)
+        plane = Plane(parse_seed(seed), view.period(network), blends, (left, left + view.area[0]), picture, morph)
         network.check(plane, max(sides, view.area), view.origin)
-        if any(wraps) and painted is None:
+        if any(wraps) and painted is None and not quiet:
             self._report_stretch(view)
 
         def draw() -> Iterator[Tensor]:

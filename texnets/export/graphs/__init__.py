@@ -19,6 +19,7 @@ from texnets.errors import TexnetsError
 from texnets.export.graphs.pt2_loop import LoopOverBlocks
 from texnets.export.graphs.signatures import OneBlock, Signature, signature
 from texnets.export.job import Exported, Job
+from texnets.export.tracing import traced
 
 OPSET = 18  # the first with bitwise operators on integers
 
@@ -54,7 +55,7 @@ def _difference(plan: Signature, run: Callable[..., Any]) -> float:
 
 
 def to_pt2(job: Job) -> Exported:
-    plan, file = signature(job.artifact), io.BytesIO()
+    plan, file = signature(job), io.BytesIO()
     job.report(0.05, "tracing")
     # torch guards every dynamic size to be at least 2, which would refuse a window one pixel wide.
     with _tracing(), shapes_config.patch(backed_size_oblivious="width" in plan.names):  # type: ignore[attr-defined]
@@ -89,7 +90,8 @@ def _onnx_of(job: Job, module: nn.Module, inputs: tuple[Any, ...], dynamic: Any,
 def _onnx_of_windows(job: Job, block: OneBlock) -> Any:
     from texnets.export.graphs.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
 
-    model = _onnx_of(job, block, tuple(torch.tensor(0) for _ in BLOCK_INPUTS), None, BLOCK_INPUTS, BLOCK_OUTPUT)
+    inputs = block.examples()
+    model = _onnx_of(job, traced(block, inputs), inputs, None, [*BLOCK_INPUTS, *block.choices], BLOCK_OUTPUT)
     model.graph.CopyFrom(loop_over_blocks(model.graph, block.network.channels, block.side, block.network.stride))
     return model
 
@@ -106,7 +108,7 @@ def to_onnx(job: Job) -> Exported:
         raise TexnetsError("ONNX export needs three more packages: pip install onnx onnxscript onnxruntime")
     import onnxruntime
 
-    plan = signature(job.artifact)
+    plan = signature(job)
     job.report(0.05, "tracing")
     model = _onnx_of_windows(job, plan.module) if isinstance(plan.module, OneBlock) else _onnx_of_noise(job, plan)
     model.metadata_props.add(key="texnets", value=json.dumps(plan.description))

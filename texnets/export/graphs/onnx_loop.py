@@ -60,6 +60,7 @@ def loop_over_blocks(block: onnx.GraphProto, channels: int, side: int, alignment
     pairs = "".join(_pair(name, *scalars) for name, scalars in PAIRS.items())
     sizes = {"channels": channels, "side": side, "side_less_one": side - 1, "alignment": alignment}
     window = onnx.parser.parse_graph(WINDOW.format(pairs=pairs, **sizes))
+    window.input.extend(block.input[len(BLOCK_INPUTS) :])
     (loop,) = (node for node in window.node if node.op_type == "Loop")
     loop.attribute[0].g.node.extend(block.node)
     loop.attribute[0].g.initializer.extend(block.initializer)

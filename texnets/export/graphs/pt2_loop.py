@@ -5,9 +5,9 @@ Only the number of blocks depends on the size, so `torch.export` has little to p
 
 import torch
 from torch import Tensor, nn
-from torch.fx.experimental.proxy_tensor import make_fx
 
 from texnets.export.graphs.signatures import OneBlock
+from texnets.export.tracing import traced
 
 
 class LoopOverBlocks(nn.Module):
@@ -15,9 +15,9 @@ class LoopOverBlocks(nn.Module):
         super().__init__()
         self.side, self.stride = block.side, block.network.stride
         # A loop's body may hold no tensor of its own. Tracing makes a buffer of each, to be passed in.
-        self.block = make_fx(block)(*(torch.tensor(0) for _ in ("seed", "x", "y")))
+        self.block = traced(block, block.examples())
 
-    def forward(self, seed: Tensor, x: Tensor, y: Tensor, width: int, height: int) -> Tensor:
+    def forward(self, seed: Tensor, x: Tensor, y: Tensor, width: int, height: int, *chosen: Tensor) -> Tensor:
         side, stride = self.side, self.stride
         # Enough blocks for any alignment, so that no shape depends on x or y.
         across, down = ((length + stride + side - 2) // side for length in (width, height))
@@ -26,9 +26,10 @@ class LoopOverBlocks(nn.Module):
         state = dict(self.block.named_parameters()) | dict(self.block.named_buffers())
 
         def draw(left: Tensor, top: Tensor, seed: Tensor, *values: Tensor) -> tuple[Tensor]:
-            return (torch.func.functional_call(self.block, dict(zip(state, values)), (seed, left, top))[0],)
+            inputs = seed, left, top, *values[len(state) :]
+            return (torch.func.functional_call(self.block, dict(zip(state, values)), inputs)[0],)
 
         # The operator behind torch's `map`, which would first compile the block and so take several times as long.
-        (blocks,) = torch.ops.higher_order.map_impl(draw, corners, [seed, *state.values()])
+        (blocks,) = torch.ops.higher_order.map_impl(draw, corners, [seed, *state.values(), *chosen])
         columns, rows = torch.arange(width) + x % stride, (torch.arange(height) + y % stride)[:, None]
         return blocks.transpose(0, 1)[None, :, rows // side * across + columns // side, rows % side, columns % side]

@@ -1,6 +1,6 @@
 """What an exported graph takes and returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +8,18 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
-from texnets.export.job import block_side
+from texnets.errors import TexnetsError, unknown
+from texnets.export.job import Job, block_side
+from texnets.export.tracing import block_inputs
 from texnets.generators import Generator, Plane, Window
 from texnets.plane import Field
+from texnets.sampling.describing import what_it_draws
 from texnets.sampling.generator_file import Artifact
 from texnets.sampling.map_files import finished_maps
+
+CHOICES = ("period", "texture")
+# The seed, x, y, width and height by which a graph is checked.
+WINDOWS = ((1, 5, -9, 200, 136), (2**40 + 7, -(10**9) - 3, 10**9, 33, 277), (0, 0, 0, 1, 1))
 
 
 class Finished(nn.Module):
@@ -32,19 +39,47 @@ class FromNoise(Finished):
 
 
 class OneBlock(Finished):
-    """A square of `endless`, hash included, whose corner is a multiple of its stride."""
+    """A square, hash included, whose corner is a multiple of its stride. After that come the `choices`."""
 
-    def __init__(self, artifact: Artifact) -> None:
+    def __init__(self, artifact: Artifact, choices: Sequence[str]) -> None:
         super().__init__(artifact)
-        self.side = block_side(self.network)
+        network, self.choices = self.network, choices
+        # A network's margins are wide, so its blocks are those that suit sampling.
+        self.side = block_side(network) if network.exports_its_hash else block_side(network, type(network).chunk)
 
-    def forward(self, seed: Tensor, x: Tensor, y: Tensor) -> Tensor:
-        return self.finish(self.network(*self.network.inputs(Plane(seed), Window(x, y, self.side, self.side))))
+    def examples(self) -> tuple[Tensor, ...]:
+        return (
+            *(torch.tensor(0) for _ in ("seed", "x", "y")),
+            *(_chosen(self.network, 0)[key] for key in self.choices),
+        )
+
+    def forward(self, seed: Tensor, x: Tensor, y: Tensor, *chosen: Tensor) -> Tensor:
+        inputs = block_inputs(self.network, self.side, seed, x, y, **dict(zip(self.choices, chosen)))
+        return self.finish(self.network(*inputs))
+
+
+def _chosen(network: Generator, number: int) -> dict[str, Tensor]:
+    shares = (torch.arange(len(network.textures)) + number) % 3 + 1.0
+    return {"period": torch.tensor(network.native_period((192 + 64 * number, 128))), "texture": shares / shares.sum()}
+
+
+def check_inputs(network: Generator, inputs: Sequence[str]) -> None:
+    for name in inputs:
+        if name not in ("seed", "noise", *CHOICES):
+            raise unknown("input", name, ("seed", "noise", *CHOICES))
+    if "noise" in inputs and len(inputs) > 1:
+        raise TexnetsError("a graph that takes noise takes nothing else. Give --inputs noise alone.")
+    if network.exports_its_hash and set(inputs) - {"seed"}:
+        raise TexnetsError("a quilt's graph takes a seed and a window, and nothing else. Leave out --inputs.")
+    if network.takes_content and set(inputs) - {"noise"}:
+        raise TexnetsError("this generator restyles pictures, so its graph takes one, and noise. Leave out --inputs.")
+    if "texture" in inputs and not network.textures:
+        raise TexnetsError("this generator knows one texture. Leave `texture` out of --inputs.")
 
 
 @dataclass(frozen=True)
 class Signature:
-    module: nn.Module  # for `endless`, the block that each format puts in a loop of its own
+    module: nn.Module  # or the block that each format puts in a loop of its own
     names: list[str]
     dynamic: Any
     cases: list[tuple[tuple[Any, ...], Tensor]]  # (inputs, PyTorch's picture); the first is traced
@@ -61,25 +96,34 @@ def _whole_inputs(network: Generator, seed: int, window: Window, fields: Iterabl
 
 
 @torch.no_grad()
-def signature(artifact: Artifact) -> Signature:
-    network, has_palette = artifact.network, bool(artifact.metadata.palette)
-    description: dict[str, Any] = {
-        "name": artifact.metadata.name,
+def signature(job: Job) -> Signature:
+    artifact, network = job.artifact, job.artifact.network
+    check_inputs(network, job.inputs)
+    has_palette, description = bool(artifact.metadata.palette), dict[str, Any](name=artifact.metadata.name)
+    description |= what_it_draws(artifact.metadata)
+    description |= {
         "maps": artifact.metadata.maps,
         "gamut": artifact.metadata.gamut,
+        "textures": list(network.textures),
     }
-    if network.exports_its_hash:
-        block, cases = OneBlock(artifact), []
-        for seed, x, y, width, height in (
-            (1, 5, -9, 200, 136),
-            (2**40 + 7, -(10**9) - 3, 10**9, 33, 277),
-            (0, 0, 0, 1, 1),
-        ):
-            picture = block.finish(network.draw([Plane(seed)], Window(x, y, width, height)))
-            cases.append(((*map(torch.tensor, (seed, x, y)), width, height), picture))
-        dynamic = (None, None, None, Dim.DYNAMIC, Dim.DYNAMIC)
-        names = ["seed", "x", "y", "width", "height"]
-        return Signature(block, names, dynamic, cases, description, has_palette)
+    if "noise" not in job.inputs and not network.takes_content:
+        block, cases = OneBlock(artifact, [key for key in CHOICES if key in job.inputs]), []
+        for number, (seed, x, y, width, height) in enumerate(WINDOWS):
+            chosen = {key: _chosen(network, number)[key] for key in block.choices}
+            period: Any = tuple(chosen["period"].tolist()) if "period" in chosen else None
+            plane = Plane(seed, period, chosen["texture"][None] if "texture" in chosen else None)
+            picture = block.finish(network.draw([plane], Window(x, y, width, height)))
+            cases.append(((*map(torch.tensor, (seed, x, y)), width, height, *chosen.values()), picture))
+        dynamic = (
+            None,
+            None,
+            None,
+            Dim.DYNAMIC,
+            Dim.DYNAMIC,
+            *([(None,) * len(block.choices)] if block.choices else []),
+        )
+        names = ["seed", "x", "y", "width", "height", *block.choices]
+        return Signature(block, names, dynamic, cases, description | {"period_multiple": network.stride}, has_palette)
     noisy, stride = FromNoise(artifact), network.stride
     windows = [Window(0, 0, across * stride, down * stride) for across, down in ((6, 4), (3, 9), (1, 1))]
     fields = {f"noise{n}" if len(network.fields) > 1 else "noise": field for n, field in enumerate(network.fields)}

@@ -1,4 +1,4 @@
-"""An `endless` generator as one web page, drawn with WebGL2.
+"""A generator as one web page, drawn with WebGL2.
 
 The page carries a patch that PyTorch drew, and tests itself against it whenever it opens.
 """
@@ -8,14 +8,17 @@ from typing import Any
 import torch
 
 from texnets import plane
-from texnets.export.job import TOLERANCE, Exported, Job, block_side, matched_network
+from texnets.errors import TexnetsError
+from texnets.export.job import TOLERANCE, Exported, Job, block_side
 from texnets.export.maps import map_pictures
+from texnets.export.page import network as any_network
 from texnets.export.page import quilt
 from texnets.export.page.browser import encode, self_test, web_page, web_source
 from texnets.export.shader.languages import srgb_functions
 from texnets.files.gamuts import GAMUTS, Gamut, matrix
-from texnets.generators import Generator, Plane, Window
+from texnets.generators import Generator, Plane, Quilt, Window
 from texnets.pictures import quantise
+from texnets.sampling.describing import what_it_draws
 from texnets.sampling.generator_file import Artifact, Metadata
 from texnets.sampling.surface import Surface
 
@@ -70,6 +73,7 @@ def describe_material(artifact: Artifact) -> dict[str, Any]:
     metadata, channels = artifact.metadata, artifact.network.channels
     return {
         "name": metadata.name,
+        "about": "\n".join(f"{key}: {value}" for key, value in what_it_draws(metadata, "srgb").items()),
         "channels": channels,
         "shownMaps": [picture.name for picture in map_pictures(metadata)],
         "canBeLit": Surface.of(metadata).has("normal", "roughness", "metalness"),
@@ -78,10 +82,16 @@ def describe_material(artifact: Artifact) -> dict[str, Any]:
 
 
 def to_html(job: Job) -> Exported:
-    network, metadata = matched_network(job, "html"), job.artifact.metadata
+    network, metadata = job.artifact.network, job.artifact.metadata
     job.report(0.05, "packing")
+    if isinstance(network, Quilt):
+        data, written, scripts = quilt.describe(network), "", quilt.SCRIPTS
+    elif network.exports_its_hash:
+        raise TexnetsError("a generator with scattered pieces has no html export. Train one with --model endless.")
+    else:
+        (data, written), scripts = any_network.describe(network), any_network.SCRIPTS
     model = (
-        quilt.describe(network)
+        data
         | describe_material(job.artifact)
         | {
             "hash": {"rounds": plane.MIX_ROUNDS, "lastShift": plane.MIX_LAST_SHIFT, "lanes": plane.LANES},
@@ -91,6 +101,6 @@ def to_html(job: Job) -> Exported:
             "tolerance": TOLERANCE,
         }
     )
-    page = web_page("viewer.html", ("maps", "hash", "convolutions", "display", *quilt.SCRIPTS, "viewer"), model)
+    page = web_page("viewer.html", ("maps", "display", *scripts, "viewer"), model, written)
     job.report(0.4, "checking in a browser")
     return Exported(page, self_test(page))

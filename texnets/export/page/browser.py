@@ -14,6 +14,8 @@ from typing import Any
 
 from torch import Tensor, nn
 
+from texnets.errors import TexnetsError
+
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge")
 BROWSER_FLAGS = (
     *("--headless", "--enable-unsafe-swiftshader", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -45,9 +47,9 @@ def describe_convolution(conv: nn.Module) -> dict[str, Any]:
     }
 
 
-def web_page(controls: str, scripts: Sequence[str], model: Mapping[str, Any]) -> bytes:
-    """A canvas under the HTML file `controls`, run by `scripts`, which find `model` as a global."""
-    code = "\n".join(web_source(f"{name}.js") for name in ("webgl", *scripts))
+def web_page(controls: str, scripts: Sequence[str], model: Mapping[str, Any], written: str = "") -> bytes:
+    """A canvas under the HTML file `controls`, run by `scripts`, which find `model` as a global. `written` is code for this model."""
+    code = "\n".join([written, *(web_source(f"{name}.js") for name in ("webgl", *scripts))])
     # With every < escaped, no name can end the script element that holds the data.
     data = json.dumps(model).replace("<", "\\u003c")
     page = web_source("page.html").replace("<!--CONTROLS-->", web_source(controls))
@@ -71,5 +73,7 @@ def self_test(page: bytes) -> float | None:
             shown = subprocess.run(command, capture_output=True, timeout=120, check=False).stdout
         except (OSError, subprocess.TimeoutExpired):
             return None
+    if (error := re.search(rb'<body data-error="([^"]*)"', shown)) and b"needs WebGL2" not in error[1]:
+        raise TexnetsError(f"the page failed in Chromium, so it was not written: {error[1].decode()[:200]}")
     found = re.search(rb'<body data-difference="(\d+)"', shown)
     return float(found[1]) if found else None

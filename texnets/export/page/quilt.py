@@ -17,7 +17,15 @@ from texnets.plane import Plane
 from texnets.quilting import layout
 from texnets.quilting.planks import ORDER_STREAM
 
-SCRIPTS = ("sketch", "quilt/photograph", "quilt/collage", "quilt/healer", "quilt/painter")
+SCRIPTS: tuple[str, ...] = (
+    "hash",
+    "convolutions",
+    "sketch",
+    "quilt/photograph",
+    "quilt/collage",
+    "quilt/healer",
+    "quilt/painter",
+)
 SLAB = 4  # channels to a texture
 
 

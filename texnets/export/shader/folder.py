@@ -3,16 +3,18 @@
 import re
 from pathlib import Path
 
-from texnets.export.job import Exported, Job, matched_network
+from texnets.export.job import Exported, Job
 from texnets.export.maps import as_shown, map_pictures, png_of
 from texnets.export.page import describe_material
 from texnets.export.page.browser import web_page
 from texnets.export.page.quilt import describe_sketch
+from texnets.export.quilted import quilt_of
 from texnets.export.shader.godot import VERSIONS, godot_files
 from texnets.export.shader.languages import glsl, hlsl
 from texnets.export.shader.probes import find_probe
 from texnets.export.shader.table import make_table
 from texnets.files.protection import is_our_picture
+from texnets.sampling.describing import what_it_draws
 from texnets.sampling.surface import Surface
 
 
@@ -31,11 +33,12 @@ def shader_files(folder: Path) -> list[Path]:
 
 
 def to_shader(job: Job) -> Exported:
-    network, metadata = matched_network(job, "shader"), job.artifact.metadata
+    network, metadata = quilt_of(job, "shader"), job.artifact.metadata
     table, pictures = make_table(network), map_pictures(metadata)
     photograph = as_shown(network.photograph.picture(), metadata)
     maps = {each.identifier: find_probe(each.of(photograph)) if each.is_colour else None for each in pictures}
-    texts = {"endless.glsl": glsl(table, maps), "endless.hlsl": hlsl(table, maps)}
+    about = "".join(f"// {key}: {value}\n" for key, value in what_it_draws(metadata, "srgb").items())
+    texts = {"endless.glsl": about + glsl(table, maps), "endless.hlsl": about + hlsl(table, maps)}
     texts |= godot_files(table, pictures, maps, Surface.of(metadata), network.hard)
     content = {name: text.encode() for name, text in texts.items()} | {"table.png": png_of(table.picture)}
     for number, picture in enumerate(pictures):

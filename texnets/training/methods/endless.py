@@ -13,7 +13,6 @@ from texnets.analysis import Corrections
 from texnets.analysis.descriptors import working_step
 from texnets.analysis.kinds import find_kinds
 from texnets.data.dataset import Dataset
-from texnets.data.materials import Map
 from texnets.errors import TexnetsError
 from texnets.generators import Plane, Quilt, Window
 from texnets.generators.healer import COLOURS, SPARE
@@ -23,7 +22,7 @@ from texnets.losses.spectrum import VARIANCE_FLOOR
 from texnets.plane import stack_planes
 from texnets.progress import Report
 from texnets.quilting.layout import fold
-from texnets.quilting.plan import MOST_SITES, make_plan, unusable_cells
+from texnets.quilting.plan import MOST_SITES, make_plan, material_facts, unusable_cells
 from texnets.runtime import derive_seed
 from texnets.settings.schema import CORRECTIONS, TrainConfig, Weight
 from texnets.training.exemplars import Exemplars
@@ -43,20 +42,6 @@ NEAR_A_SEAM = 0.25  # of the seam map; above it the healer is free to redraw
 # The deeper taps see outlines, and the first guards the grain. That one has by far the most places.
 SEAM_CRITIC = {"taps": (0, 2, 3), "heads": (32, 64), "strides": (2, 1)}
 TRIES = 4  # places for each real crop, of which the one that shows least of what is unusable is taken
-
-
-def _first_channels(maps: list[Map]) -> dict[str, int]:
-    """Where the first map of each role starts."""
-    starts: dict[str, int] = {}
-    channel = 0
-    for _, role, count in maps:
-        starts.setdefault(role, channel)
-        channel += count
-    return starts
-
-
-def _is_on_or_off(alpha: Tensor) -> bool:
-    return bool((alpha.minimum(1 - alpha) < 1 / 255).all())
 
 
 class Endless(FeedForward):
@@ -131,7 +116,7 @@ class Endless(FeedForward):
 
     @classmethod
     def adapt(cls, config: TrainConfig, dataset: Dataset) -> TrainConfig:
-        if config.generator["mirror"] and "normal" in _first_channels(dataset.maps):
+        if config.generator["mirror"] and any(role == "normal" for _, role, _ in dataset.maps):
             raise TexnetsError("a mirrored normal map points the wrong way. Leave out --generator.mirror.")
         if config.method["critic"] and not needs_features(config.loss):
             raise TexnetsError("the critic reads the loss network, which these losses do not load. Keep a gram loss.")
@@ -165,18 +150,15 @@ class Endless(FeedForward):
     @classmethod
     def create(cls, spec: RunSpec, exemplars: Exemplars, report: Report) -> Created:
         config, dataset, options = spec.config, exemplars.as_read, spec.config.generator
-        analysis, roles = exemplars.analyses[0], _first_channels(dataset.maps)
+        analysis = exemplars.analyses[0]
         labels = find_kinds(analysis.picture) if config.labels == "auto" else dataset.textures[0].labels
         plan = make_plan(
             analysis,
             options["cell"],
             options["choices"],
-            False if "normal" in roles else options["mirror"],
-            roles.get("height"),
+            **{"mirror": options["mirror"]} | material_facts(dataset.first, dataset.maps),
             bits=dataset.bits,
-            crisp=roles["alpha"] if "alpha" in roles and _is_on_or_off(dataset.first[roles["alpha"]]) else None,
             kinds=labels.kinds if labels else (),
-            relief=(roles["height"], roles["normal"]) if {"height", "normal"} <= roles.keys() else None,
             hard=dataset.palette is not None,
             damped=len(analysis.picture) == COLOURS and config.method["critic"] != 0,
         )

@@ -60,6 +60,7 @@ function listen() {
 }
 
 document.title = element("name").textContent = model.name;
+element("name").title = model.about;
 loadPictures().then((pictures) => {
   gl = openCanvas(canvas);
   sketch = new Sketch(gl, pictures, GROUND);

@@ -134,9 +134,10 @@ function start() {
 }
 
 document.title = element("name").textContent = model.name;
+element("name").title = model.about;
 Promise.resolve(Painter.load?.()).then(() => {
   start();
   document.body.dataset.difference = selfTest();
   if (document.body.dataset.difference > model.tolerance) warning = "this browser draws the texture inexactly";
   if (location.hash !== "#check") listen();
-}).catch((error) => (element("status").textContent = error.message));
+}).catch((error) => (element("status").textContent = document.body.dataset.error = error.message));
