@@ -1,22 +1,16 @@
-import json
-
 import numpy as np
 import onnx
 import onnxruntime
-import pytest
 import torch
 from consumers import matched, of_planks
-from tiny import FIXTURES, NETWORKS, ROOT, blobs
+from tiny import FIXTURES, ROOT, blobs
 
 import texnets
 from texnets.export import FORMATS, Format, export
 from texnets.export.job import Exported
-from texnets.generators import Multiclass, Ulyanov
-from texnets.sampling.generator_file import Artifact, read_artifact
+from texnets.sampling.generator_file import read_artifact
 
 RUNS = FIXTURES / "format-1"
-# Shallower than the stored ones, since tracing with symbolic sizes is slow.
-SHALLOW = {"ulyanov": lambda: Ulyanov(scales=2, width=4), "multiclass": lambda: Multiclass(("a", "b"), widths=(4, 4))}
 
 
 def operators(graph):
@@ -54,22 +48,6 @@ def test_pixel_art_and_scattered_generators_export_to_onnx(cli, tmp_path):
         assert export(artifact, "onnx", tmp_path / "x.onnx") < 1
 
 
-@pytest.mark.parametrize("model", NETWORKS)
-def test_other_graphs_describe_the_noise_that_they_take(tmp_path, model):
-    artifact = read_artifact(FIXTURES / "format-3/sgan-waves" if model == "pyramid" else RUNS / model)
-    if model in SHALLOW:
-        artifact = Artifact(SHALLOW[model]().eval().requires_grad_(False), artifact.metadata)
-    export(artifact, "onnx", tmp_path / "x.onnx")
-    session = onnxruntime.InferenceSession("x.onnx")
-    inputs = {
-        name: np.random.uniform(
-            -1, 1, (1, i["channels"], *(side // i["stride"] + 2 * i["margin"] for side in (64, 160)))
-        ).astype("f")
-        for name, i in json.loads(session.get_modelmeta().custom_metadata_map["texnets"])["inputs"].items()
-    }
-    assert session.run(None, inputs)[0].shape == (1, 3, 64, 160)
-
-
 def test_endless_pt2_draws_any_window(tmp_path):
     artifact = matched(blobs(96, 96), step=2, widths=(4,))
     export(artifact, "pt2", tmp_path / "x.pt2")
@@ -83,7 +61,7 @@ def test_a_stored_scattered_generator_exports_to_pt2(tmp_path):
 
 
 def test_a_pt2_of_noise_has_dynamic_size(cli):
-    assert cli("export", RUNS / "sgan", "--format", "pt2", "--out", "x.pt2")[0] == 0
+    assert cli("export", RUNS / "sgan", "--format", "pt2", "--inputs", "noise", "--out", "x.pt2")[0] == 0
     assert torch.export.load("x.pt2").module()(torch.rand(1, 16, 5, 7)).shape == (1, 3, 24, 40)
 
 

@@ -1,4 +1,4 @@
-"""A quilt for the exports that are made of pieces. A network's is cut from a large sample, and so holds no photograph."""
+"""A quilt for the exports that are made of pieces. A network's is cut from a sample, and so holds no photograph."""
 
 import logging
 

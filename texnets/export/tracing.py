@@ -44,12 +44,26 @@ def _with_constants_folded(module: fx.GraphModule) -> fx.GraphModule:
             module.register_buffer(name := f"constant_{node.name}", value.detach().contiguous().clone())
             node.op, node.target, node.args, node.kwargs = "get_attr", name, (), {}
     graph.eliminate_dead_code()
-    for node in graph.find_nodes(op="call_function", target=aten.mul.Tensor):  # ONNX would round the number to fp32.
-        if isinstance(node.args[1], float) and node.meta["val"].dtype == torch.float64:
-            module.register_buffer(name := f"exact_{node.name}", torch.tensor(node.args[1], dtype=torch.float64))
-            with graph.inserting_before(node):
-                node.update_arg(1, graph.get_attr(name))
     return fx.GraphModule(module, graph)  # without the tensors that it no longer reads
+
+
+def suited_to_onnx(module: fx.GraphModule) -> fx.GraphModule:
+    """Its exporter would round a double's factor to fp32, and spell out an enlargement as tables of indices."""
+    for node in module.graph.nodes:
+        if (
+            node.target == aten.mul.Tensor
+            and isinstance(node.args[1], float)
+            and node.meta["val"].dtype == torch.float64
+        ):
+            module.register_buffer(name := f"exact_{node.name}", torch.tensor(node.args[1], dtype=torch.float64))
+            with module.graph.inserting_before(node):
+                node.update_arg(1, module.graph.get_attr(name))
+        elif node.target == aten.upsample_bilinear2d.default:
+            node.target, node.args = aten.upsample_bilinear2d.vec, (*node.args[:3], None)
+        elif node.target == aten.upsample_nearest2d.default:
+            node.target, node.args = aten.upsample_nearest2d.vec, (*node.args[:2], None)
+    module.recompile()
+    return module
 
 
 @torch.no_grad()

@@ -84,8 +84,7 @@ class Palette(nn.Module):
         """
         with full_precision(blocks.device):
             mix = self.basis[:, None, :, None] * torch.eye(4, device=blocks.device)[:, None]
-            mixed = mix.flatten(2).flatten(0, 1) @ blocks.float().flatten(2)
-            return F.pixel_shuffle(mixed.view(blocks.shape), 2)
+            return F.pixel_shuffle(F.conv2d(blocks.float(), mix.reshape(blocks.shape[1], -1, 1, 1)), 2)
 
     def paint(self, blocks: Tensor) -> Tensor:
         """`unpack`, with the mean colour."""

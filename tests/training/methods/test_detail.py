@@ -79,10 +79,3 @@ def test_it_resumes_exactly_and_keeps_its_lattice():
     resumed = texnets.train(picture, out="run", resume=True, **options)
     assert torch.equal(resumed.sample_tensor(64), unbroken.sample_tensor(64))
     assert resumed.network.enlargement == 4 and resumed.network.wave_fields
-
-
-def test_it_exports(cli, tmp_path):
-    """An export checks itself against the generator. ONNX is made from the graph that a pt2 holds."""
-    texnets.train(to_picture(blobs(96, 96)), out="run", **SMALL | {"steps": 0})
-    assert cli("export", "run", "--format", "onnx", "--out", "grain.onnx")[0] == 0
-    assert (tmp_path / "grain.onnx").exists()

@@ -19,7 +19,7 @@ from texnets.errors import TexnetsError
 from texnets.export.graphs.pt2_loop import LoopOverBlocks
 from texnets.export.graphs.signatures import OneBlock, Signature, signature
 from texnets.export.job import Exported, Job
-from texnets.export.tracing import traced
+from texnets.export.tracing import suited_to_onnx, traced
 
 OPSET = 18  # the first with bitwise operators on integers
 
@@ -91,7 +91,8 @@ def _onnx_of_windows(job: Job, block: OneBlock) -> Any:
     from texnets.export.graphs.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
 
     inputs = block.examples()
-    model = _onnx_of(job, traced(block, inputs), inputs, None, [*BLOCK_INPUTS, *block.choices], BLOCK_OUTPUT)
+    module = suited_to_onnx(traced(block, inputs))
+    model = _onnx_of(job, module, inputs, None, [*BLOCK_INPUTS, *block.choices], BLOCK_OUTPUT)
     model.graph.CopyFrom(loop_over_blocks(model.graph, block.network.channels, block.side, block.network.stride))
     return model
 

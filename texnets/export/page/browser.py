@@ -48,7 +48,7 @@ def describe_convolution(conv: nn.Module) -> dict[str, Any]:
 
 
 def web_page(controls: str, scripts: Sequence[str], model: Mapping[str, Any], written: str = "") -> bytes:
-    """A canvas under the HTML file `controls`, run by `scripts`, which find `model` as a global. `written` is code for this model."""
+    """A canvas under the HTML file `controls`, run by any `written` code and `scripts`. They find a global `model`."""
     code = "\n".join([written, *(web_source(f"{name}.js") for name in ("webgl", *scripts))])
     # With every < escaped, no name can end the script element that holds the data.
     data = json.dumps(model).replace("<", "\\u003c")

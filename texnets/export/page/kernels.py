@@ -1,7 +1,7 @@
 """A traced graph as the source of kernels: in JavaScript for a network's inputs, and in GLSL for the network itself.
 
 Nothing here knows an architecture. A tensor is a function from an index to the code for that element, so views cost
-nothing and chains of arithmetic fuse. It is stored, by a kernel, where its elements would otherwise be worked out twice.
+nothing and chains of arithmetic fuse. A kernel stores it where its elements would otherwise be worked out twice.
 """
 
 import math
@@ -185,7 +185,7 @@ class GLSL(Language):
         return {"code": f"float element(int place) {{\n{body}\n}}\n{main}"}
 
     def convolution(self, source: Value, weight: Tensor, bias: Tensor, shape: Sequence[int], **options: Any) -> Value:
-        """`weight` is (outputs, inputs, rows, columns). The channels lie last and in fours, for products of matrices."""
+        """`weight` is (outputs, inputs, rows, columns). Channels lie last and in fours, for matrix products."""
         channels, height, width = source.shape[1:]
         source_slabs, slabs = -(-channels // SLAB), -(-shape[1] // SLAB)
 
