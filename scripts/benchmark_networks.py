@@ -3,10 +3,13 @@
     python scripts/benchmark_networks.py DATA --runs FOLDER [SECTION...] [--steps N]
 
 FOLDER keeps each run and each row, so a second call goes on where the first stopped, and gets a sheet of pictures
-for each row. --steps is the length of the long runs. Patch error needs VGG-19. Run `cost` on an otherwise idle machine.
+for each row. --steps is the length of the long runs. Patch error needs VGG-19. Run `cost` and `exports`,
+which needs G'MIC, on an otherwise idle machine.
 """
 
 import shutil
+import subprocess
+import sys
 import time
 from functools import partial
 from itertools import chain, pairwise
@@ -14,6 +17,8 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
+import numpy as np
+import onnxruntime
 import paper_figures
 import torch
 from benchmark import seconds
@@ -22,6 +27,7 @@ from PIL import Image
 
 import texnets
 from texnets import metrics
+from texnets.comparison import gmic
 from texnets.data.exemplars import read_exemplar
 from texnets.data.materials import Map, split_maps
 from texnets.files.reading import read_image
@@ -217,6 +223,23 @@ def cost(study: Study) -> None:
     table("speed", rows)
 
 
+def exports(study: Study) -> None:
+    """The default network of a 1K photograph, on every core. No time here depends on its training."""
+    wall, run = study.data / "real/brick-wall.jpg", study.runs / "exports"
+    generator = texnets.train(wall, out=run, overwrite=True, progress=False, steps=0)
+    for kind in ("onnx", "pt2", "html", "shader"):
+        path, began = study.runs / f"exported.{kind}", time.perf_counter()
+        subprocess.run([sys.executable, "-m", "texnets", "export", run, "--format", kind, "--out", path], check=True)
+        size = f", {path.stat().st_size / 1e6:.1f} MB" if path.is_file() else ""
+        print(f"{kind}: {time.perf_counter() - began:.0f} s{size}")
+    session = onnxruntime.InferenceSession(study.runs / "exported.onnx")
+    window = {key: np.array(value) for key, value in {"seed": 0, "x": 0, "y": 0, "width": 1024, "height": 1024}.items()}
+    ratio = seconds(partial(generator.sample, 1024)) / seconds(partial(session.run, None, window))
+    print(f"onnxruntime draws 1024 px {ratio:.2f} times as fast as `sample`.")
+    ratio = gmic.synthesise(read_image(wall), 2048)[1] / seconds(partial(generator.sample, 2048))
+    print(f"`sample` draws 2048 px {ratio:.1f} times as fast as G'MIC.")
+
+
 if __name__ == "__main__":
-    sections = published, untuned, regular, terms, looks, pictures, flow, start, large, materials, cost
+    sections = published, untuned, regular, terms, looks, pictures, flow, start, large, materials, cost, exports
     run_sections(__doc__, sections, steps=1500)

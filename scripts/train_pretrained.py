@@ -1,4 +1,4 @@
-"""Train the ready generators that checkpoints/ lacks, and redraw their galleries.
+"""Train the ready generators that checkpoints/ lacks, and redraw their pictures.
 
     python scripts/train_pretrained.py FOLDER --runs FOLDER [NAME...]
 
@@ -84,6 +84,8 @@ def main() -> None:
         gallery(networks, len(networks) // 2).save(ROOT / "docs/pictures/networks.jpg", quality=85)
         wide = gallery(quilts, len(quilts))
         wide.crop((0, 0, wide.width, CELL)).save(ROOT / "docs/gallery.jpg", quality=85)
+        loop = texnets.load("pretrained:ulyanov-pebbles")
+        loop.morph(ROOT / "docs/pictures/morph.webp", "3,7", (256, 128), frames=24, tile=True)
 
 
 if __name__ == "__main__":

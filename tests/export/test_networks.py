@@ -15,6 +15,7 @@ from torch import nn
 import texnets
 from texnets.export import export
 from texnets.export.graphs.signatures import OneBlock
+from texnets.export.job import block_side
 from texnets.export.tracing import traced
 from texnets.generators import PSGAN, SGAN, Generator, Johnson, Multiclass, Plane, Pyramid, Ulyanov, Window
 from texnets.plane import Field
@@ -109,7 +110,7 @@ class Outsider(Generator):
 
 @needs_browser
 def test_the_page_draws_pans_and_reseeds_as_sample_does(tmp_path):
-    artifact = artifact_of(MAKERS["pyramid"]())
+    artifact = artifact_of(Pyramid(lattices=LATTICE, widths=(4,), noise=(4,)))
     assert export(artifact, "html", tmp_path / "x.html") <= 1
     with open_page(tmp_path / "x.html") as browser:
         browser.execute_script("moveTo(-20, 1e9 + 3)")
@@ -120,8 +121,9 @@ def test_the_page_draws_pans_and_reseeds_as_sample_does(tmp_path):
 
 
 @needs_browser
-@pytest.mark.parametrize("make", [MAKERS["multiclass"], lambda: Outsider(torch.sigmoid)], ids=["multiclass", "plug-in"])
-def test_the_page_needs_no_code_for_an_architecture(tmp_path, make):
+@pytest.mark.parametrize("make", [MAKERS["pyramid"], MAKERS["multiclass"], lambda: Outsider(torch.sigmoid)])
+def test_the_page_needs_no_code_for_an_architecture(tmp_path, make, monkeypatch):
+    monkeypatch.setattr(block_side, "__defaults__", (64,))
     assert export(artifact_of(make()), "html", tmp_path / "x.html") <= 1
 
 

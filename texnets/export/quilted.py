@@ -33,7 +33,7 @@ def quilt_of(job: Job, kind: str) -> Quilt:
         for _ in range(count)
     ]
     analysis = analyse(sample, Corrections(trim=False, flatten=False, straighten=False, shear=False, reweave=False))
-    facts = {"mirror": False, "bits": bits, "hard": bool(metadata.palette)} | material_facts(sample, metadata.maps)
-    quilt = Quilt(make_plan(analysis, None, None, **facts))
+    facts = material_facts(sample, metadata.maps) | {"mirror": False}
+    quilt = Quilt(make_plan(analysis, None, None, bits=bits, hard=bool(metadata.palette), **facts))
     quilt.fit(analysis.picture, unusable_cells(analysis), job.seed, job.report)
     return quilt.eval().requires_grad_(False)

@@ -126,7 +126,9 @@ class Lowering:
             raise TexnetsError(f"the web page cannot run this generator's operation {name}. Use --format onnx.")
         shape, dtype = tuple(node.meta["val"].shape), node.meta["val"].dtype
         if name in RELATIONS:
-            common = torch.result_type(*fx.map_arg(node.args, lambda each: each.meta["val"]))
+            common = torch.result_type(
+                *(each.meta["val"] if isinstance(each, fx.Node) else each for each in node.args[:2])
+            )
             return self._map(shape, dtype, f"truth({{}} {RELATIONS[name]} {{}})", args, [common] * 2)
         if name in ARITHMETIC:
             if "alpha" in kwargs:
