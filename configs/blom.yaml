@@ -6,6 +6,6 @@ pooling: max
 layers:
   [layer1.0, layer1.1, layer1, layer2.0, layer2.1, layer2.2, layer2, layer3.0, layer3.1, layer3.2, layer3.3,
    layer3.4, layer3, layer4.0, layer4.1, layer4]
-start: uniform
+start: gaussian
 stop_slope: 0.001
 steps: 2000

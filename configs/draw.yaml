@@ -7,4 +7,7 @@ loss:
   fltbnk: {weight: 1, paired: true}
 batch: 64
 lr: 0.001
+as_is: true
+warmup: 0
+decay: 0
 steps: 20000

@@ -4,6 +4,7 @@ features: vgg19
 layers: [relu1_1, pool1, pool2, pool3, pool4]
 loss:
   gram: {weight: 1, normalisation: paper}
+start: gaussian
 optimizer: l-bfgs-b
 precision: fp32
 stop_slope: 0

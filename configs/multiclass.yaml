@@ -34,6 +34,7 @@ beta1: 0.9
 weight_decay: 0
 average: 0
 clip: null
+as_is: true
 warmup: 0
 decay: 0
 steps: 123750

@@ -1,5 +1,6 @@
 # Schreiber's experiment 5: Ulyanov's generator on the Gram, transformed Gram and spectrum terms together.
-# The transformed Gram term has a tenth of the weight, as in table 5.5; the spectrum's is for our relative terms.
+# The transformed Gram term has a hundredth of the weight, as in table 5.5. Each term here is relative to the
+# exemplar's own statistic, since the paper's sums grow with the picture; the spectrum's weight is for that.
 # For a regular exemplar, --generator.waves 16 gives the generator the lattice's phase, which the paper does not.
 format_version: 4  # so these are all of its terms
 model: ulyanov
@@ -8,8 +9,8 @@ features: vgg19
 layers: [relu1_1, relu2_1, relu3_1, relu4_1, relu5_1]
 generator: {scales: 5, width: 8, noise: 3, waves: 0}
 loss:
-  gram: {weight: 1, root: true}
-  shifted_gram: {weight: 0.1, root: true, offsets: [2, 4, 8]}
+  gram: {weight: 1, root: false}
+  shifted_gram: {weight: 0.01, root: false, offsets: [2, 4, 8]}
   spectrum: 0.5
 crop: 256
 batch: 1
@@ -19,4 +20,7 @@ beta1: 0.9
 weight_decay: 0
 average: 0
 clip: null
+as_is: true
+warmup: 0
+decay: 0
 steps: 20000

@@ -1,4 +1,4 @@
-# Ulyanov's own layers under the terms of ulyanov-joint.yaml, small enough for a minute on one core.
+# Ulyanov's own layers under the three terms of the joint distance, small enough for a minute on one core.
 format_version: 4  # so these are all of its terms
 model: ulyanov
 init: none

@@ -51,3 +51,35 @@ def test_a_picture_of_the_exemplars_size_gets_no_far_score(cli, photo):
 @pytest.mark.parametrize("variant", ["ulyanov", "../x=ulyanov", "a=ulyanov lr", "a=ulyanov 'lr=1"])
 def test_a_variant_that_cannot_be_read_is_refused(cli, photo, variant):
     assert "cannot read the variant" in cli("compare", photo, "--variant", variant, "--out", "c")[2]
+
+
+def test_a_sweep_trains_each_value_names_it_in_every_table_and_goes_on_where_it_was(cli, photo):
+    Path("=a|b_5%.yaml").write_text(yaml.safe_dump(settings("pyramid", **SHALLOW, crop=16)))
+    words = [photo, "--methods", "./=a|b_5%.yaml", "--steps", 1, "--exemplar-size", 32, "--out", "c", "--sweep"]
+    assert cli("compare", *words, "generator.widths=[4],[4,8]")[0] == 0
+    first = Path("c/a/=a|b_5%+generator.widths=4/result.json").stat().st_mtime_ns
+    code, _, printed = cli("compare", *words, "generator.widths=[4],[4,8],[8]")
+    assert code == 0 and first == Path("c/a/=a|b_5%+generator.widths=4/result.json").stat().st_mtime_ns
+    rows = table("summary.csv")
+    assert [row["changes"] for row in rows] == [f"generator.widths={each}" for each in ("4", "4,8", "8")]
+    assert {(row["model"], row["features"], row["method"][:2]) for row in rows} == {("pyramid", "vgg19", "'=")}
+    assert float(rows[0]["parameters"]) < float(rows[2]["parameters"]) and "generator.widths=4,8" in printed
+    assert r"| =a\|b\_5%+generator.widths=4 | pyramid |" in Path("c/table.md").read_text("utf-8")
+    assert r"{}=a\textbar{}b\_5\%+generator.widths=4 & pyramid &" in Path("c/table.tex").read_text("utf-8")
+    assert "generator.widths, against DISTS" in Path("c/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("method", "sweep", "message"),
+    [
+        ("pyramid", "rl=1,2", "rl"),
+        ("pyramid", "lr=0.1,-1", "'lr'"),
+        ("pyramid", "lr=0.1", "two or more"),
+        ("pyramid", "lr=[1,2", "cannot read"),
+        ("optimize", "rl=1,2", "rl"),
+        ("optimize", "batch=1,2", "none of these"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_training(cli, photo, method, sweep, message):
+    code, _, error = cli("compare", photo, "--methods", method, "--sweep", sweep, "--out", "c")
+    assert code == 2 and message in error and not Path("c").exists()

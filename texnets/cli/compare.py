@@ -22,12 +22,15 @@ def configure(parser: Parser) -> None:
     parser.add_argument(
         "--variant", action="append", default=[], metavar="TEXT", help='a further method: "NAME=METHOD KEY=VALUE ..."'
     )
+    parser.add_argument(
+        "--sweep", action="append", default=[], metavar="KEY=A,B", help="train with each value; repeatable"
+    )
     parser.add_argument("--seeds", metavar="LIST", help="train once with each, such as 0-2, for a mean and spread")
     parser.setting("--minutes", "M", "time for each method on each exemplar (default 2)")
     parser.setting("--steps", "N", "a number of steps instead")
     parser.setting("--features", "NAME", "loss network for every method")
     parser.add_argument("--across", type=int, metavar="N", help="exemplars across the far view (default 2)")
-    parser.add_argument("--out", required=True, metavar="DIR", help="gets report.html, results.csv and the runs")
+    parser.add_argument("--out", required=True, metavar="DIR", help="gets the report, the tables and the runs")
 
 
 def run(arguments: Namespace) -> None:
@@ -39,4 +42,9 @@ def run(arguments: Namespace) -> None:
         arguments.methods.split(",") if arguments.methods is not None else [] if arguments.variant else DEFAULT_METHODS
     )
     seeds = parse_seeds(arguments.seeds) if arguments.seeds else []
-    print(*compare(arguments.exemplars, methods, out, arguments.settings, across, arguments.variant, seeds), sep="\n")
+    print(
+        *compare(
+            arguments.exemplars, methods, out, arguments.settings, across, arguments.variant, seeds, arguments.sweep
+        ),
+        sep="\n",
+    )

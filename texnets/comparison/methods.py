@@ -5,7 +5,7 @@ import re
 import shlex
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from torch import Tensor
 from texnets.comparison import gmic
 from texnets.comparison.cases import Case, results_in
 from texnets.comparison.finished_runs import Runs, generators_in, runs_by_model
+from texnets.comparison.sweeps import Point, shown
 from texnets.errors import TexnetsError, unknown
 from texnets.files.reading import read_image
 from texnets.generators import GENERATORS
@@ -23,7 +24,7 @@ from texnets.plugins import CURE
 from texnets.runtime import derive_seed
 from texnets.sampling.texture_generator import TextureGenerator, load
 from texnets.settings.config_files import layer, read_config, shipped_configs
-from texnets.settings.schema import OptimizeConfig
+from texnets.settings.schema import OptimizeConfig, TrainConfig
 from texnets.training.callbacks import Milestones
 from texnets.training.optimize import DEFAULT_STEPS, optimize, resolve_iterative
 from texnets.training.resolving import resolve
@@ -63,6 +64,19 @@ class Outcome:
 class Method:
     name: str
     settings: dict[str, Any]
+    _: KW_ONLY
+    changes: Mapping[str, Any] = field(default_factory=dict)  # the settings that set it apart from the others
+    family: str = ""  # its name before any sweep
+    point: Point = field(default_factory=dict)  # of the sweeps
+
+    def described(self) -> dict[str, Any]:
+        """For its rows."""
+        changes = " ".join(f"{key}={shown(value)}" for key, value in {**self.changes, **self.point}.items())
+        return {
+            "changes": changes,
+            "family": self.family,
+            "point": {key: shown(each) for key, each in self.point.items()},
+        }
 
     def seeds(self, case: Case, asked: Sequence[int | None]) -> Sequence[int | None]:
         """A `Task.seed` for each of its trials on this exemplar."""
@@ -91,6 +105,8 @@ def _outcome(generator: TextureGenerator, task: Task, milestones: Sequence[Path]
     samples = [_sample(generator, task, size, seed) for seed in range(SEEDS)]
     seconds, provenance = (time.perf_counter() - began) / SEEDS, generator.info["provenance"]
     facts = {"steps": provenance["steps"], "training_seconds": provenance["seconds"], "sampling_seconds": seconds}
+    facts |= {"model": generator.info["architecture"], "parameters": generator.info["parameters"]}
+    facts |= {"features": provenance.get("features")}
     earlier = []
     for path in milestones:
         before = load(path, generator.network.device.type)
@@ -129,7 +145,8 @@ class Iterative(Method):
         picture = optimize(task.case.path, config=self.identity(task))
         sample, info = read_image(picture), picture.info
         facts = {"steps": info["steps"], "training_seconds": 0.0, "sampling_seconds": info["seconds"]}
-        return Outcome([sample], sample, facts | {"note": info["reason"]})
+        features = resolve_iterative(self.settings).features
+        return Outcome([sample], sample, facts | {"model": "optimize", "features": features, "note": info["reason"]})
 
 
 class GMIC(Method):
@@ -203,19 +220,56 @@ def _split_variant(variant: str) -> tuple[str, str, dict[str, Any]]:
         name = ""
     if not re.fullmatch(NAME, name):
         raise TexnetsError(f'cannot read the variant {variant!r}. Write "joint=ulyanov loss.spectrum=0.5 lr=0.01".')
-    return name, spec, layer(changes)
+    return name, spec, changes
+
+
+def _swept(
+    spec: str,
+    name: str | None,
+    changes: Mapping[str, Any],
+    shared: Mapping[str, Any],
+    cases: Sequence[Case],
+    points: Sequence[Point],
+) -> list[Method]:
+    """An entry's methods, at each point of the sweeps of keys that they have."""
+    methods = []
+    for plain in _read_spec(spec, name, shared, layer(changes), cases):
+        plain = replace(plain, changes=changes, family=plain.name)
+        if not isinstance(plain, Trained | Iterative):
+            methods.append(plain)
+            continue
+        own = [point if isinstance(plain, Trained) else _iterative_part(point) for point in points]
+        for point in {repr(each): each for each in own}.values():
+            label = re.sub(r"[^\w.+=-]", "_", "+".join(f"{key}={shown(value)}" for key, value in point.items()))
+            (method,) = (
+                _read_spec(spec, f"{plain.name}+{label}", shared, layer(changes, point), cases) if point else [plain]
+            )
+            methods.append(replace(method, changes=changes, family=plain.name, point=point))
+    return methods
+
+
+def _iterative_part(point: Point) -> Point:
+    """Without what only a network has. A key that nothing has stays, to be refused."""
+    only_networks = TrainConfig.model_fields.keys() - OptimizeConfig.model_fields.keys() | {"model"}
+    return {key: value for key, value in point.items() if key.partition(".")[0] not in only_networks}
 
 
 def read_methods(
-    specs: Sequence[str], variants: Sequence[str], shared: Mapping[str, Any], cases: Sequence[Case]
+    specs: Sequence[str],
+    variants: Sequence[str],
+    shared: Mapping[str, Any],
+    cases: Sequence[Case],
+    points: Sequence[Point],
 ) -> list[Method]:
     """The methods that were named, their variants, and then those whose results lie beside the exemplars."""
     methods = []
     for spec in map(str.strip, specs):
         named = None if os.path.exists(spec) else re.fullmatch(rf"({NAME})=(.+)", spec)
-        methods += _read_spec(named[2] if named else spec, named[1] if named else None, shared, {}, cases)
+        methods += _swept(named[2] if named else spec, named[1] if named else None, {}, shared, cases, points)
     for name, spec, changes in map(_split_variant, variants):
-        methods += _read_spec(spec, name, shared, changes, cases)
+        methods += _swept(spec, name, changes, shared, cases, points)
+    if idle := points[0].keys() - {key for method in methods for key in method.point}:
+        raise TexnetsError(f"none of these methods is trained with the setting {min(idle)}. Leave out its --sweep.")
     for name in sorted({name for case in cases for name in case.results}):
         pictures = {case.name: case.results[name] for case in cases if name in case.results}
         methods.append(Published(name, {}, pictures))

@@ -1,39 +1,19 @@
-"""A comparison as a CSV and as one self-contained HTML page."""
+"""A comparison as CSV files, as tables and as one self-contained HTML page."""
 
 import base64
 import csv
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from html import escape
 from pathlib import Path
-from statistics import fmean, median, stdev
+from statistics import fmean, median
 from typing import Any
 
-from texnets.comparison.curves import mean_curves, plot
+from texnets.comparison.curves import mean_curves, plot, swept_curves
+from texnets.comparison.tables import COLUMNS, LABELS, SPREAD, Row, figure, latex_table, markdown_table, summary_of
 from texnets.files.atomic import write_bytes
 
-Row = dict[str, Any]
-# key: (heading, meaning, whether the lowest value is the best)
-COLUMNS = {
-    "dists": ("DISTS", "perceptual distance to the exemplar; lower is better", True),
-    "gram_error": ("Gram error", "relative error of VGG-19 Gram matrices; lower is better", True),
-    "spectrum_error": ("Spectrum", "relative error of Fourier amplitudes; lower is better", True),
-    "autocorrelation_error": ("Autocorr.", "relative error of the autocorrelation; lower is better", True),
-    "texton_distance": ("Textons", "χ² between texton histograms; lower is better", True),
-    "wavelet_scale": ("Wavelet", "mean Haar detail; a description, not a score", False),
-    "copying": ("Copying", "best correlation of 64 px patches with the exemplar; 1 is a copy", False),
-    "seam": ("Seam", "step across the wrap-around edge; near 1 only for tiles", False),
-    "diversity": ("Diversity", "difference between seeds; 0 is collapse, 1 is unrelated", False),
-    "far_dists": ("Far DISTS", "DISTS in the far view, at the sample's four corners; lower is better", True),
-    "direction_error": ("Direction", "error in the directions of lines, in the far view; lower is better", True),
-    "patch_error": ("Patch", "distance of far patches from the exemplar's; cut motifs raise it", True),
-    "repetition": ("Repetition", "highest far autocorrelation peak; 1 is a repeated tile", False),
-    "steps": ("Steps", "generator updates, or evaluations of the loss", False),
-    "training_seconds": ("Training s", "time spent training", False),
-    "sampling_seconds": ("Sampling s", "time to make one picture of the exemplar's size", True),
-}
-REPORTS = ("results.csv", "report.html", "summary.csv", "curves.svg")
-SPREAD = "_spread"  # ends the key of a column's standard deviation between training seeds
+REPORTS = ("results.csv", "report.html", "summary.csv", "curves.svg", "table.md", "table.tex")
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #1c1c1c }
 h2 { margin: 1.8em 0 .5em } .scroll { overflow-x: auto }
@@ -43,20 +23,19 @@ th:first-child { text-align: left } .best { font-weight: 700; background: #e6f4e
 .pictures { display: flex; flex-wrap: wrap; gap: 8px; margin-bottom: .6em }
 figure { margin: 0; max-width: min-content } figcaption small { display: block; color: #666 }
 dl { display: grid; grid-template-columns: max-content auto; gap: .1em 1em } dt { font-weight: 600 } dd { margin: 0 }
+h2 ~ svg { width: 49%; height: auto }
 """
 
 
 def _table(rows: list[Row]) -> str:
-    lines = ["<tr><th>Method</th>" + "".join(f"<th>{heading}</th>" for heading, _, _ in COLUMNS.values()) + "</tr>"]
+    headings = [*LABELS.values(), *(heading for heading, _, _ in COLUMNS.values())]
+    lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
     for row in rows:
-        cells = []
+        cells = [f"<td>{escape(row[key] or '–')}</td>" for key in list(LABELS)[1:]]
         for key, (_, _, ranked) in COLUMNS.items():
             value, rivals = row.get(key), [other[key] for other in rows if other.get(key) is not None]
             best = ' class="best"' if ranked and len(rivals) > 1 and value == min(rivals) else ""
-            spread = f" ± {row[key + SPREAD]:.2g}" if row.get(key + SPREAD) is not None else ""
-            cells.append(
-                f"<td{best}>{'–' if value is None else format(value, '.0f' if value >= 100 else '.3g')}{spread}</td>"
-            )
+            cells.append(f"<td{best}>{figure(row, key)}</td>")
         lines.append(f"<tr><th>{escape(row['method'])}</th>{''.join(cells)}</tr>")
     return f'<div class="scroll"><table>{"".join(lines)}</table></div>'
 
@@ -68,25 +47,22 @@ def _figure(path: Path, caption: str, note: str = "") -> str:
     return f"<figure>{picture}<figcaption>{escape(caption)}<small>{escape(note)}</small></figcaption></figure>"
 
 
-def _summary(rows: list[Row], average: Callable[[list[float]], float]) -> list[Row]:
-    """For each method: the `average` over exemplars with each training seed, and then the mean and spread of those."""
-    summary = []
-    for method in dict.fromkeys(row["method"] for row in rows):
-        own = [row for row in rows if row["method"] == method]
-        seeds = list(dict.fromkeys(row["seed"] for row in own))
-        line: Row = {"method": method, "exemplars": len({row["exemplar"] for row in own}), "seeds": len(seeds)}
-        for key in COLUMNS:
-            by_seed = [[row[key] for row in own if row["seed"] == seed and row.get(key) is not None] for seed in seeds]
-            if averages := [average(values) for values in by_seed if values]:
-                line |= {key: fmean(averages), key + SPREAD: stdev(averages) if len(averages) > 1 else None}
-        summary.append(line)
-    return summary
-
-
 def _curves(rows: list[Row]) -> str:
     """The plot, or nothing if no method trained."""
     curves = mean_curves(rows)
-    return plot(curves, COLUMNS[next(row["curve_of"] for row in rows if "curve_of" in row)][0]) if curves else ""
+    measure = next((COLUMNS[row["curve_of"]][0] for row in rows if "curve_of" in row), "")
+    return plot(curves, f"Seconds of training, against {measure}; lower is better") if curves else ""
+
+
+def _sweeps(rows: list[Row]) -> str:
+    """For each swept key, a plot of each measure."""
+    summary, parts = summary_of(rows, fmean), []
+    for key in dict.fromkeys(key for row in rows for key in row["point"]):
+        parts.append(f"<h2>Against {escape(key)}</h2>")
+        for measure, (heading, _, _) in COLUMNS.items():
+            curves, values = swept_curves(summary, key, measure)
+            parts.append(plot(curves, f"{key}, against {heading}", values) if curves else "")
+    return "".join(parts)
 
 
 def _csv(rows: list[Row], columns: list[str]) -> str:
@@ -113,9 +89,10 @@ def _page(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> str:
     ]
     counted = "1 exemplar" if len(exemplars) == 1 else f"{len(exemplars)} exemplars"
     for title, average in (("Medians", median), ("Means", fmean)):
-        parts.append(f"<h2>{title} over {counted}</h2>{_table(_summary(rows, average))}")
+        parts.append(f"<h2>{title} over {counted}</h2>{_table(summary_of(rows, average))}")
     if curves := _curves(rows):
         parts.append(f'<h2>Quality against training time</h2><div class="scroll">{curves}</div>')
+    parts.append(_sweeps(rows))
     for name in exemplars:
         own = [row for row in rows if row["exemplar"] == name]
         shown = [
@@ -129,17 +106,19 @@ def _page(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> str:
             for row in shown
             if (row["folder"] / "far.jpg").exists()
         ]
-        parts.append(f'<div class="pictures">{"".join(far)}</div>{_table(_summary(own, fmean))}')
+        parts.append(f'<div class="pictures">{"".join(far)}</div>{_table(summary_of(own, fmean))}')
     legend = "".join(f"<dt>{heading}</dt><dd>{meaning}</dd>" for heading, meaning, _ in COLUMNS.values())
     return "".join([*parts, f"<h2>The columns</h2><dl>{legend}</dl></html>"])
 
 
 def write_reports(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> list[Path]:
-    """Write every trial's row, the report, each method's means and the plot. Returns the first two."""
+    """Write every trial's row, the report, each method's means, the plot and the tables. Returns the first two."""
     with_spreads = [key + ending for key in COLUMNS for ending in ("", SPREAD)]
-    trials = _csv(rows, ["exemplar", "method", *COLUMNS, "note", "seed"])
-    means = _csv(_summary(rows, fmean), ["method", "exemplars", "seeds", *with_spreads])
-    for name, content in zip(REPORTS, (trials, _page(folder, rows, settings), means, _curves(rows))):
+    trials = _csv(rows, ["exemplar", "method", *COLUMNS, "note", "seed", *list(LABELS)[1:]])
+    summary = summary_of(rows, fmean)
+    means = _csv(summary, ["method", "exemplars", "seeds", *with_spreads, *list(LABELS)[1:]])
+    tables = markdown_table(summary), latex_table(summary)
+    for name, content in zip(REPORTS, (trials, _page(folder, rows, settings), means, _curves(rows), *tables)):
         if content:
             write_bytes(folder / name, content.encode(errors="replace"))
     return [folder / name for name in REPORTS[:2]]

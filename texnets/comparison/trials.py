@@ -13,6 +13,8 @@ from texnets.analysis.lighting import flatten
 from texnets.comparison.cases import Case, check_distinct, find_cases
 from texnets.comparison.methods import MILESTONES, Method, Task, read_methods
 from texnets.comparison.report import REPORTS, write_reports
+from texnets.comparison.sweeps import read_sweeps
+from texnets.comparison.tables import plain_table, summary_of
 from texnets.data.exemplars import read_exemplar
 from texnets.data.framing import read_mask
 from texnets.errors import DivergedError, TexnetsError
@@ -87,17 +89,18 @@ def compare(
     across: int = DEFAULT_ACROSS,
     variants: Sequence[str] = (),
     seeds: Sequence[int] = (),
+    sweeps: Sequence[str] = (),
 ) -> list[Path]:
     """Run what is not yet done, and return the CSV and the HTML report. The far view is `across` exemplars wide.
 
-    Each method that trains does so once with each of `seeds`, or else once.
+    Each method that trains does so with each of `seeds`, at each combination of the values in `sweeps`.
     """
     if not 1 <= across <= MOST_ACROSS:
         raise TexnetsError(f"--across is {across}. Give a number of exemplars from 1 to {MOST_ACROSS}.")
     shared = layer({"minutes": MINUTES, "exemplar_size": WORKING_SIZE}, settings)
     shared["exemplar_size"] = shared["exemplar_size"] or WORKING_SIZE  # Left to themselves, the methods differ.
     common, cases = validate(TrainConfig, shared), find_cases(exemplars)
-    chosen = read_methods(methods, variants, shared, cases)
+    chosen = read_methods(methods, variants, shared, cases, read_sweeps(sweeps))
     check_distinct("methods", [method.name for method in chosen])
     ensure_writable(out)
     reports = [out / name for name in REPORTS]
@@ -107,6 +110,7 @@ def compare(
         for row in _results(_plan(cases, chosen, common, out, across, seeds), common.device):
             rows.append(row)
             written = write_reports(out, rows, shared)
+    log.info("%s", plain_table(summary_of(rows, fmean)))
     return written
 
 
@@ -136,4 +140,4 @@ def _results(trials: Sequence[tuple[Method, Task]], device: str) -> Iterator[dic
                 evaluator, evaluated = Evaluator(task.exemplar, device), task.case
             write_bytes(result, json.dumps(_trial(method, task, evaluator)).encode())
         names = {"exemplar": task.case.name, "method": method.name, "seed": task.seed, "folder": task.folder}
-        yield names | json.loads(result.read_text())
+        yield names | method.described() | json.loads(result.read_text())

@@ -6,10 +6,11 @@ import torch
 from torch import Tensor
 
 from texnets.errors import unknown
+from texnets.features.network import IMAGENET_MEAN, IMAGENET_STD
 from texnets.files.reading import read_image
 from texnets.pictures import blur, mirrored_window, resize
 
-STARTS = ("noise", "uniform", "low-frequency", "blurred", "lines", "vertical-lines", "chequerboard")
+STARTS = ("noise", "gaussian", "uniform", "low-frequency", "blurred", "lines", "vertical-lines", "chequerboard")
 # Noise stronger than the exemplar's finest detail survives as grain, and weaker noise grows streaks.
 DETAIL_SIGMA, NOISE_OVER_DETAIL, FAINTEST_NOISE = 0.6, 1.3, 0.02
 LOW_FREQUENCY_SPREAD = 0.1
@@ -30,6 +31,8 @@ def starting_image(
     if start == "noise":
         detail = float((exemplar - blur(exemplar, DETAIL_SIGMA)).std())
         image = mean + max(NOISE_OVER_DETAIL * detail, FAINTEST_NOISE) * noise
+    elif start == "gaussian":  # of unit variance as the classifiers see it
+        image = torch.tensor(IMAGENET_MEAN)[:, None, None] + torch.tensor(IMAGENET_STD)[:, None, None] * noise
     elif start == "uniform":
         return torch.rand(3, height, width, generator=random)
     elif start == "low-frequency":
