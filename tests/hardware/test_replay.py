@@ -102,6 +102,7 @@ def graphs(monkeypatch):
             yield
 
     imitations = {"CUDAGraph": ImitatedGraph, "graph": capture, "Stream": str, "graph_pool_handle": tuple}
+    imitations["stream"] = nullcontext
     for name, imitation in imitations.items():
         monkeypatch.setattr(torch.cuda, name, imitation)
     monkeypatch.setattr(torch.Tensor, "pin_memory", lambda self: self)
@@ -122,8 +123,10 @@ def test_replayed_steps_end_where_plain_ones_do(graphs, photo, model, more, case
 
 
 def test_a_step_that_cannot_be_captured_goes_on_plainly(graphs, photo, monkeypatch, caplog):
+    @contextmanager
     def refuse(*arguments, **options):
         raise RuntimeError("operation not permitted when stream is capturing")
+        yield
 
     monkeypatch.setattr(torch.cuda, "graph", refuse)
     assert texnets.train(photo, **settings("pyramid", steps=5, **SHALLOW)).info["provenance"]["steps"] == 5

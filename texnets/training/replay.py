@@ -122,8 +122,9 @@ class Replay:
 
     def _capture(self, function: Callable[..., Any], arguments: Any) -> _Captured | None:
         graph = torch.cuda.CUDAGraph()
+        capturing = torch.cuda.graph(graph, self.memory, self.stream, capture_error_mode="thread_local")
         try:
-            with torch.cuda.graph(graph, self.memory, self.stream, capture_error_mode="thread_local"):
+            with torch.cuda.stream(self.stream), capturing:  # A capture that fails does not restore the stream.
                 result = function(*arguments)
         except RuntimeError as error:  # A library may refuse on some card, or the graph's own memory be lacking.
             log.warning("Training goes on more slowly, since a step could not be captured: %s", first_line(error))

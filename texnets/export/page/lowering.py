@@ -11,13 +11,13 @@ from torch._decomp import decomposition_table
 
 from texnets.errors import TexnetsError
 from texnets.export.page.kernels import GLSL, Index, Language, Scope, Value
+from texnets.export.page.restating import RESTATED
 
-aten = torch.ops.aten
 MOST_READS = 12  # textures in one shader
 RELATIONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
-FUNCTIONS = ("sin", "cos", "exp", "expm1", "log", "log1p", "sqrt", "rsqrt", "tanh", "abs", "floor", "ceil", "pow")
+FUNCTIONS = ("sin", "cos", "exp", "expm1", "log", "log1p", "sqrt", "rsqrt", "abs", "floor", "ceil")
 # In both languages: network.js defines the functions that either lacks.
-ARITHMETIC = {name: name + ("({}, {})" if name == "pow" else "({})") for name in FUNCTIONS} | {
+ARITHMETIC = {name: name + "({})" for name in FUNCTIONS} | {
     "add": "{} + {}",
     "sub": "{} - {}",
     "mul": "{} * {}",
@@ -39,53 +39,6 @@ ARITHMETIC = {name: name + ("({}, {})" if name == "pow" else "({})") for name in
 REDUCTIONS = {"sum": "{} + {}", "amax": "most({}, {})", "amin": "least({}, {})"}
 RESHAPES = ("view", "_unsafe_view", "squeeze", "unsqueeze")
 COPIES = ("clone", "alias", "detach", "lift_fresh_copy", "_to_copy", "convert_element_type")
-
-
-def _product(left: Tensor, right: Tensor) -> Tensor:
-    return (left[..., :, None, :] * right.mT[..., None, :, :]).sum(-1)
-
-
-def _first_largest(values: Tensor, axis: int, keep: bool = False) -> tuple[Tensor, Tensor]:
-    places = torch.arange(values.shape[axis]).view(-1, *[1] * (values.ndim - 1 - axis % values.ndim))
-    is_largest = values == values.amax(axis, True)
-    return values.amax(axis, keep), torch.where(is_largest, places, len(places)).amin(axis, keep)
-
-
-def _scattered(whole: Tensor, part: Tensor, axis: int = 0, start: int | None = None, end: int | None = None) -> Tensor:
-    first = slice(start, end).indices(whole.shape[axis])[0]
-    before, _, after = whole.tensor_split([first, first + part.shape[axis]], axis)
-    return torch.cat([before, part, after], axis)
-
-
-def _split(whole: Tensor, sizes: int | Sequence[int], axis: int = 0) -> list[Tensor]:
-    length = whole.shape[axis]
-    sizes = [min(sizes, length - at) for at in range(0, length, sizes)] if isinstance(sizes, int) else sizes
-    return [whole.narrow(axis, sum(sizes[:number]), size) for number, size in enumerate(sizes)]
-
-
-def _clamped(values: Tensor, low: Any = None, high: Any = None) -> Tensor:
-    values = values if low is None else torch.where(values < low, low, values)
-    return values if high is None else torch.where(values > high, high, values)
-
-
-def _mean(values: Tensor, axes: Any = None, keep: bool = False, dtype: Any = None) -> Tensor:
-    total = values.sum(axes, keep)
-    return total / (values.numel() // total.numel())
-
-
-RESTATED: dict[Any, Callable[..., Any]] = {
-    aten.mm.default: _product,
-    aten.bmm.default: _product,
-    aten.max.dim: _first_largest,
-    aten.slice_scatter.default: _scattered,
-    aten.select_scatter.default: lambda whole, part, axis, at: _scattered(whole, part.unsqueeze(axis), axis, at),
-    aten.copy.default: lambda target, source, *_: source.to(target.dtype).expand(target.shape),
-    aten.split.Tensor: _split,
-    aten.split_with_sizes.default: _split,
-    aten.unbind.int: lambda whole, axis=0: [whole.select(axis, at) for at in range(whole.shape[axis])],
-    aten.clamp.default: _clamped,
-    aten.mean.dim: _mean,
-}
 
 
 def decompositions() -> dict[Any, Any]:
@@ -126,9 +79,8 @@ class Lowering:
             raise TexnetsError(f"the web page cannot run this generator's operation {name}. Use --format onnx.")
         shape, dtype = tuple(node.meta["val"].shape), node.meta["val"].dtype
         if name in RELATIONS:
-            common = torch.result_type(
-                *(each.meta["val"] if isinstance(each, fx.Node) else each for each in node.args[:2])
-            )
+            examples: Any = fx.map_arg(node.args, lambda each: each.meta["val"])
+            common = torch.result_type(*examples)
             return self._map(shape, dtype, f"truth({{}} {RELATIONS[name]} {{}})", args, [common] * 2)
         if name in ARITHMETIC:
             if "alpha" in kwargs:
