@@ -65,8 +65,8 @@ def rates_on_device(optimizers: Sequence[torch.optim.Optimizer], share: Tensor) 
     groups = [group for optimizer in optimizers for group in optimizer.param_groups]
     before = [{key: group[key] for key in ("lr", "capturable")} for group in groups]
     try:
-        for optimizer in optimizers:  # A step that is not yet captured is no mistake.
-            optimizer._warned_capturable_if_run_uncaptured = True
+        for optimizer in optimizers:  # Without this, torch warns of each step that is not captured.
+            vars(optimizer)["_warned_capturable_if_run_uncaptured"] = True
         for group in groups:
             group.update(lr=share * group["peak_lr"], capturable=True)
         yield
