@@ -68,11 +68,13 @@ def test_a_released_file_still_fits_the_same_tile(tile):
 
 def test_ready_generators_are_small_and_were_trained_on_public_weights():
     networks = {name: path for name, path in pretrained().items() if name.partition("-")[0] in NETWORKS}
-    assert len(networks) == 8 and pretrained().keys() - networks.keys() == {"old-bricks", "clay-roof"}
+    assert len(networks) == 10 and pretrained().keys() - networks.keys() == {"old-bricks", "clay-roof"}
     assert sum(path.stat().st_size for path in networks.values()) <= 12e6
     for name, path in pretrained().items():
         generator = texnets.load(f"pretrained:{name}")
-        assert generator.info["provenance"]["features"] == "resnet18" and path.stat().st_size < 4.5e6
+        trained_as = generator.info["architecture"], generator.info["provenance"]["features"]
+        assert trained_as == ((name.partition("-")[0], "vgg16") if name in networks else ("endless", "resnet18"))
+        assert path.stat().st_size < 4.5e6
         assert ("copy of the exemplar" in str(generator.network.describe())) == (name not in networks)
         assert generator.sample_tensor(64).std((1, 2)).min() > 0.005
 
