@@ -48,7 +48,7 @@ def panel(name: str, photograph: str, side: int) -> Image.Image:
     """A generator's texture, with part of its photograph in the corner at the same scale."""
     generator = texnets.load(f"pretrained:{name}")
     textures, held = generator.info["textures"], max(generator.info["provenance"]["exemplar_size"])
-    exemplar = to_picture(read_dataset([photograph], held).first[:3])
+    exemplar = to_picture(read_dataset([photograph], held, material=Path(photograph).is_dir()).first[:3])
     scale, inset = min(CELL / max(exemplar.size), 1), INSET * side // CELL
     options = {"texture": "..".join(textures)} if len(textures) > 1 else {}
     picture = generator.sample(side, seed=1, scale=scale, **options)
