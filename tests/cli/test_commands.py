@@ -80,7 +80,7 @@ def test_info_and_evaluate(cli, trained, photos):
         ("optimize PHOTO --start blured --out x.png", "blurred"),
         ("evaluate PHOTO file", "cannot read"),
         ("compare PHOTO --methods endles --out x", "endless"),
-        ("export RUN --format html --out x.html", "--model endless"),
+        ("export RUN --format html --inputs noise --out x.html", "onnx and pt2"),
     ],
 )
 def test_a_mistake_gives_two_lines_and_exit_code_two(cli, tmp_path, trained, photo, words, message):

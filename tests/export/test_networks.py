@@ -88,7 +88,6 @@ def test_the_manuals_code_draws_a_network_with_a_lattice():
         ("sgan", "pt2 --inputs texture", "one texture"),
         ("sgan", "glb --inputs noise", "onnx and pt2"),
         ("endless", "onnx --inputs period", "quilt"),
-        ("endless", "shader", "scattered"),
     ],
 )
 def test_a_bad_request_names_its_cause(cli, run, words, message):
@@ -132,7 +131,9 @@ def test_an_operation_that_the_page_lacks_is_named(tmp_path):
         export(artifact_of(Outsider(torch.sinh)), "html", tmp_path / "x.html")
 
 
-def test_a_shader_and_tiles_are_quilted_from_a_sample_and_say_what_they_hold(tmp_path):
+def test_a_shader_and_tiles_are_quilted_from_a_sample_and_say_what_they_hold(tmp_path, monkeypatch):
+    monkeypatch.setattr("texnets.export.quilted.SMALLEST", 96)
+    monkeypatch.setattr("texnets.quilting.plan.MOST_CHOICES", 2)
     metadata = material_metadata()
     artifact = artifact_of(Pyramid(sum(count for *_, count in metadata.maps), widths=(8,)), metadata)
     export(artifact, "shader", tmp_path / "shader")

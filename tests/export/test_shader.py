@@ -190,6 +190,6 @@ def test_the_preview_shows_plain_tiling_beside_the_shader(exported):
 
 
 @pytest.mark.parametrize("kind", ["shader", "tiles"])
-def test_other_generators_are_told_to_train_again(cli, kind):
-    code, _, error = cli("export", FIXTURES / "format-1/sgan", "--format", kind, "--out", "x")
+def test_a_generator_with_scattered_pieces_is_told_to_train_again(cli, kind):
+    code, _, error = cli("export", FIXTURES / "format-1/endless", "--format", kind, "--out", "x")
     assert code == 2 and "--model endless" in error and not Path("x").exists()

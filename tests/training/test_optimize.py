@@ -33,7 +33,7 @@ def test_every_optimiser_lowers_the_loss(photo, optimizer):
 def test_starts_differ_and_are_in_range(photo):
     images = [starting_image(name, blobs(), (20, 16), 2, torch.Generator()) for name in (*STARTS, str(photo))]
     stacked = torch.stack(images)
-    assert stacked.shape == (8, 3, 16, 20) and 0 <= stacked.min() <= stacked.max() <= 1
+    assert stacked.shape == (9, 3, 16, 20) and 0 <= stacked.min() <= stacked.max() <= 1
     assert torch.pdist(stacked.flatten(1)).min() > 1
 
 
