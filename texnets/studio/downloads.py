@@ -71,7 +71,7 @@ def make_download(studio: Studio, choices: Download) -> Path:
         return bundled(studio.saved(choices.run).write(path, **choices.file_options(studio.folder)), path)
     if choices.format == "generator":
         return shutil.copyfile(locate_generator(source), path)
-    if choices.format in ("onnx", "pt2"):
+    if choices.format in ("onnx", "pt2", "html"):
         _trace_apart(source, choices.format, path)
     else:
         export(read_artifact(source), choices.format, path, **_export_options(choices))
