@@ -129,7 +129,7 @@ class LookGenerator(LatticeGenerator):
 
     def one_hot(self, labels: Sequence[int]) -> Tensor:
         """(B, classes): the shares of pictures that are each of one class."""
-        return torch.eye(self.classes, device=self.device)[send(torch.tensor(labels), self.device)]
+        return torch.eye(self.classes, device=self.device)[constant(tuple(labels), torch.int64, self.device)]
 
     def one_look(self, looks: Sequence[int]) -> Tensor:
         """(B, 1, looks): the shares of pictures that are each of one look."""
@@ -137,9 +137,7 @@ class LookGenerator(LatticeGenerator):
 
     def look_codes(self) -> Tensor:
         """(looks, code)."""
-        owners = constant(tuple(self.looks.owners), torch.int64, self.device)
-        shares = torch.eye(self.classes, device=self.device)[owners]
-        return self.code(shares, self.embeddings, self.traits if self.modulated else None)
+        return self.code(self.one_hot(self.looks.owners), self.embeddings, self.traits if self.modulated else None)
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:
         each_look = torch.eye(len(self.looks), device=self.device)

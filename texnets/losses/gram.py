@@ -99,8 +99,6 @@ class GramLoss(nn.Module):
         self.register_buffer("shares", shares / (1 if normalisation == "paper" else len(shares)), persistent=False)
         for index, layer in enumerate(self.layers):
             for key, target in self.statistics(index, exemplar[layer].detach()).items():
-                if type(self) is GramLoss:
-                    self.register_buffer(f"crops_{index}", target, persistent=False)
                 target = target if paired else target.mean(0, keepdim=True)
                 self.register_buffer(f"target_{index}_{key}", target, persistent=False)
 
@@ -131,11 +129,11 @@ class GramLoss(nn.Module):
         return sum(others, first)
 
     def _error_among(self, index: int, maps: Tensor, likeness: Tensor) -> Tensor:
-        crops = self.get_buffer(f"crops_{index}")
+        crops = self.get_buffer(f"target_{index}_gram")
         return self.distance(gram(maps), (likeness @ crops.flatten(1)).unflatten(1, crops.shape[1:]))
 
     def forward(self, sample: Maps, likeness: Tensor | None = None) -> Tensor:
-        """With (B, crops) `likeness`, each sample's G* is that weighted mean over the exemplar's batch."""
+        """With (B, crops) `likeness`, each sample's G* is that weighted mean of the crops that `paired` keeps."""
         error = self._error if likeness is None else partial(self._error_among, likeness=likeness)
         errors = torch.stack([error(index, sample[layer]) for index, layer in enumerate(self.layers)], 1)
         return (((errors + ROOT_FLOOR).sqrt() if self.root else errors).mean(0) * self.shares).sum()

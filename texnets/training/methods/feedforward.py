@@ -89,12 +89,14 @@ class FeedForward(Method):
     """Judges each picture against the exemplar of its texture.
 
     A step shows one of `views` of the picture's channels: of a photograph, all three. A subclass may have it learn
-    from a `shrunken` copy of the exemplars.
+    from a `shrunken` copy of the exemplars, and keep the Gram matrices `by_crop`, for `Batch.likeness`.
     """
 
     learns_materials = honours_ignore = True
 
-    def __init__(self, spec: RunSpec, generator: Generator, shrunken: Dataset | None = None) -> None:
+    def __init__(
+        self, spec: RunSpec, generator: Generator, shrunken: Dataset | None = None, by_crop: bool = False
+    ) -> None:
         super().__init__(spec, generator)
         self.learned = shrunken or self.dataset
         self.groups = self.learned.textures
@@ -102,6 +104,8 @@ class FeedForward(Method):
         self.kinds = [(label, view) for label in range(len(self.groups)) for view in dict.fromkeys(self.views)]
         self.losses = nn.ModuleList()
         if terms := fixed_terms(spec.config.loss):
+            if by_crop and "gram" in terms:
+                terms["gram"] = terms["gram"] | {"paired": True}
             crops = [texture.covering_crops(self.crop).to(spec.runtime.device) for texture in self.groups]
             self.losses.extend(TextureLoss(crops[label], spec.features, terms, view) for label, view in self.kinds)
         self.code_length = len(self.kinds) if len(self.kinds) > 1 else 0

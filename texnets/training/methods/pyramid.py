@@ -96,7 +96,7 @@ class PyramidMethod(FeedForward):
         chequer: Weight = CHEQUER,
         broad: Weight = 2,
     ) -> None:
-        super().__init__(spec, generator, spec.dataset.shrunk(generator.enlargement))
+        super().__init__(spec, generator, spec.dataset.shrunk(generator.enlargement), by_crop=bool(generator.patches))
         self.detail_every, self.detail_adversary = detail_every, None
         self.faithful, self.grain, self.chequer = faithful, grain, chequer
         self.broad, self.judge = broad, None
