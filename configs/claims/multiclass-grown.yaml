@@ -2,7 +2,6 @@
 format_version: 4  # so these are all of its terms
 model: multiclass
 init: none
-features: resnet18
 generator: {widths: [96, 96, 64, 40, 24], waves: 0}
 method: {stages: [1, 1, 4, 12, 24], patch: 64}
 loss:

@@ -2,12 +2,11 @@
 format_version: 4  # so these are all of its terms
 model: ulyanov
 init: none
-features: resnet18
 generator: {scales: 5, width: 8, noise: 3, waves: 0}
 loss:
   gram: {weight: 1, root: true}
-  shifted_gram: {weight: 0.1, root: true, offsets: [2, 4, 8]}
-  spectrum: 0.5
+  shifted_gram: {weight: 0.15, root: true, taps: [1, 2, 3], components: 24}
+  spectrum: 0.1
 batch: 1
 beta1: 0.9
 weight_decay: 0
@@ -15,4 +14,4 @@ average: 0
 as_is: true
 exemplar_size: 128
 crop: 96
-steps: 250
+steps: 200

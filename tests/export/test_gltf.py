@@ -11,11 +11,11 @@ from PIL import Image
 from tiny import FIXTURES
 
 import texnets
+from texnets.data.surface import Channel, Surface
 from texnets.export.glb import glb_of
 from texnets.files.encoding import Encoding
 from texnets.pictures import quantise
 from texnets.sampling.generator_file import Metadata
-from texnets.sampling.surface import Channel, Surface
 
 RUNS = FIXTURES / "format-1"
 VALIDATE = """require("gltf-validator").validateBytes(new Uint8Array(require("fs").readFileSync("x.glb")))

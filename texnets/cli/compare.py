@@ -13,7 +13,9 @@ def configure(parser: Parser) -> None:
     parser.usage = "texnets compare EXEMPLAR... --methods LIST [options] --out DIR"
     parser.epilog = "Any config key is a flag too, and applies to every method that has it.\n"
     parser.epilog += "In a folder with a picture named 'exemplar', the other pictures are finished results."
-    parser.add_argument("exemplars", nargs="+", metavar="EXEMPLAR", help="pictures, or folders of them")
+    parser.add_argument(
+        "exemplars", nargs="+", metavar="EXEMPLAR", help="photographs and materials, or folders or zips of them"
+    )
     parser.add_argument(
         "--methods",
         metavar="LIST",
@@ -25,6 +27,7 @@ def configure(parser: Parser) -> None:
     parser.add_argument(
         "--sweep", action="append", default=[], metavar="KEY=A,B", help="train with each value; repeatable"
     )
+    parser.add_argument("--one-run", action="store_true", help="learn all the exemplars in one run, as train does")
     parser.add_argument("--seeds", metavar="LIST", help="train once with each, such as 0-2, for a mean and spread")
     parser.setting("--minutes", "M", "time for each method on each exemplar (default 2)")
     parser.setting("--steps", "N", "a number of steps instead")
@@ -42,9 +45,8 @@ def run(arguments: Namespace) -> None:
         arguments.methods.split(",") if arguments.methods is not None else [] if arguments.variant else DEFAULT_METHODS
     )
     seeds = parse_seeds(arguments.seeds) if arguments.seeds else []
-    print(
-        *compare(
-            arguments.exemplars, methods, out, arguments.settings, across, arguments.variant, seeds, arguments.sweep
-        ),
-        sep="\n",
+    variants, sweeps = arguments.variant, arguments.sweep
+    reports = compare(
+        arguments.exemplars, methods, out, arguments.settings, across, variants, seeds, sweeps, arguments.one_run
     )
+    print(*reports, sep="\n")

@@ -10,7 +10,17 @@ from statistics import fmean, median
 from typing import Any
 
 from texnets.comparison.curves import mean_curves, plot, swept_curves
-from texnets.comparison.tables import COLUMNS, LABELS, SPREAD, Row, figure, latex_table, markdown_table, summary_of
+from texnets.comparison.tables import (
+    COLUMNS,
+    LABELS,
+    SPREAD,
+    Row,
+    columns_of,
+    figure,
+    latex_table,
+    markdown_table,
+    summary_of,
+)
 from texnets.files.atomic import write_bytes
 
 REPORTS = ("results.csv", "report.html", "summary.csv", "curves.svg", "table.md", "table.tex")
@@ -21,18 +31,19 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 th, td { padding: .35em .6em; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
 th:first-child { text-align: left } .best { font-weight: 700; background: #e6f4ea }
 .pictures { display: flex; flex-wrap: wrap; gap: 8px; margin-bottom: .6em }
-figure { margin: 0; max-width: min-content } figcaption small { display: block; color: #666 }
+figure { margin: 0; max-width: min-content } img { max-width: min(1200px, 95vw) }
+ figcaption small { display: block; color: #666 }
 dl { display: grid; grid-template-columns: max-content auto; gap: .1em 1em } dt { font-weight: 600 } dd { margin: 0 }
 h2 ~ svg { width: 49%; height: auto }
 """
 
 
 def _table(rows: list[Row]) -> str:
-    headings = [*LABELS.values(), *(heading for heading, _, _ in COLUMNS.values())]
+    headings = [*LABELS.values(), *(heading for heading, _, _ in columns_of(rows).values())]
     lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
     for row in rows:
         cells = [f"<td>{escape(row[key] or '–')}</td>" for key in list(LABELS)[1:]]
-        for key, (_, _, ranked) in COLUMNS.items():
+        for key, (_, _, ranked) in columns_of(rows).items():
             value, rivals = row.get(key), [other[key] for other in rows if other.get(key) is not None]
             best = ' class="best"' if ranked and len(rivals) > 1 and value == min(rivals) else ""
             cells.append(f"<td{best}>{figure(row, key)}</td>")
@@ -59,7 +70,7 @@ def _sweeps(rows: list[Row]) -> str:
     summary, parts = summary_of(rows, fmean), []
     for key in dict.fromkeys(key for row in rows for key in row["point"]):
         parts.append(f"<h2>Against {escape(key)}</h2>")
-        for measure, (heading, _, _) in COLUMNS.items():
+        for measure, (heading, _, _) in columns_of(rows).items():
             curves, values = swept_curves(summary, key, measure)
             parts.append(plot(curves, f"{key}, against {heading}", values) if curves else "")
     return "".join(parts)
@@ -107,14 +118,14 @@ def _page(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> str:
             if (row["folder"] / "far.jpg").exists()
         ]
         parts.append(f'<div class="pictures">{"".join(far)}</div>{_table(summary_of(own, fmean))}')
-    legend = "".join(f"<dt>{heading}</dt><dd>{meaning}</dd>" for heading, meaning, _ in COLUMNS.values())
+    legend = "".join(f"<dt>{heading}</dt><dd>{meaning}</dd>" for heading, meaning, _ in columns_of(rows).values())
     return "".join([*parts, f"<h2>The columns</h2><dl>{legend}</dl></html>"])
 
 
 def write_reports(folder: Path, rows: list[Row], settings: Mapping[str, Any]) -> list[Path]:
     """Write every trial's row, the report, each method's means, the plot and the tables. Returns the first two."""
-    with_spreads = [key + ending for key in COLUMNS for ending in ("", SPREAD)]
-    trials = _csv(rows, ["exemplar", "method", *COLUMNS, "note", "seed", *list(LABELS)[1:]])
+    with_spreads = [key + ending for key in columns_of(rows) for ending in ("", SPREAD)]
+    trials = _csv(rows, ["exemplar", "method", *columns_of(rows), "note", "seed", *list(LABELS)[1:]])
     summary = summary_of(rows, fmean)
     means = _csv(summary, ["method", "exemplars", "seeds", *with_spreads, *list(LABELS)[1:]])
     tables = markdown_table(summary), latex_table(summary)

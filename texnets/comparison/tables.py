@@ -5,6 +5,8 @@ from collections.abc import Callable
 from statistics import fmean, stdev
 from typing import Any
 
+from texnets.metrics.appearance import MAPS
+
 Row = dict[str, Any]
 # key: (heading, meaning, whether the lowest value is the best)
 COLUMNS = {
@@ -26,6 +28,16 @@ COLUMNS = {
     "training_seconds": ("Training s", "time spent training", False),
     "sampling_seconds": ("Sampling s", "time to make one picture of the exemplar's size", True),
 }
+MATERIAL_COLUMNS = {
+    **{f"{key}_dists": (f"{key.title()} DISTS", f"DISTS of the {key} map; lower is better", True) for key in MAPS},
+    "lit_dists": ("Lit DISTS", "DISTS of the surface under a low light; lower is better", True),
+    "normals_agreement": ("Normals", "correlation of the normals with the slope of the height", False),
+    "exemplar_agreement": (
+        "Exemplar's normals",
+        "that correlation in the exemplar, which a sample should match",
+        False,
+    ),
+}
 LABELS = {"method": "Method", "model": "Model", "features": "Loss network", "changes": "Settings"}
 SPREAD = "_spread"  # ends the key of a column's standard deviation between training seeds
 # The columns of a table that must fit a page.
@@ -37,7 +49,10 @@ BRIEF = (
     "dists",
     "gram_error",
     "spectrum_error",
+    "autocorrelation_error",
     "patch_error",
+    "lit_dists",
+    "normals_agreement",
 )
 LATEX = {letter: "\\" + letter for letter in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -51,6 +66,11 @@ LATEX = {letter: "\\" + letter for letter in "&%$#_{}"} | {
 }
 
 
+def columns_of(rows: list[Row]) -> dict[str, tuple[str, str, bool]]:
+    """`COLUMNS`, and those of a material that any of `rows` has."""
+    return COLUMNS | {key: each for key, each in MATERIAL_COLUMNS.items() if any(key in row for row in rows)}
+
+
 def summary_of(rows: list[Row], average: Callable[[list[float]], float]) -> list[Row]:
     """For each method: the `average` over exemplars with each training seed, and then the mean and spread of those."""
     summary = []
@@ -59,7 +79,7 @@ def summary_of(rows: list[Row], average: Callable[[list[float]], float]) -> list
         seeds = list(dict.fromkeys(row["seed"] for row in own))
         line: Row = {key: next((row[key] for row in own if row.get(key)), None) for key in (*LABELS, "family", "point")}
         line |= {"exemplars": len({row["exemplar"] for row in own}), "seeds": len(seeds)}
-        for key in COLUMNS:
+        for key in columns_of(rows):
             by_seed = [[row[key] for row in own if row["seed"] == seed and row.get(key) is not None] for seed in seeds]
             if averages := [average(values) for values in by_seed if values]:
                 line |= {key: fmean(averages), key + SPREAD: stdev(averages) if len(averages) > 1 else None}
@@ -76,28 +96,29 @@ def figure(row: Row, key: str) -> str:
 
 def _cells(summary: list[Row]) -> list[list[str]]:
     """The headings, and then each row, on one line."""
-    rows = [[*LABELS.values(), *(COLUMNS[key][0] for key in BRIEF)]]
-    rows += [[*(row[key] or "–" for key in LABELS), *(figure(row, key) for key in BRIEF)] for row in summary]
+    columns = columns_of(summary)
+    brief = [key for key in BRIEF if key in columns]
+    rows = [[*LABELS.values(), *(columns[key][0] for key in brief)]]
+    rows += [[*(row[key] or "–" for key in LABELS), *(figure(row, key) for key in brief)] for row in summary]
     return [["".join(each if each.isprintable() else "?" for each in cell) for cell in row] for row in rows]
 
 
 def plain_table(summary: list[Row]) -> str:
     rows = _cells(summary)
-    aligners = [str.ljust] * len(LABELS) + [str.rjust] * len(BRIEF)
+    aligners = [str.ljust] * len(LABELS) + [str.rjust] * (len(rows[0]) - len(LABELS))
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join("  ".join(align(cell, width) for align, cell, width in zip(aligners, row, widths)) for row in rows)
 
 
 def markdown_table(summary: list[Row]) -> str:
     heading, *rows = ([re.sub(r"[\\`*_\[\]<>|~&$]", r"\\\g<0>", cell) for cell in row] for row in _cells(summary))
-    rule = ["---"] * len(LABELS) + ["---:"] * len(BRIEF)
+    rule = ["---"] * len(LABELS) + ["---:"] * (len(heading) - len(LABELS))
     return "".join(f"| {' | '.join(row)} |\n" for row in (heading, rule, *rows))
 
 
 def latex_table(summary: list[Row]) -> str:
     """It needs no package. A line begins with a group, or a name's [ or * would belong to the line break before it."""
-    heading, *rows = (
-        "{}" + " & ".join(cell.translate(str.maketrans(LATEX)) for cell in row) + r" \\" for row in _cells(summary)
-    )
-    opening = rf"\begin{{tabular}}{{{'l' * len(LABELS)}{'r' * len(BRIEF)}}}"
+    cells = _cells(summary)
+    heading, *rows = ("{}" + " & ".join(cell.translate(str.maketrans(LATEX)) for cell in row) + r" \\" for row in cells)
+    opening = rf"\begin{{tabular}}{{{'l' * len(LABELS)}{'r' * (len(cells[0]) - len(LABELS))}}}"
     return "\n".join([opening, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])

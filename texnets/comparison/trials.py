@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -11,19 +12,21 @@ from torch import Tensor
 
 from texnets.analysis.lighting import flatten
 from texnets.comparison.cases import Case, check_distinct, find_cases
-from texnets.comparison.methods import MILESTONES, Method, Task, read_methods
+from texnets.comparison.entries import read_methods
+from texnets.comparison.methods import MILESTONES, Method, SharedRun, Task
 from texnets.comparison.report import REPORTS, write_reports
 from texnets.comparison.sweeps import read_sweeps
 from texnets.comparison.tables import plain_table, summary_of
-from texnets.data.exemplars import read_exemplar
-from texnets.data.framing import read_mask
+from texnets.data.dataset import read_dataset
 from texnets.errors import DivergedError, TexnetsError
 from texnets.files.atomic import ensure_writable, write_bytes
 from texnets.files.protection import check_free, guarding_inputs, holding
 from texnets.files.writing import write_image
+from texnets.metrics.appearance import Appearance
 from texnets.metrics.evaluation import METRICS, Evaluator, diversity
 from texnets.metrics.far_view import FAR_METRICS, MOST_ACROSS
-from texnets.pictures import quantise
+from texnets.metrics.materials import material_scores
+from texnets.pictures import quantise, side_by_side
 from texnets.runtime import derive_seed
 from texnets.settings.config_files import layer
 from texnets.settings.schema import WORKING_SIZE, TrainConfig, validate
@@ -31,8 +34,14 @@ from texnets.settings.schema import WORKING_SIZE, TrainConfig, validate
 log = logging.getLogger(__name__)
 MINUTES = 2.0  # for each method, unless a budget is given
 DEFAULT_ACROSS = 2
+SHARED_RUNS = "all exemplars"  # the folder of runs that learn them together
 LEAST_ACROSS = 1.5  # exemplars; a smaller picture has no layout of its own to judge
 CURVE_MEASURES = ("dists", "spectrum_error")  # the first whose weights are at hand
+
+
+def _panels(shown: Appearance) -> Tensor:
+    """The colour, and beside it a material's other maps and its lit surface."""
+    return side_by_side([shown.colour, *shown.maps.values()]) if shown.maps else shown.colour
 
 
 def _trial(method: Method, task: Task, evaluator: Evaluator) -> dict[str, Any]:
@@ -40,14 +49,16 @@ def _trial(method: Method, task: Task, evaluator: Evaluator) -> dict[str, Any]:
         outcome = method.run(task)
     except DivergedError as error:
         return {"note": f"failed: {str(error).splitlines()[0]}"}
-    write_image(task.folder / "sample.png", outcome.samples[0])
-    scores = [evaluator.scores(sample) for sample in outcome.samples]
+    write_image(task.folder / "sample.png", _panels(outcome.samples[0]))
+    colours = [sample.colour for sample in outcome.samples]
+    scores = [evaluator.scores(colour) for colour in colours]
     means = {name: fmean(s[name] or 0 for s in scores) if name in evaluator.metrics else None for name in METRICS}
-    is_wide = min(outcome.wide.shape[1:]) >= LEAST_ACROSS * min(task.exemplar.shape[1:])
+    is_wide = min(outcome.wide.shape[1:]) >= LEAST_ACROSS * min(task.size)
     far = evaluator.far.scores(outcome.wide) if is_wide else dict.fromkeys(FAR_METRICS)
     if is_wide:
         write_image(task.folder / "far.jpg", evaluator.far.shrink(outcome.wide))
-    result = means | far | {"diversity": diversity(outcome.samples)} | outcome.facts
+    result = means | far | {"diversity": diversity(colours)} | outcome.facts
+    result |= material_scores(task.exemplar, outcome.samples[0], evaluator.device)
     if result.get("training_seconds"):
         measure = next(name for name in CURVE_MEASURES if name in evaluator.metrics)
         curve = [(number, seconds, evaluator.score(measure, sample)) for number, seconds, sample in outcome.earlier]
@@ -61,7 +72,7 @@ def _trial(method: Method, task: Task, evaluator: Evaluator) -> dict[str, Any]:
 def _claim(method: Method, task: Task, across: int) -> None:
     """Tie a trial's folder to its settings and pixels, so that stale results are never reported."""
     record = task.folder / "settings.json"
-    facts = [method.identity(task), derive_seed(quantise(task.exemplar).tobytes())]
+    facts = [method.identity(task), derive_seed(quantise(_panels(task.exemplar)).tobytes())]
     if across != DEFAULT_ACROSS:  # A record without it stands for the default.
         facts.append(across)
     text = json.dumps(facts, sort_keys=True, default=str)
@@ -73,11 +84,12 @@ def _claim(method: Method, task: Task, across: int) -> None:
     write_bytes(record, text.encode())
 
 
-def _working_exemplar(path: Path, config: TrainConfig) -> Tensor:
-    exemplar = read_exemplar(
-        path, config.exemplar_size or WORKING_SIZE, mask=read_mask(config.ignore) if config.ignore else None
-    )
-    return flatten(exemplar) if config.flatten else exemplar
+def _working_exemplar(case: Case, config: TrainConfig) -> tuple[Appearance, float]:
+    """As training reads it, and the factor by which that scales it."""
+    limit = config.exemplar_size or WORKING_SIZE
+    dataset = read_dataset([case.source], limit, material=case.material, corners=config.corners, ignore=config.ignore)
+    shown, scale = Appearance.of(dataset.first, dataset), dataset.first.shape[2] / dataset.textures[0].original_size[0]
+    return replace(shown, colour=flatten(shown.colour)) if config.flatten else shown, scale
 
 
 @guarding_inputs()
@@ -90,16 +102,20 @@ def compare(
     variants: Sequence[str] = (),
     seeds: Sequence[int] = (),
     sweeps: Sequence[str] = (),
+    one_run: bool = False,
 ) -> list[Path]:
     """Run what is not yet done, and return the CSV and the HTML report. The far view is `across` exemplars wide.
 
     Each method that trains does so with each of `seeds`, at each combination of the values in `sweeps`.
+    With `one_run` it learns all the exemplars at once, as `train` would.
     """
     if not 1 <= across <= MOST_ACROSS:
         raise TexnetsError(f"--across is {across}. Give a number of exemplars from 1 to {MOST_ACROSS}.")
     shared = layer({"minutes": MINUTES, "exemplar_size": WORKING_SIZE}, settings)
     shared["exemplar_size"] = shared["exemplar_size"] or WORKING_SIZE  # Left to themselves, the methods differ.
-    common, cases = validate(TrainConfig, shared), find_cases(exemplars)
+    common = validate(TrainConfig, shared)
+    cases = find_cases(exemplars, None if shared.get("material") in (None, "auto") else common.material, out)
+    together = exemplars if one_run or common.together else ()
     chosen = read_methods(methods, variants, shared, cases, read_sweeps(sweeps))
     check_distinct("methods", [method.name for method in chosen])
     ensure_writable(out)
@@ -107,7 +123,7 @@ def compare(
     check_free(reports, reports if any(out.glob("*/*/**/settings.json")) else [])
     with holding(out):
         rows = []
-        for row in _results(_plan(cases, chosen, common, out, across, seeds), common.device):
+        for row in _results(_plan(cases, chosen, common, out, across, seeds, together), common.device):
             rows.append(row)
             written = write_reports(out, rows, shared)
     log.info("%s", plain_table(summary_of(rows, fmean)))
@@ -115,18 +131,26 @@ def compare(
 
 
 def _plan(
-    cases: Sequence[Case], chosen: Sequence[Method], common: TrainConfig, out: Path, across: int, seeds: Sequence[int]
+    cases: Sequence[Case],
+    chosen: Sequence[Method],
+    common: TrainConfig,
+    out: Path,
+    across: int,
+    seeds: Sequence[int],
+    together: Sequence[str],
 ) -> list[tuple[Method, Task]]:
     trials = []
-    for case, exemplar in [(case, _working_exemplar(case.path, common)) for case in cases]:
+    for case, (exemplar, scale) in [(case, _working_exemplar(case, common)) for case in cases]:
         for method, seed in [(each, seed) for each in chosen for seed in each.seeds(case, seeds or [None])]:
-            folder = out / case.name / method.name / ("" if seed is None else f"seed-{seed}")
-            task = Task(case, exemplar, across * min(exemplar.shape[1:]), folder, seed)
+            place = Path(method.name, "" if seed is None else f"seed-{seed}")
+            shared = SharedRun(together, out / SHARED_RUNS / place) if together else None
+            wide_side = across * min(exemplar.colour.shape[1:])
+            task = Task(case, exemplar, scale, wide_side, out / case.name / place, seed, shared)
             _claim(method, task, across)
             trials.append((method, task))
         if trials and trials[-1][1].case is case:
             check_free([out / case.name / "exemplar.png"])
-            write_image(out / case.name / "exemplar.png", exemplar)
+            write_image(out / case.name / "exemplar.png", _panels(exemplar))
     return trials
 
 
@@ -137,7 +161,7 @@ def _results(trials: Sequence[tuple[Method, Task]], device: str) -> Iterator[dic
         if not result.exists():
             log.info("Trial %d of %d: %s on %s.", number, len(trials), method.name, task.case.name)
             if evaluator is None or evaluated is not task.case:
-                evaluator, evaluated = Evaluator(task.exemplar, device), task.case
+                evaluator, evaluated = Evaluator(task.exemplar.colour, device), task.case
             write_bytes(result, json.dumps(_trial(method, task, evaluator)).encode())
         names = {"exemplar": task.case.name, "method": method.name, "seed": task.seed, "folder": task.folder}
         yield names | method.described() | json.loads(result.read_text())

@@ -15,6 +15,7 @@ from texnets.data.exemplars import Texture, label_of, name_of
 from texnets.data.framing import MIN_SIDE, framed_mask, read_mask
 from texnets.data.labels import read_labels
 from texnets.data.listing import MAX_ENTRIES, NAMED_AT_MOST, is_collection, list_pictures, skipping_notes
+from texnets.data.map_names import looks_like_material
 from texnets.data.materials import MAX_VALUES, Map, Reading, Stack, read_maps, read_photograph
 from texnets.data.pixel_art import MOST_COLOURS, colours_of
 from texnets.errors import TexnetsError
@@ -117,6 +118,13 @@ def texture_groups(sources: Sequence[ImageSource]) -> tuple[list[Group], list[st
     return groups, notes
 
 
+def is_material(sources: Sequence[ImageSource]) -> bool:
+    """Whether these are one folder or zip whose files are named as the maps of a material."""
+    if len(sources) > 1 or isinstance(sources[0], Image.Image) or not is_collection(sources[0]):
+        return False
+    return looks_like_material(list(list_pictures(sources[0]).pictures))
+
+
 def content_pictures(folder: str) -> list[Path]:
     """The pictures on which a network learns to restyle."""
     path = locate(folder)
@@ -177,9 +185,7 @@ def read_dataset(
     first = stacks[0]
     maps = first.maps if material or len(first.layers) > 1 else []
     notes += [note for stack in stacks for note in stack.notes]
-    return Dataset(
-        textures, maps, pictures, [layer.encoding for layer in first.layers], _palette(stacks), notes, first.framing.dpi
-    )
+    return Dataset(textures, maps, pictures, first.encodings, _palette(stacks), notes, first.framing.dpi)
 
 
 def _read_photographs(surfaces: Sequence[Sequence[ImageSource | Member]], how: Reading) -> list[Stack]:

@@ -6,11 +6,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
+from texnets.data.dataset import is_material
+from texnets.data.exemplars import name_of
 from texnets.data.grouping import Group, group_pictures
 from texnets.data.listing import is_collection, list_files, skipping_notes
 from texnets.errors import TexnetsError
 from texnets.files.archives import is_archive
-from texnets.files.parts import PART_MARK
+from texnets.files.parts import PART_MARK, split_part
 from texnets.files.reading import locate
 
 
@@ -54,6 +56,21 @@ def find_exemplars(
         skipped |= {path / member: reason for member, reason in zipped_skipped.items()}
         others += [path / member for member in zipped_others] if zipped else [path]
     return sorted(exemplars, key=lambda each: (each.place, each.source)), skipping_notes(others, skipped)
+
+
+def exemplars_in(source: str | os.PathLike[str], materials: bool, out: Path | None = None) -> list[Exemplar]:
+    """A photograph or a WHOLE#PART as it is, and of a folder or a zip all that it holds outside `out`."""
+    path = locate(source)
+    if not is_collection(source):
+        return [Exemplar(os.fspath(source), PurePath(path.stem), [path])]
+    if split_part(source)[1]:
+        return [Exemplar(os.fspath(source), PurePath(name_of(source)), [path], is_material([source]))]
+    found, _ = find_exemplars(
+        source, lambda file: bool(out and file.resolve().is_relative_to(out.resolve())), materials
+    )
+    if not found:
+        raise TexnetsError(f"{path} holds no images that we can read. Add PNG or JPEG files, or name another folder.")
+    return found
 
 
 def _groups(pictures: Collection[PurePath], materials: bool) -> tuple[list[Group], dict[PurePath, str]]:

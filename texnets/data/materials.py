@@ -57,6 +57,10 @@ class Stack:
     def maps(self) -> list[Map]:
         return [(layer.name, layer.role, len(layer.values)) for layer in self.layers]
 
+    @property
+    def encodings(self) -> list[Encoding]:
+        return [layer.encoding for layer in self.layers]
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from texnets.data.materials import PLAIN, Map, encodings_of
+from texnets.data.surface import DEFAULTS
 from texnets.files.encoding import Encoding
 from texnets.files.gamuts import GAMUTS, converted, holding_all, to_light, to_srgb
 from texnets.sampling.generator_file import Metadata
-from texnets.sampling.surface import DEFAULTS
 
 UNKNOWN = 0.5  # for a map that one generator lacks, and that has no default
 Key = tuple[str, int]  # a property of the surface, and which of its channels

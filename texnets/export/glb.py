@@ -9,11 +9,11 @@ import numpy as np
 from torch import Tensor
 
 from texnets import __version__
+from texnets.data.surface import DEFAULTS, Surface
 from texnets.errors import TexnetsError
 from texnets.export.job import Exported, Job
 from texnets.export.maps import as_shown, png_of
 from texnets.sampling.rendering import better_tile
-from texnets.sampling.surface import DEFAULTS, Surface
 from texnets.sampling.texture_generator import TextureGenerator
 
 log = logging.getLogger(__name__)

@@ -101,7 +101,7 @@ def stated_size(source: ImageSource) -> tuple[int, int] | None:
         return None
 
 
-def read_image(source: ImageSource, *, mask: Tensor | None = None, gamut: Gamut = "srgb") -> Tensor:
+def read_image(source: ImageSource | Member, *, mask: Tensor | None = None, gamut: Gamut = "srgb") -> Tensor:
     """The picture that a viewer shows, as (3, H, W) in [0, 1], without what a `mask` hides.
 
     A cut-out is laid over its mean visible colour, and any other alpha channel is left out.

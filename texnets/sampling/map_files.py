@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from texnets.data.materials import PLAIN, encodings_of, split_maps
+from texnets.data.surface import Surface
 from texnets.errors import TexnetsError, unknown
 from texnets.files.atomic import together
 from texnets.files.encoders import Tags
@@ -28,7 +29,6 @@ from texnets.files.writing import (
 )
 from texnets.pictures import snap
 from texnets.sampling.generator_file import Metadata
-from texnets.sampling.surface import Surface
 
 log = logging.getLogger(__name__)
 NORMALS = {"opengl": "GL", "directx": "DX"}  # and how a file's name ends with each

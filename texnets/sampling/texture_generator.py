@@ -71,15 +71,15 @@ class TextureGenerator:
         runtime = Runtime.choose(device)
         self.network: Generator = artifact.network.eval().to(runtime.device, memory_format=runtime.layout)  # type: ignore[call-overload]
         self.network.chunk = sampling_chunk(self.network.chunk, runtime.device)
-        self._metadata = artifact.metadata
+        self.metadata = artifact.metadata
 
     @property
     def info(self) -> dict[str, Any]:
         """The file's metadata, as `texnets info --json` prints it."""
         parameters = sum(parameter.numel() for parameter in self.network.parameters())
         return (
-            self._metadata.model_dump()
-            | what_it_draws(self._metadata)
+            self.metadata.model_dump()
+            | what_it_draws(self.metadata)
             | {
                 "parameters": parameters,
                 "textures": list(self.network.textures),
@@ -139,7 +139,7 @@ class TextureGenerator:
         if isinstance(folder := options.get("content"), str | os.PathLike) and os.path.isdir(
             os.path.expanduser(folder)
         ):
-            frames = frame_paths(folder, Path(path).expanduser(), f"{file_name(self._metadata.name)}-{{}}-{seed}")
+            frames = frame_paths(folder, Path(path).expanduser(), f"{file_name(self.metadata.name)}-{{}}-{seed}")
             with progress_bar("Restyling", progress) as report:
                 written = []
                 for done, (frame, target) in enumerate(frames.items()):
@@ -182,10 +182,10 @@ class TextureGenerator:
                     yield self._drawing(size, **frame, **options, quiet=True)
 
             if target.suffix:
-                report_clipping(self._metadata, target.name)
+                report_clipping(self.metadata, target.name)
                 write_animation(target, list(map(self._picture, drawings())))
                 return [target]
-            stems = [target / f"{file_name(self._metadata.name)}-{number:04}" for number in range(len(loop))]
+            stems = [target / f"{file_name(self.metadata.name)}-{number:04}" for number in range(len(loop))]
             planned = [plan_files(stem, first.metadata, first.view.size, None) for stem in stems]
             for files, drawing in zip(planned, drawings()):
                 write_files(files, drawing.metadata, drawing.view.size, drawing.bands, drawing.view.scale)
@@ -198,7 +198,7 @@ class TextureGenerator:
         if target.name != Path(path).name:
             check_free([target], [target] if is_generator(target) else [])
         ensure_writable(target.parent)
-        write_artifact(target, Artifact(self.network, self._metadata))
+        write_artifact(target, Artifact(self.network, self.metadata))
         return target
 
     def _drawing(
@@ -229,7 +229,7 @@ class TextureGenerator:
             picture = restyled.colour
         if scale is None:
             scale = self._usual_scale(sides, corner) if painted is None else 1
-        view = View(sides, corner, scale, wraps, hard_edges=bool(self._metadata.palette))
+        view = View(sides, corner, scale, wraps, hard_edges=bool(self.metadata.palette))
         if max(view.area) > MAX_SIDE:
             raise TexnetsError(
                 f"at scale {scale:g} this picture would show {max(view.area)} px of texture a side, "
@@ -253,8 +253,8 @@ class TextureGenerator:
                 yield from bands(network, plane, view, report)
 
         if restyled:
-            return _Drawing(view, restyled.with_alpha(draw()), restyled.describe(self._metadata))
-        return _Drawing(view, draw(), self._metadata)
+            return _Drawing(view, restyled.with_alpha(draw()), restyled.describe(self.metadata))
+        return _Drawing(view, draw(), self.metadata)
 
     def _usual_size(self, picture: Tensor | None) -> tuple[int, int]:
         if picture is not None:

@@ -13,13 +13,13 @@ from torch import Tensor
 
 from texnets.data.listing import is_collection, list_pictures
 from texnets.data.map_names import identify, looks_like_material
+from texnets.data.surface import Surface
 from texnets.errors import TexnetsError
 from texnets.export.maps import as_shown, map_pictures
 from texnets.files.archives import Member
 from texnets.files.reading import read_raster
 from texnets.pictures import quantise, resize
 from texnets.sampling.generator_file import Metadata
-from texnets.sampling.surface import Surface
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.settings.parsing import parse_scale, parse_size
 from texnets.studio.jobs import Order

@@ -5,10 +5,10 @@ from torch import Tensor
 
 from texnets.analysis import Analysis
 from texnets.data.materials import split_maps
+from texnets.data.surface import Surface
 from texnets.generators import Generator, Plane, Window
 from texnets.pictures import resize, side_by_side
 from texnets.sampling.generator_file import Metadata
-from texnets.sampling.surface import Surface
 
 SIDE = 512  # px of a panel at most
 MANY_ROWS_SIDE = 256

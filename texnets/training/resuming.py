@@ -89,7 +89,7 @@ def continue_data(
     method = method_of(config.model)
     if folder.exemplar.exists():
         working, digest = read_working_exemplar(folder.exemplar)
-        if named and digest_of_files(config, named) != digest:
+        if named and digest_of_files(named, config.ignore) != digest:
             _read_again(config, named, stored.metadata)
         working = replace(working, content=content_pictures(config.content) if config.content else [])
         return with_paths(method.adapt(config, working), named or config.exemplars), working, digest
@@ -97,4 +97,4 @@ def continue_data(
     dataset = _read_again(config, sources, stored.metadata)
     config = with_paths(method.adapt(config, dataset), sources)
     working = method.working_exemplar(method.exemplars(config, dataset), stored.network)
-    return config, working, digest_of_files(config, sources)
+    return config, working, digest_of_files(sources, config.ignore)

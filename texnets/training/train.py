@@ -121,7 +121,7 @@ def train(
     else:
         named = sources_of(named, given)
         resolved, dataset = read_data(resolved, named)
-        digest = digest_of_files(resolved, named)
+        digest = digest_of_files(named, resolved.ignore)
     leader = not several(resolved) or launch_rank() == 0
     with folder.claimed(resume, overwrite) if leader else nullcontext():
         check_free([folder.labels] if resolved.labels == "auto" and not stored else [])

@@ -7,9 +7,7 @@ from typing import Any
 
 from PIL import Image
 
-from texnets.data.dataset import Dataset, read_dataset, texture_groups
-from texnets.data.listing import is_collection, list_pictures
-from texnets.data.map_names import looks_like_material
+from texnets.data.dataset import Dataset, is_material, read_dataset, texture_groups
 from texnets.errors import TexnetsError
 from texnets.files.gamuts import NAMES
 from texnets.files.reading import ImageSource, check_is_a_source
@@ -34,12 +32,7 @@ def sources_of(exemplars: Sources, given: Mapping[str, Any]) -> list[ImageSource
 
 def recognise_material(given: Mapping[str, Any], sources: Sequence[ImageSource]) -> dict[str, Any]:
     """The settings, with `material` decided from the files' names unless it is given."""
-    source = sources[0]
-    if given.get("material") not in (None, "auto"):
-        return dict(given)
-    if len(sources) > 1 or isinstance(source, Image.Image) or not is_collection(source):
-        return {**given, "material": False}
-    return {**given, "material": looks_like_material(list(list_pictures(source).pictures))}
+    return dict(given) if given.get("material") not in (None, "auto") else {**given, "material": is_material(sources)}
 
 
 def check_exemplar(source: ImageSource, given: Mapping[str, Any]) -> None:

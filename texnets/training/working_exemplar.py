@@ -18,13 +18,12 @@ from texnets.errors import TexnetsError, first_line
 from texnets.files.archives import Member
 from texnets.files.atomic import write_bytes
 from texnets.files.reading import ImageSource, locate
-from texnets.settings.schema import TrainConfig
 
 
-def digest_of_files(config: TrainConfig, sources: Sequence[ImageSource]) -> str:
+def digest_of_files(sources: Sequence[ImageSource], mask: str | None = None) -> str:
     """Of the bytes of a run's exemplars and mask, which no improvement to a reader can change."""
     digest = hashlib.sha256()
-    for source in [*sources, *([config.ignore] if config.ignore else [])]:
+    for source in [*sources, *([mask] if mask else [])]:
         if isinstance(source, Image.Image):
             digest.update(repr((source.mode, source.size, source.getpalette())).encode() + source.tobytes())
             continue

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 
 from texnets import plane
+from texnets.data.surface import Surface
 from texnets.errors import TexnetsError
 from texnets.export.job import TOLERANCE, Exported, Job, block_side
 from texnets.export.maps import map_pictures
@@ -20,7 +21,6 @@ from texnets.generators import Generator, Plane, Quilt, Window
 from texnets.pictures import quantise
 from texnets.sampling.describing import what_it_draws
 from texnets.sampling.generator_file import Artifact, Metadata
-from texnets.sampling.surface import Surface
 
 PROOF_SEED, PROOF_CORNER, PROOF_SIDE = 2**40 + 7, (-(10**9) - 64, 10**9), 64
 

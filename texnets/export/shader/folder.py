@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from texnets.data.surface import Surface
 from texnets.export.job import Exported, Job
 from texnets.export.maps import as_shown, map_pictures, png_of
 from texnets.export.page import describe_material
@@ -15,7 +16,6 @@ from texnets.export.shader.probes import find_probe
 from texnets.export.shader.table import make_table
 from texnets.files.protection import is_our_picture
 from texnets.sampling.describing import what_it_draws
-from texnets.sampling.surface import Surface
 
 
 def shader_files(folder: Path) -> list[Path]:

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from texnets.data.surface import Surface
 from texnets.export.maps import MapPicture
 from texnets.export.shader.languages import Maps, filled_in
 from texnets.export.shader.table import Table
-from texnets.sampling.surface import Surface
 
 log = logging.getLogger(__name__)
 USUAL_REPEATS = 8

@@ -1,14 +1,15 @@
 """Which of a generator's channels a renderer needs for what, however the material's files were packed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texnets.data.materials import PLAIN, encodings_of
-from texnets.sampling.generator_file import Metadata
+from texnets.data.materials import PLAIN, Map, encodings_of
+from texnets.files.encoding import Encoding
 
 # What a surface has where the material does not say. Normals are OpenGL's: green points up the picture.
 DEFAULTS: dict[str, tuple[float, ...]] = {
@@ -25,6 +26,16 @@ TO_LIGHT = (-0.58, 0.58, 0.58)
 AMBIENT, DIRECT, GAMMA = 0.18, 1.4, 2.2
 
 
+class HasMaps(Protocol):
+    """A generator's metadata, a dataset, or the files of one material."""
+
+    @property
+    def maps(self) -> Sequence[Map]: ...
+
+    @property
+    def encodings(self) -> Sequence[Encoding]: ...
+
+
 @dataclass(frozen=True)
 class Channel:
     index: int  # among all the generator's channels
@@ -37,12 +48,12 @@ class Surface:
     unused: list[str]  # the names of the maps that give none
 
     @classmethod
-    def of(cls, metadata: Metadata) -> "Surface":
+    def of(cls, material: HasMaps) -> "Surface":
         """Where two maps give one property, the first counts."""
-        maps = metadata.maps or PLAIN
+        maps = material.maps or PLAIN
         properties: dict[str, tuple[Channel, ...]] = {}
         unused, first = [], 0
-        for (name, role, count), encoding in zip(maps, encodings_of(maps, metadata.encodings)):
+        for (name, role, count), encoding in zip(maps, encodings_of(maps, material.encodings)):
             if role in ("packed", "alpha"):
                 offered = [(meaning, [first + n]) for n, meaning in enumerate(encoding.layout)]
             else:
