@@ -97,9 +97,15 @@ def send(tensor: torch.Tensor, device: torch.device) -> torch.Tensor:
     return tensor.to(device, non_blocking=device.type == "cuda")
 
 
-@cache
 def constant(values: tuple[Any, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
     """A small table that is sent to `device` once and stays there, as a replayed step needs. Never write to it."""
+    if torch.compiler.is_compiling():  # A compiled graph keeps its own constants.
+        return torch.tensor(values, dtype=dtype, device=device)
+    return _sent_once(values, dtype, device)
+
+
+@cache
+def _sent_once(values: tuple[Any, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
     with torch.inference_mode(False):
         return torch.tensor(values, dtype=dtype).to(device)
 

@@ -85,7 +85,7 @@ def test_shifted_gram_on_principal_components_of_chosen_taps():
     ours, theirs = (np.einsum("ck,chw->khw", axes[:, -2:], each - mean) for each in (A, B))
     shifted = [lambda f: products(f[:, :, 2:], f[:, :, :-2]), lambda f: products(f[:, 2:], f[:, :-2])]
     expected = np.mean([((each(ours) - each(theirs)) ** 2).sum() for each in shifted]) / (variances[-2:] ** 2).sum()
-    loss = losses.ShiftedGramLoss({"fine": tensor(Y), "coarse": tensor(B)}, offsets=(2,), taps=(1,), components=2)
+    loss = losses.ShiftedGramLoss({"fine": tensor(Y), "coarse": tensor(B)}, offsets=(2, 99), taps=(1,), components=2)
     assert float(loss({"fine": tensor(X), "coarse": tensor(A)})) == near(expected)
 
 

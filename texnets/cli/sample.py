@@ -49,20 +49,19 @@ def run(arguments: Namespace) -> None:
         )
 
     from texnets.sampling.map_files import sample_stem
+    from texnets.sampling.morphing import FRAMES
     from texnets.sampling.texture_generator import load
 
     generator, out = load(arguments.generator, arguments.device), Path(arguments.out).expanduser()
+    options = {key: getattr(arguments, key) for key in ("tile", "tile_axis", "texture", "guide", "content")}
+    options |= {"origin": origin, "scale": scale, "progress": True}
     if arguments.morph is not None:
-        options = {key: getattr(arguments, key) for key in ("tile", "tile_axis", "texture", "guide", "content")}
-        options |= {"origin": origin, "scale": scale} | (
-            {} if arguments.frames is None else {"frames": arguments.frames}
-        )
-        print(*generator.morph(out, arguments.morph, size, seeds[0], progress=True, **options), sep="\n")
+        frames = FRAMES if arguments.frames is None else arguments.frames
+        print(*generator.morph(out, arguments.morph, size, seeds[0], frames=frames, **options), sep="\n")
         return
     chosen = origin, arguments.texture, arguments.content, arguments.guide
     into_folder = out.is_dir() or not out.suffix or arguments.out.endswith(("/", os.sep))
-    keys = ("tile", "tile_axis", "texture", "guide", "content", "bits", "normals", "pack")
-    options = {key: getattr(arguments, key) for key in keys}
+    options |= {key: getattr(arguments, key) for key in ("bits", "normals", "pack")}
     if arguments.content and Path(arguments.content).expanduser().is_dir():
         paths = [out] * len(seeds)
     elif into_folder:
@@ -72,4 +71,4 @@ def run(arguments: Namespace) -> None:
         paths = [out.with_stem(f"{out.stem}-{seed}") for seed in seeds] if len(seeds) > 1 else [out]
     check_free(path for path in paths if path != out and not into_folder)
     for seed, path in zip(seeds, paths):
-        print(*generator.write(path, size, seed, origin=origin, scale=scale, progress=True, **options), sep="\n")
+        print(*generator.write(path, size, seed, **options), sep="\n")

@@ -16,7 +16,7 @@ from texnets.data.framing import MIN_SIDE, framed_mask, read_mask
 from texnets.data.labels import read_labels
 from texnets.data.listing import MAX_ENTRIES, NAMED_AT_MOST, is_collection, list_pictures, skipping_notes
 from texnets.data.map_names import looks_like_material
-from texnets.data.materials import MAX_VALUES, Map, Reading, Stack, read_maps, read_photograph
+from texnets.data.materials import MAX_VALUES, Map, Reading, Stack, bits_of, read_maps, read_photograph
 from texnets.data.pixel_art import MOST_COLOURS, colours_of
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member
@@ -56,10 +56,7 @@ class Dataset:
 
     @property
     def bits(self) -> list[int]:
-        """Each channel's depth in its file: 8, 16, or 32 for floats."""
-        counts = [count for _, _, count in self.maps] or [len(self.first)]
-        encodings = self.encodings or [Encoding()] * len(counts)
-        return [encoding.bits for encoding, count in zip(encodings, counts) for _ in range(count)]
+        return bits_of(self.maps, self.encodings)
 
     def as_one_texture(self) -> "Dataset":
         """With every photograph as a view of the first texture."""

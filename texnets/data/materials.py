@@ -256,6 +256,11 @@ def encodings_of(maps: Sequence[Map], encodings: Sequence[Encoding]) -> list[Enc
     return guessed
 
 
+def bits_of(maps: Sequence[Map], encodings: Sequence[Encoding]) -> list[int]:
+    """Each channel's depth in its file: 8, 16, or 32 for floats."""
+    return [each.bits for (*_, count), each in zip(maps or PLAIN, encodings_of(maps, encodings)) for _ in range(count)]
+
+
 def split_maps(image: Tensor, maps: Sequence[Map]) -> list[Tensor]:
     """(..., C, H, W) cut into its maps, with normals brought to unit length."""
     parts = image.split([count for _, _, count in maps], -3)

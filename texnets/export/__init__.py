@@ -15,6 +15,7 @@ from texnets.export.tiles import tile_files, to_tiles
 from texnets.files.atomic import ensure_writable, remove, together, write_bytes
 from texnets.files.gamuts import NAMES
 from texnets.files.protection import check_free, check_not_an_input
+from texnets.generators import Generator, Quilt
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Artifact
 from texnets.sampling.map_files import report_clipping
@@ -41,6 +42,17 @@ FORMATS = {
 }
 
 
+def why_not(network: Generator, kind: str) -> str | None:
+    """The reason why a generator has no export of this kind, if it has none."""
+    if network.one_piece:
+        return "draw grows its picture tile by tile, not in one pass, so it cannot be exported."
+    if network.takes_content and "inputs" not in FORMATS[kind].options:
+        return f"this generator restyles pictures and draws no plane, so it has no {kind}. Use onnx."
+    if network.exports_its_hash and not isinstance(network, Quilt) and kind in ("html", "shader", "tiles"):
+        return f"a generator with scattered pieces has no {kind} export. Train one with --model endless."
+    return None
+
+
 def _write_folder(folder: Path, content: dict[str, bytes], earlier: list[Path]) -> None:
     """Afterwards the folder holds all of the earlier export, or all of this one and nothing of that."""
     check_free((folder / name for name in content), earlier)
@@ -65,15 +77,13 @@ def export(
 ) -> float | None:
     """Write the export, unless running it shows another picture than PyTorch's. Returns the difference, if it ran."""
     chosen = FORMATS[kind]
-    if artifact.metadata.architecture == "draw":
-        raise TexnetsError("draw grows its picture tile by tile, not in one pass, so it cannot be exported.")
+    if reason := why_not(artifact.network, kind):
+        raise TexnetsError(reason)
     for option, value in (("seed", seed), ("size", size)):
         if value is not None and option not in chosen.options:
             raise TexnetsError(f"the {kind} export has no fixed {option}. Leave out --{option}.")
     if inputs is not None and "inputs" not in chosen.options:
         raise TexnetsError("--inputs is for onnx and pt2. Leave it out.")
-    if artifact.network.takes_content and "inputs" not in chosen.options:
-        raise TexnetsError(f"this generator restyles pictures and draws no plane, so it has no {kind}. Use onnx.")
     if chosen.is_folder and path.is_file():
         raise TexnetsError(f"{path} is a file, and the {kind} export is a folder. Give --out a folder's name.")
     if not chosen.is_folder and path.is_dir():

@@ -3,8 +3,7 @@
 import logging
 
 from texnets.analysis import Corrections, analyse
-from texnets.data.materials import PLAIN, encodings_of
-from texnets.errors import TexnetsError
+from texnets.data.materials import bits_of
 from texnets.export.job import Job
 from texnets.generators.quilt import Quilt
 from texnets.quilting.plan import make_plan, material_facts, unusable_cells
@@ -15,23 +14,16 @@ log = logging.getLogger(__name__)
 EXEMPLARS_ACROSS, SMALLEST, LARGEST = 2, 256, 2048  # the sample's side, in exemplars and in px
 
 
-def quilt_of(job: Job, kind: str) -> Quilt:
+def quilt_of(job: Job) -> Quilt:
     network, metadata = job.artifact.network, job.artifact.metadata
     if isinstance(network, Quilt):
         return network
-    if network.exports_its_hash:
-        raise TexnetsError(f"a generator with scattered pieces has no {kind} export. Train one with --model endless.")
     side = min(max(EXEMPLARS_ACROSS * max(metadata.provenance.get("exemplar_size", [0])), SMALLEST), LARGEST)
     size = better_tile(network, (side, side))
     job.report(0, "drawing a sample to quilt")
     sample = TextureGenerator(job.artifact, "cpu").sample_tensor(size, job.seed, tile=True)
     log.info("Quilting a sample of %dx%d px.", *size)
-    maps = metadata.maps or PLAIN
-    bits = [
-        min(each.bits, 16)
-        for (*_, count), each in zip(maps, encodings_of(maps, metadata.encodings))
-        for _ in range(count)
-    ]
+    bits = [min(each, 16) for each in bits_of(metadata.maps, metadata.encodings)]
     analysis = analyse(sample, Corrections(trim=False, flatten=False, straighten=False, shear=False, reweave=False))
     facts = material_facts(sample, metadata.maps) | {"mirror": False}
     quilt = Quilt(make_plan(analysis, None, None, bits=bits, hard=bool(metadata.palette), **facts))

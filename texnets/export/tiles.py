@@ -166,7 +166,7 @@ def tile_files(folder: Path) -> list[Path]:
 def to_tiles(job: Job) -> Exported:
     if job.size and not SIDES[0] <= min(job.size) <= max(job.size) <= SIDES[1]:
         raise TexnetsError(f"a tile's sides must be {SIDES[0]} to {SIDES[1]} px. Change --size.")
-    network, metadata = quilt_of(job, "tiles"), job.artifact.metadata
+    network, metadata = quilt_of(job), job.artifact.metadata
     if network.layout.choices == 1:
         raise TexnetsError("all of this generator's tiles would be alike. Train it with --generator.choices 2 or more.")
     spans = plan_tile(network, job.size)

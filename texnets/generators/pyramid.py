@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import pydantic
 import torch
@@ -14,8 +14,16 @@ from texnets.generators.levels import Levels, is_one_cell, levels
 from texnets.generators.patches import Patches, Sigmas
 from texnets.generators.registry import register_generator
 from texnets.generators.waves import LatticeGenerator, Lattices, WaveCount
-from texnets.plane import Field, Plane, Window, noises, stack_planes
+from texnets.plane import Field, Plane, Window
 from texnets.settings.schema import Width, Widths
+
+
+class Coarse(NamedTuple):
+    """What the pyramid draws before the detail network, with what training needs to judge it."""
+
+    image: Tensor
+    patches: Tensor | None  # the part of `image` that the broad patches added
+    noise: Tensor  # the cells of the coarsest noise that lie under `image`
 
 
 @register_generator("pyramid")
@@ -77,8 +85,8 @@ class Pyramid(LatticeGenerator):
             return super().inputs(plane, window)
         return self.coded_inputs(plane, window, self.texture_shares(plane), self.codes)
 
-    def _coarse(self, inputs: Sequence[Tensor], cut: int = 0) -> Tensor:
-        """The pyramid's own picture, less `cut` px of its border."""
+    def _coarse(self, inputs: Sequence[Tensor], cut: int = 0) -> tuple[Tensor, Tensor | None]:
+        """The pyramid's own picture less `cut` px of its border, and the part of it that any patches added."""
 
         def trimmed(maps: Sequence[Tensor]) -> list[Tensor]:
             return [trim(each, cut // at.stride) for each, at in zip(maps, self.pyramid.levels)]
@@ -87,36 +95,31 @@ class Pyramid(LatticeGenerator):
         code, waves = (rest[0], rest[1:]) if self.is_coded else (None, rest)
         code = code if code is None or is_one_cell(code) else trimmed([code])[0]
         if not self.patches:
-            return self.palette.paint(self.pyramid(trimmed(entering), trimmed(waves), code))
+            return self.palette.paint(self.pyramid(trimmed(entering), trimmed(waves), code)), None
         fields = self.patches(*trimmed([inputs[len(self.fields) - 1]]))
         blocks = self.pyramid(trimmed(entering), trimmed(waves), code, self.patch_entry(fields))
-        return self.palette.paint(blocks) + self.patches.picture(fields)
+        patches = self.patches.picture(fields)
+        return self.palette.paint(blocks) + patches, patches
 
     def forward(self, *inputs: Tensor) -> Tensor:
         if not self.detail:
-            return self._coarse(inputs)
-        coarse = trim(self._coarse(inputs), self.border - fine.MARGIN)
+            return self._coarse(inputs)[0]
+        coarse = trim(self._coarse(inputs)[0], self.border - fine.MARGIN)
         return self.detail(coarse, inputs[len(self.coarse_fields) :][: len(self.detail.fields)], self.palette)
 
-    def draw_coarse(self, planes: Sequence[Plane], window: Window) -> Tensor:
+    def draw_coarse(self, planes: Sequence[Plane], window: Window) -> Coarse:
         """`draw` without the detail network, and so `enlargement` times smaller."""
         left, top = (at // self.enlargement for at in window.past_grid(self.stride))
-        image = self._coarse(self.batch(planes, window), self.border)[..., top:, left:]
-        return image[..., : -(-window.height // self.enlargement), : -(-window.width // self.enlargement)]
-
-    def draw_patches(self, planes: Sequence[Plane], window: Window) -> Tensor:
-        """What the patches add to `draw_coarse`, for a window whose corner is aligned."""
-        stacked, (width, height) = stack_planes(planes, self.device), (window.width, window.height)
-        assert self.patches and stacked
-        aligned = replace(window, width=width + -width % self.stride, height=height + -height % self.stride)
-        field = replace(self.patches.field, stride=self.stride)
-        picture = self.patches.picture(
-            self.patches(*noises(stacked, aligned, [field], self.device, len(self.fields) - 1))
-        )
-        return picture[..., : height // self.enlargement, : width // self.enlargement]
+        width, height = (-(-side // self.enlargement) for side in (window.width, window.height))
+        inputs, part = self.batch(planes, window), (..., slice(top, top + height), slice(left, left + width))
+        image, patches = self._coarse(inputs, self.border)
+        noise = trim(inputs[0], self.fields[0].margin)[
+            ..., : window.height // self.stride, : window.width // self.stride
+        ]
+        return Coarse(image[part], None if patches is None else patches[part], noise)
 
     def sketch(self, plane: Plane, window: Window) -> Tensor:
-        return self.draw_coarse([plane], window)[0]
+        return self.draw_coarse([plane], window).image[0]
 
     def describe(self) -> dict[str, str]:
         return super().describe() | (

@@ -101,6 +101,7 @@ class GramLoss(nn.Module):
             for key, target in self.statistics(index, exemplar[layer].detach()).items():
                 target = target if paired else target.mean(0, keepdim=True)
                 self.register_buffer(f"target_{index}_{key}", target, persistent=False)
+        self.takes_likeness = paired and hasattr(self, "target_0_gram")  # It has each crop's own Gram matrices.
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         return {"gram": gram(maps)}
@@ -175,6 +176,20 @@ def _projection(maps: Tensor, count: int) -> tuple[Tensor, Tensor]:
     return weight, -weight @ rows.mean(0)
 
 
+def _shifted_grams(cells: Tensor, shifts: Sequence[tuple[int, int]]) -> Tensor:
+    """(B, shifts, C, C): `gram` of (B, H, W, C) cells with those (x, y) before them, or 0 where that leaves the map.
+
+    In a padded and flattened map every shift is a slice, so one product serves them all.
+    """
+    (height, width), reach = cells.shape[1:3], max(map(max, shifts))
+    pitch = width + reach
+    rows = F.pad(cells, (0, 0, 0, reach, 0, reach + 1)).flatten(1, 2)
+    moved = torch.cat([rows.narrow(1, y * pitch + x, height * pitch) for x, y in shifts], 2)
+    sums = (moved.mT @ rows[:, : height * pitch]).unflatten(1, (len(shifts), -1))
+    counts = tuple(max(height - y, 1) * max(width - x, 1) for x, y in shifts)
+    return sums / constant(counts, torch.float32, cells.device)[:, None, None]
+
+
 @register_loss("shifted_gram")
 class ShiftedGramLoss(GramLoss):
     """Co-occurrence of features `offsets` cells apart in x and in y (equations 4.12 to 4.14).
@@ -200,7 +215,8 @@ class ShiftedGramLoss(GramLoss):
         layer_weights: Weights | None = None,
     ) -> None:
         exemplar = {layer: exemplar[layer] for layer in tapped(exemplar, taps)} if taps else exemplar
-        self.offsets = offsets
+        self.offsets, self.shifts = offsets, [shift for d in offsets for shift in ((d, 0), (0, d))]
+        self.sizes = [maps.shape[2:] for maps in exemplar.values()]
         self.projections = [_projection(maps, components) for maps in exemplar.values() if components]
         super().__init__(exemplar, normalisation=normalisation, root=root, paired=paired, layer_weights=layer_weights)
 
@@ -208,15 +224,24 @@ class ShiftedGramLoss(GramLoss):
         if self.projections:
             weight, bias = (each.to(maps.device) for each in self.projections[index])
             with full_precision(maps.device):
-                maps = F.linear(maps.permute(0, 2, 3, 1).float(), weight, bias).permute(0, 3, 1, 2)
+                return {"all": _shifted_grams(F.linear(maps.permute(0, 2, 3, 1).float(), weight, bias), self.shifts)}
         height, width = maps.shape[-2:]
         across = {f"x{d}": gram(maps[..., d:], maps[..., :-d]) for d in self.offsets if d < width}
         return across | {f"y{d}": gram(maps[..., d:, :], maps[..., :-d, :]) for d in self.offsets if d < height}
 
-    def distance(self, statistic: Tensor, target: Tensor) -> Tensor:
-        return (statistic - target).square().sum((1, 2)) if self.projections else super().distance(statistic, target)
+    def _projected_distance(self, index: int, maps: Tensor) -> Tensor:
+        (height, width), (rows, columns) = maps.shape[2:], self.sizes[index]
+        fits = [x < min(width, columns) and y < min(height, rows) for x, y in self.shifts]
+        if self.normalisation == "paper":
+            weights = [fit * ((height - y) * (width - x)) ** 2 / 2 for fit, (x, y) in zip(fits, self.shifts)]
+        else:
+            weights = [fit / max(sum(fits), 1) for fit in fits]
+        squares = F.mse_loss(*torch.broadcast_tensors(*self.pairs(index, maps)["all"]), reduction="none")
+        return (squares.sum((2, 3)) * constant(tuple(weights), torch.float32, maps.device)).sum(1)
 
     def distances(self, index: int, maps: Tensor) -> list[Tensor]:
+        if self.projections:
+            return [self._projected_distance(index, maps)]
         if self.normalisation != "paper":
             return super().distances(index, maps)
         height, width = maps.shape[-2:]

@@ -11,7 +11,6 @@ from texnets.errors import TexnetsError, unknown
 from texnets.features import FeatureNetwork
 from texnets.features.network import Maps
 from texnets.losses.adversarial import AdversarialLoss
-from texnets.losses.gram import GramLoss
 from texnets.losses.registry import ADVERSARIAL as ADVERSARIAL
 from texnets.losses.registry import LOSSES as LOSSES
 from texnets.plugins import CURE
@@ -134,7 +133,8 @@ class TextureLoss(nn.Module):
             if hasattr(loss, "seed"):
                 loss.seed = seed  # type: ignore[assignment]
             reads = LOSSES[name].reads
-            beside = {"content": [content], "noise": [noise]}.get(reads, [likeness] if type(loss) is GramLoss else [])
+            weighted = [likeness] if getattr(loss, "takes_likeness", False) else []
+            beside = {"content": [content], "noise": [noise]}.get(reads, weighted)
             value = loss(seen[reads], *beside)
             if value.ndim:
                 raise TexnetsError(f"the {name} loss gave a tensor of shape {tuple(value.shape)}. Return its mean.")

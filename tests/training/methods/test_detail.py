@@ -48,7 +48,7 @@ def test_the_picture_lies_on_the_coarse_one_and_a_slope_stays_smooth(enlargement
     network, window = Pyramid(enlargement=enlargement, widths=(8, 8)), Window(32, -64, 128, 128)
     network.detail.levels.last.weight.zero_()
     coarse, shrunk = (
-        network.draw_coarse([Plane(0)], window),
+        network.draw_coarse([Plane(0)], window).image,
         F.avg_pool2d(network.draw([Plane(0)], window), enlargement),
     )
     assert (shrunk - coarse).std() < 0.3 * coarse.std((2, 3)).mean()

@@ -15,7 +15,7 @@ CELL = 4  # px, of the tests' pyramid
 def drawn(sigmas, colour, side):
     network = Pyramid(patches=[sigmas], widths=(8, 8))
     network.patches.colours.copy_(torch.tensor(colour)[:, None])
-    return network.draw_patches([Plane(0)], Window(0, 0, side, side))[0]
+    return network.draw_coarse([Plane(0)], Window(0, 0, side, side)).patches[0]
 
 
 def grain(side):
@@ -34,9 +34,10 @@ def test_patches_are_found_with_their_colour_and_breadths_and_grain_has_none():
 def test_windows_agree_tiles_repeat_and_training_sees_the_patches_that_are_drawn(enlargement):
     network = Pyramid(enlargement=enlargement, patches=[(2.0, 3.0)], widths=(8, 8), detail=(8, 8))
     planes, window = [Plane(0, period=(64, 128))], Window(-64, 0, 128, 96)
-    plain = network.draw_coarse(planes, window)
+    plain = network.draw_coarse(planes, window).image
     network.patches.colours.fill_(0.2)
-    assert torch.allclose(network.draw_coarse(planes, window) - plain, network.draw_patches(planes, window), atol=1e-5)
+    drawn = network.draw_coarse(planes, window)
+    assert torch.allclose(drawn.image - plain, drawn.patches, atol=1e-5)
     whole, part = network.draw(planes, window), network.draw(planes, Window(-13, 7, 50, 31))
     assert torch.allclose(whole[..., 7:38, 51:101], part, atol=1e-5)
     assert torch.allclose(whole[..., :64], whole[..., 64:], atol=1e-5)

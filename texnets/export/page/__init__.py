@@ -9,7 +9,6 @@ import torch
 
 from texnets import plane
 from texnets.data.surface import Surface
-from texnets.errors import TexnetsError
 from texnets.export.job import TOLERANCE, Exported, Job, block_side
 from texnets.export.maps import map_pictures
 from texnets.export.page import network as any_network
@@ -86,8 +85,6 @@ def to_html(job: Job) -> Exported:
     job.report(0.05, "packing")
     if isinstance(network, Quilt):
         data, written, scripts = quilt.describe(network), "", quilt.SCRIPTS
-    elif network.exports_its_hash:
-        raise TexnetsError("a generator with scattered pieces has no html export. Train one with --model endless.")
     else:
         (data, written), scripts = any_network.describe(network), any_network.SCRIPTS
     model = (

@@ -33,7 +33,7 @@ def shader_files(folder: Path) -> list[Path]:
 
 
 def to_shader(job: Job) -> Exported:
-    network, metadata = quilt_of(job, "shader"), job.artifact.metadata
+    network, metadata = quilt_of(job), job.artifact.metadata
     table, pictures = make_table(network), map_pictures(metadata)
     photograph = as_shown(network.photograph.picture(), metadata)
     maps = {each.identifier: find_probe(each.of(photograph)) if each.is_colour else None for each in pictures}

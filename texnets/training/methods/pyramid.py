@@ -143,15 +143,12 @@ class PyramidMethod(FeedForward):
         (planes, window), side = super().random_planes(random), self.crop * self.generator.enlargement
         return planes, replace(window, width=side, height=side)
 
-    def draw(self, planes: list[Plane], window: Window) -> Tensor:
-        with self.runtime.autocast():
-            return self.generator.draw_coarse(planes, window).float()
-
     def _draw_batch(self, planes: list[Plane], window: Window, reference: Reference) -> Batch:
-        batch = super()._draw_batch(planes, window, reference)
-        if not self.judge:
+        with self.runtime.autocast():
+            image, patches, noise = self.generator.draw_coarse(planes, window)
+        batch = replace(self.judged(image.float(), reference), noise=noise if noise.numel() else None)
+        if not self.judge or patches is None:
             return batch
-        patches = self.generator.draw_patches(planes, window)
         terms = {"broad": self.broad * self.judge(batch.image, patches)}
         return replace(batch, terms=terms, likeness=self.judge.likeness(patches))
 
