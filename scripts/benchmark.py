@@ -1,10 +1,8 @@
 """Speed and memory, as ratios within one run. Run it on an otherwise idle machine.
 
-    python scripts/benchmark.py [SECTION...] [--exemplars PHOTO...]
+    python scripts/benchmark.py [SECTION...]
 
-The sections are step, operations, busy, sampling, large and startup. Two more run only when named:
-compiling, and convergence, which trains `ulyanov` for --minutes on each exemplar.
-`sampling` needs VGG-19.
+The sections are step, operations, busy and startup. `compiling` runs only when named.
 """
 
 import argparse
@@ -24,14 +22,10 @@ import pytorch_lightning as pl
 import torch
 from benchmark_devices import busy, operations
 from torch._dynamo.utils import counters
-from torch.utils.flop_counter import FlopCounterMode
 
 import texnets
 from texnets.cli.allocator import keep_freed_memory
-from texnets.data.exemplars import read_exemplar
-from texnets.metrics import DISTS
 from texnets.runtime import Runtime
-from texnets.settings.schema import WORKING_SIZE
 from texnets.training.callbacks import Observer
 from texnets.training.module import GeneratorModule
 
@@ -82,26 +76,6 @@ def step(folder: Path, arguments: argparse.Namespace) -> None:
         print(f"{model} step outside the networks: {1 - inside / fast:.1%}")
 
 
-def sampling(folder: Path, arguments: argparse.Namespace) -> None:
-    endless, ulyanov = (train(folder, model=model, steps=2) for model in ("endless", "ulyanov"))
-    ours, theirs = (seconds(lambda each=each: each.sample(1024)) for each in (endless, ulyanov))
-    print(f"1024 px: endless {ours:.3f} s, ulyanov {theirs:.3f} s: {theirs / ours:.2f}x")
-    picture = texnets.optimize(EXAMPLE, features="vgg19", steps=arguments.evaluations, progress=False)
-    full = picture.info["seconds"] * 200 / picture.info["steps"]
-    print(f"optimize, 200 steps at 256 px: {full:.0f} s; endless is {16 * full / ours:.0f}x faster a pixel")
-    with FlopCounterMode(display=False) as counter:
-        endless.sample(1024)
-    matrix = torch.rand(2048, 2048, device=endless.network.device)
-    quickest = min(seconds(lambda: matrix @ matrix, 1) for _ in range(10))  # A slow spell must not flatter us.
-    rate, peak = counter.get_total_flops() / ours, 2 * 2048**3 / quickest
-    print(f"arithmetic: {rate / 1e9:.0f} GFLOP/s, fp32 matrix multiply {peak / 1e9:.0f}: {rate / peak:.0%}")
-
-
-def large(folder: Path, arguments: argparse.Namespace) -> None:
-    train(folder, model="endless", steps=2)
-    subprocess.run([sys.executable, Path(__file__).with_name("measure_writing.py"), folder], check=True)
-
-
 SAMPLE = """
 import sys, time, torch
 began = time.perf_counter()
@@ -137,35 +111,10 @@ def compiling(folder: Path, arguments: argparse.Namespace) -> None:
     print(f"graphs: {graphs[1]} after one step, {graphs[-1]} after all; breaks: {len(counters['graph_break'])}")
 
 
-def convergence(folder: Path, arguments: argparse.Namespace) -> None:
-    for exemplar in arguments.exemplars:
-        image = read_exemplar(exemplar, WORKING_SIZE)
-        metric, size = DISTS(image), (image.shape[2], image.shape[1])
-
-        def score(model: str, minutes: float) -> float:
-            generator = train(folder, exemplar, model=model, minutes=minutes, exemplar_size=WORKING_SIZE)  # noqa: B023
-            samples = [generator.sample_tensor(size, seed, origin=(10**9, -(10**9))) for seed in range(4)]  # noqa: B023
-            return float(metric(torch.stack(samples)))  # noqa: B023
-
-        print(f"{Path(exemplar).stem}: ulyanov {(goal := score('ulyanov', arguments.minutes)):.4f}", flush=True)
-        for share in (40, 10, 5):
-            print(
-                f"  endless in 1/{share} of the time: {(reached := score('endless', arguments.minutes / share)):.4f}",
-                flush=True,
-            )
-            if reached <= goal:
-                break
-
-
 def main() -> None:
-    sections = {
-        each.__name__: each for each in (step, operations, busy, sampling, large, startup, compiling, convergence)
-    }
+    sections = {each.__name__: each for each in (step, operations, busy, startup, compiling)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=list(sections)[:-2])
-    parser.add_argument("--exemplars", nargs="+", default=[EXAMPLE])
-    parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--evaluations", type=int, default=200, help="of optimize; its time is scaled to 200")
+    parser.add_argument("sections", nargs="*", default=list(sections)[:-1])
     parser.add_argument("--models", nargs="+", help="whose operations to count; default: all")
     parser.add_argument("--seconds", type=float, default=20, help="of each run of busy")
     parser.add_argument("--rounds", type=int, default=1, help="of busy; it reports their median")

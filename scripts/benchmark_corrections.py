@@ -181,4 +181,4 @@ def relief(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (surveyed, untuned, relief), steps=0)
+    run_sections(__doc__, (surveyed, untuned, relief))

@@ -1,4 +1,4 @@
-"""The figures in docs/figures.md for motifs, relief, tiles, guides and training, as Markdown tables.
+"""The figures in docs/figures.md for motifs, relief, tiles and guides, as Markdown tables.
 
     python scripts/benchmark_layout.py DATA --runs FOLDER [SECTION...]
 
@@ -7,17 +7,15 @@ FOLDER keeps each run and each row, and gets a sheet of pictures for each. Run `
 
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 import torch
 from benchmark import seconds
-from figures import FAR_ORIGIN, PUBLISHED_SIDE, Row, Study, run_sections, table
+from figures import Row, Study, run_sections, table
 from PIL import Image
 from scipy import ndimage
 
 import texnets
-from texnets import metrics
 from texnets.data.labels import mixtures
 from texnets.files.reading import read_image
 from texnets.generators.guided import Guided
@@ -27,20 +25,6 @@ LARGE = 2048  # px
 OFF_THE_GROUND, SAME_AREA, ONE_COLOUR = 40, 0.08, 15  # of 255; a share of the median; a spread, of 255
 SLOPE_RUN = 16  # px
 GRID_BINS = 16
-UNTUNED = (
-    "irregular/pebbles",
-    "irregular/peppers",
-    "irregular/cracked-earth",
-    "regular/slate-roof",
-    "stochastic/gravel",
-)
-BRIEF = 160  # steps: about half a minute on one core
-
-
-def set_up(study: Study, name: str, exemplar: Any, **settings: Any) -> texnets.TextureGenerator:
-    return texnets.train(
-        exemplar, out=study.runs / name, model="endless", steps=0, resume=True, progress=False, **settings
-    )
 
 
 def whole_discs(picture: Image.Image) -> float:
@@ -76,7 +60,7 @@ def dots(study: Study) -> None:
     }
 
     def measure(name: str) -> Row:
-        generator = set_up(study, name, exemplars[name])
+        generator = study.generator(name, exemplars[name])
         return {"whole discs": fmean(whole_discs(generator.sample(LARGE, seed)) for seed in range(3))}
 
     table("Exemplar", {name: study.row(name, lambda name=name: measure(name)) for name in exemplars})
@@ -96,7 +80,7 @@ def relief(study: Study) -> None:
     """The grid's figure is the steepest over the mean of the mean slopes at each place in a cell. Tuned on Rock020."""
 
     def measure(folder: Path) -> Row:
-        generator = set_up(study, folder.name, folder)
+        generator = study.generator(folder.name, folder)
         roles = [role for _, role, count in generator.info["maps"] for _ in range(count)]
         held, channel = generator.network.photograph, roles.index("height")
         source = held.decode(held.planes[None].float())[0, channel]
@@ -122,7 +106,7 @@ def relief(study: Study) -> None:
 
 def tiles(study: Study) -> None:
     def measure(path: Path) -> Row:
-        generator = set_up(study, path.stem, path)
+        generator = study.generator(path.stem, path)
         tile = generator.sample_tensor(LARGE // 4, scale=1 / 4, tile=True)
         study.sheet(f"{path.stem}-tile", [tile.repeat(1, 2, 2)])
         return {f"stretch at {LARGE} px": tile_stretch(generator.network, View((LARGE, LARGE), wraps=(True, True)))}
@@ -137,12 +121,12 @@ def _labelled(study: Study) -> dict[str, texnets.TextureGenerator]:
     """The defaults were tuned on the three with painted labels."""
     folders = sorted(each for each in study.data.glob("guided/*") if each.is_dir())
     painted = {
-        each.name: set_up(study, f"guided-{each.name}", each / "exemplar.jpg", labels=each / "labels.jpg")
+        each.name: study.generator(f"guided-{each.name}", each / "exemplar.jpg", labels=each / "labels.jpg")
         for each in folders
     }
     found = ("rusty-metal", "cliff")
     return painted | {
-        name: set_up(study, f"auto-{name}", study.data / f"real/{name}.jpg", labels="auto") for name in found
+        name: study.generator(f"auto-{name}", study.data / f"real/{name}.jpg", labels="auto") for name in found
     }
 
 
@@ -168,24 +152,6 @@ def guided(study: Study) -> None:
     table("Exemplar", rows)
 
 
-def training(study: Study) -> None:
-    """What training the default model gains, on exemplars that it was not tuned on, at their own size."""
-
-    def measure(path: Path, steps: int) -> Row:
-        exemplar, generator = read_image(path), study.generator(f"{path.stem}-{steps}", path, steps)
-        sample = generator.sample_tensor(PUBLISHED_SIDE, origin=FAR_ORIGIN)
-        study.sheet(f"{path.stem}-{steps}", [exemplar, sample])
-        return {
-            "DISTS": float(metrics.CornerDISTS(exemplar).score(sample)),
-            "patch error": float(metrics.PatchError(exemplar).score(sample)),
-        }
-
-    paths = [study.data / f"exemplars/{name}.png" for name in UNTUNED]
-    for steps in (0, BRIEF, study.steps):
-        rows = {p.stem: study.row(f"{p.stem}-{steps}", lambda p=p, steps=steps: measure(p, steps)) for p in paths}
-        table(f"{steps} steps", rows, fmean)
-
-
 def speed(study: Study) -> None:
     rows, guide = {}, study.data / "guided/guide.jpg"
     for name, generator in _labelled(study).items():
@@ -197,4 +163,4 @@ def speed(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (dots, relief, tiles, guided, training, speed), steps=650)
+    run_sections(__doc__, (dots, relief, tiles, guided, speed))

@@ -2,7 +2,7 @@
 
     python scripts/figures.py DATA --runs FOLDER [SECTION...]
 
-DATA holds the folders real/, published/, exemplars/ and materials/ that the page describes. FOLDER keeps each
+DATA holds the folders real/, materials/ that the page describes. FOLDER keeps each
 generator and each row, so a second call goes on where the first stopped, and gets a sheet of pictures for each row.
 It needs G'MIC, and VGG-16 and VGG-19 for the metrics. Run `speed` on an otherwise idle machine.
 """
@@ -14,11 +14,9 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from statistics import fmean, median
+from typing import Any
 
-import paper_figures
 from benchmark import seconds
 from PIL import Image
 from torch import Tensor
@@ -32,7 +30,6 @@ from texnets.generators import Plane, Window
 from texnets.metrics.far_view import FAR_SIDE, scaled
 from texnets.pictures import resize, side_by_side, to_picture
 
-PUBLISHED_SIDE = 512  # px of the published results
 ACROSS = 6  # exemplars in the far view of a material
 CLOSE_SIDE = 768  # px of a material's close view
 FAR_ORIGIN = (10**9, -(10**9))
@@ -43,18 +40,11 @@ Row = dict[str, float]
 class Study:
     data: Path
     runs: Path
-    steps: int
 
-    def generator(self, name: str, exemplar: Path | Image.Image, steps: int = 0) -> texnets.TextureGenerator:
-        """`endless`, against ResNet-18. A longer run goes on from the set-up."""
-        out = self.runs / name
-        if (out / "generator.safetensors").exists() and (ready := texnets.load(out)).info["provenance"][
-            "steps"
-        ] == steps:
-            return ready
-        return texnets.train(
-            exemplar, model="endless", out=out, resume=True, steps=steps, features="resnet18", progress=False
-        )
+    def generator(self, name: str, exemplar: Any, **settings: Any) -> texnets.TextureGenerator:
+        """`endless` after set-up alone, unless the settings say otherwise. A finished run is only loaded."""
+        usual = {"model": "endless", "steps": 0, "progress": False, "logger": False}
+        return texnets.train(exemplar, out=self.runs / name, resume=True, **usual | settings)
 
     def row(self, name: str, measure: Callable[[], Row]) -> Row:
         record = self.runs / f"{name}.json"
@@ -77,66 +67,6 @@ def table(title: str, rows: dict[str, Row], summary: Callable[[Iterable[float]],
     print(f"\n| {title} |", " | ".join(columns), "|\n" + "|---" * (len(columns) + 1) + "|")
     for name, row in rows.items():
         print(f"| {name} |", " | ".join(_shown(row[key]) for key in columns), "|", flush=True)
-
-
-def published(study: Study) -> None:
-    """Far DISTS and patch error at 512 px, beside G'MIC and the published results."""
-
-    @cache
-    def judges(folder: Path) -> dict[str, metrics.CornerDISTS | metrics.PatchError]:
-        exemplar = read_image(folder / "exemplar.jpg")
-        return {"DISTS": metrics.CornerDISTS(exemplar), "patch error": metrics.PatchError(exemplar)}
-
-    def ours(steps: int) -> Callable[[Path], Tensor]:
-        def draw(folder: Path) -> Tensor:
-            generator = study.generator(f"published/{folder.name}", folder / "exemplar.jpg", steps)
-            return generator.sample_tensor(PUBLISHED_SIDE, origin=FAR_ORIGIN)
-
-        return draw
-
-    methods: dict[str, Callable[[Path], Tensor]] = {
-        "set-up": ours(0),
-        f"{study.steps} steps": ours(study.steps),
-        "G'MIC": lambda folder: gmic.synthesise(read_image(folder / "exemplar.jpg"), PUBLISHED_SIDE)[0],
-        "Self-Tuning": lambda folder: read_image(folder / "self-tuning.jpg"),
-        "Guided Correspondence": lambda folder: read_image(folder / "guided-correspondence.png"),
-    }
-
-    def measure(folder: Path, method: str) -> Row:
-        sample = methods[method](folder)
-        study.sheet(f"published-{folder.name}-{method}", [read_image(folder / "exemplar.jpg"), sample])
-        return {name: float(judge.score(sample)) for name, judge in judges(folder).items()}
-
-    results = {
-        folder.name: {
-            method: study.row(f"published-{folder.name}-{method}", lambda: measure(folder, method))  # noqa: B023
-            for method in methods
-        }
-        for folder in sorted((study.data / "published").iterdir())
-    }
-    for metric in ("DISTS", "patch error"):
-        table(metric, {name: {key: row[key][metric] for key in row} for name, row in results.items()}, fmean)
-
-
-def exemplars(study: Study) -> None:
-    """DISTS of samples of the exemplar's own size, after set-up alone."""
-
-    def measure(path: Path) -> Row:
-        exemplar, generator = read_image(path), study.generator(f"exemplars/{path.stem}", path)
-        size = exemplar.shape[2], exemplar.shape[1]
-        # A lattice lies alike under every seed, and DISTS sees its phase, so the window moves too.
-        x, y = FAR_ORIGIN
-        samples = [generator.sample_tensor(size, seed, origin=(x + 1013 * seed, y + 677 * seed)) for seed in range(4)]
-        study.sheet(f"exemplars-{path.stem}", [exemplar, generator.sample_tensor(PUBLISHED_SIDE)])
-        copying = float(metrics.Copying(exemplar).score(samples[0]))
-        return {"DISTS": fmean(map(float, map(metrics.DISTS(exemplar).score, samples))), "copying": copying}
-
-    paths = sorted((study.data / "exemplars").glob("*/*.png"))
-    table("Exemplar", {each.stem: study.row(f"exemplars-{each.stem}", lambda: measure(each)) for each in paths}, median)  # noqa: B023
-
-
-def baseline(study: Study) -> None:
-    paper_figures.baseline(paper_figures.Bench(study.data, study.runs, study.runs))
 
 
 def far_view(generator: texnets.TextureGenerator, side: int) -> Tensor:
@@ -207,20 +137,19 @@ def writing(study: Study) -> None:
     )
 
 
-def run_sections(description: str | None, sections: Sequence[Callable[[Study], None]], steps: int) -> None:
+def run_sections(description: str | None, sections: Sequence[Callable[[Study], None]]) -> None:
     """A benchmark's command line."""
     named = {each.__name__: each for each in sections}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path)
     parser.add_argument("sections", nargs="*", default=list(named))
     parser.add_argument("--runs", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=steps, help=f"of each training run (default {steps})")
     arguments = parser.parse_intermixed_args()
     keep_freed_memory()
     arguments.runs.mkdir(parents=True, exist_ok=True)
     for name in arguments.sections:
-        named[name](Study(arguments.data, arguments.runs, arguments.steps))
+        named[name](Study(arguments.data, arguments.runs))
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (published, exemplars, baseline, materials, speed, writing), steps=160)
+    run_sections(__doc__, (materials, speed, writing))

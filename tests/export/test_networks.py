@@ -1,6 +1,8 @@
 """Every export of a trained network, from a seed."""
 
 import re
+import shlex
+import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,6 +11,7 @@ import onnx
 import pytest
 import torch
 from consumers import canvas_of, material_metadata, needs_browser, open_page
+from consumers import run as run_program
 from tiny import FIXTURES, NETWORKS, ROOT
 from torch import nn
 
@@ -19,7 +22,7 @@ from texnets.export.job import block_side
 from texnets.export.tracing import traced
 from texnets.generators import PSGAN, SGAN, Generator, Johnson, Multiclass, Plane, Pyramid, Ulyanov, Window
 from texnets.plane import Field
-from texnets.sampling.generator_file import Artifact, Metadata
+from texnets.sampling.generator_file import Artifact, Metadata, read_artifact
 
 LATTICE = ((((1 / 32, 0.001), (0.002, 1 / 40)), ((1, 0), (0, 1), (1, 1))),)
 TWO = {"textures": ("a", "b"), "lattices": (*LATTICE, ((), ()))}
@@ -61,14 +64,45 @@ def test_onnx_keeps_phases_exact_far_from_the_origin(tmp_path, monkeypatch):
     assert export(artifact_of(MAKERS["psgan"]()), "onnx", tmp_path / "x.onnx", inputs="period,texture") < 1
 
 
-def test_the_manuals_code_draws_a_network_with_a_lattice():
+@pytest.mark.parametrize("run", ["johnson", "multiclass", "sgan-waves"])
+def test_a_stored_generator_is_traced_from_its_seed(run, monkeypatch):
+    monkeypatch.setattr(Generator, "chunk", 64)
+    artifact = read_artifact(FIXTURES / "format-3" / run)
+    block = OneBlock(artifact, [])
+    drawn = traced(block, block.examples())(*map(torch.tensor, (7, -128, 64)))
+    assert torch.allclose(drawn, block.finish(artifact.network.draw([Plane(7)], Window(-128, 64, 64, 64))), atol=1e-4)
+
+
+def snippets_in(language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs/exports.md").read_text("utf-8"), re.S)
+
+
+def test_the_manuals_commands_and_code_run_on_a_network_with_a_lattice(cli, monkeypatch):
+    """Small networks stand in for the generators that the page names."""
     artifact = artifact_of(Pyramid(lattices=LATTICE, widths=(8,)))
     artifact.network.pyramid.wave_entries[0].weight.mul_(8)
-    for name, inputs in {"wall.onnx": None, "wall.pt2": None, "tiling.onnx": "period", "plain.onnx": "noise"}.items():
-        assert export(artifact, name.partition(".")[2], Path(name), inputs=inputs) < 1
+    others = {
+        "checkpoints": artifact_of(Pyramid(9, widths=(4,)), material_metadata()),
+        "pretrained:multiclass": artifact_of(Pyramid(textures=("grass", "gravel", "wood"), widths=(4,))),
+    }
+    for module in ("generator_file", "texture_generator"):
+        stand_in = lambda name: others.get(re.split("[/-]", name)[0], artifact)  # noqa: E731
+        monkeypatch.setattr(f"texnets.sampling.{module}.read_artifact", stand_in)
+    monkeypatch.setattr("texnets.export.quilted.SMALLEST", 64)
+    monkeypatch.setattr("texnets.quilting.plan.MOST_CHOICES", 2)
+    monkeypatch.setattr("texnets.export.page.browser.find_browser", lambda: None)  # Other tests open the page.
+    for line in "".join(snippets_in("sh")).splitlines():
+        words = shlex.split(line, comments=True)[1:]
+        code, written, error = cli(*words, *(["--size=32"] if {"sample", "tiles", "glb"} & {*words} else []))
+        assert code == 0 and all(Path(each).exists() for each in written.splitlines()) and written, error
+    if shutil.which("glslangValidator"):
+        (glsl,), (hlsl,) = snippets_in("glsl"), snippets_in("hlsl")
+        Path("x.frag").write_text(glsl.replace("// endless.glsl goes here.", Path("wall/endless.glsl").read_text()))
+        Path("x.hlsl").write_text(hlsl)
+        run_program("glslangValidator", "x.frag")
+        run_program("glslangValidator", "-D", "-V", "-S", "frag", "-e", "main", "--amb", "x.hlsl")
     seeded, tiling, plain = snippets = [{}, {}, {}]
-    code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/exports.md").read_text("utf-8"), re.S)
-    for text, names in zip(code, snippets, strict=True):
+    for text, names in zip(snippets_in("python"), snippets, strict=True):
         exec(text, names)
     generator = texnets.TextureGenerator(artifact)
     assert (seeded["image"] - generator.sample_tensor((640, 480), 7, origin=(-300, 10**9))).abs().max() < 1 / 255
