@@ -41,6 +41,6 @@ def client(studio):
 @pytest.fixture
 def drop(client):
     def upload(files):
-        return client.post("/api/sources", data={"files": [(io.BytesIO(data), name) for name, data in files.items()]})
+        return client.post("/api/files", data={"files": [(io.BytesIO(data), name) for name, data in files.items()]})
 
     return upload

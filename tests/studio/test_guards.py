@@ -59,7 +59,7 @@ def test_every_route_refuses_other_hosts_and_origins(client, headers):
 
 def test_its_own_page_is_answered_and_cannot_be_framed(client):
     own = {"Host": "127.0.0.1:8639", "Origin": "http://127.0.0.1:8639", "Sec-Fetch-Site": "same-origin"}
-    assert client.post("/api/stop", headers=own).status_code == 200
+    assert client.post("/api/jobs/x/stop", headers=own).status_code == 200
     assert client.get("/", headers={"Host": "other.invalid"}).status_code == 403
     with client.get("/", headers={"Sec-Fetch-Site": "cross-site"}) as followed_link:
         policy = followed_link.headers["Content-Security-Policy"]
@@ -74,7 +74,7 @@ def test_the_page_names_no_other_host_and_sets_no_markup():
 
 
 def test_an_upload_over_the_stated_limit_is_refused(studio, client, drop, photo, monkeypatch):
-    assert client.get("/api/library").json["upload_limit"]["bytes"] == 2**30
+    assert client.post("/api/state", json={}).json["library"]["upload_limit"]["bytes"] == 2**30
     monkeypatch.setattr("texnets.studio.guards.UPLOAD_LIMIT", 1000)
     answer = drop({"a.png": photo.read_bytes()})
     assert answer.status_code == 413 and "1 GiB" in answer.json["error"]
@@ -99,9 +99,9 @@ def test_an_uploads_name_holds_no_path_and_suits_any_system(name, kept):
 
 def test_an_upload_lands_in_the_folder_and_replaces_nothing(studio, drop, photos):
     first, second = ((photos / name).read_bytes() for name in ("a.png", "b.png"))
-    names = [drop({"../wall.png": content}).json["source"] for content in (first, second, first)]
+    names = [drop({"../wall.png": content}).json["sources"][0] for content in (first, second, first)]
     assert names == ["wall.png", "wall-2.png", "wall.png"]
-    assert drop({"Rock_1K_Color.png": first, "Rock_1K_Roughness.png": second}).json["source"] == "Rock_1K"
+    assert drop({"Rock_1K_Color.png": first, "Rock_1K_Roughness.png": second}).json["sources"] == ["Rock_1K"]
     assert {path.name for path in studio.folder.photographs.iterdir()} == {"wall.png", "wall-2.png", "Rock_1K"}
     assert (studio.folder.photographs / "wall.png").read_bytes() == first
 
@@ -119,15 +119,15 @@ def test_no_name_and_no_link_leads_out_of_the_folder(studio, client, photo, trai
             client.get("/api/painting", query_string={"name": name}),
             client.post("/api/seamless", json={"source": name}),
             client.post("/api/set-up", json={"source": name}),
-            client.post("/api/set-up", json={"source": "example:brick", "mask": name}),
+            client.post("/api/photograph", json={"name": "example:brick", "changes": {"mask": name}}),
         ]
-        assert all(answer.json["error"].startswith("unknown") for answer in answers), name
+        assert all(answer.json["error"].startswith("Unknown") for answer in answers), name
     for name in (str(trained("endless")), "link", ".."):
-        assert client.get("/api/run", query_string={"name": name}).json["error"].startswith("unknown run")
+        assert client.post("/api/look", json={"run": name}).json["error"].startswith("Unknown run")
     assert client.get("/api/files/../outside.png").status_code in (400, 404)
     for settings in ({"out": "x"}, {"content": str(outside)}, {"corrections": {"overwrite": True}}):
-        assert client.post("/api/set-up", json={"source": "example:brick", **settings}).status_code == 400
-    assert studio.job is None
+        assert client.post("/api/photograph", json={"name": "example:brick", "changes": settings}).status_code == 400
+    assert not studio.jobs.all
 
 
 def test_a_folder_whose_parts_are_links_is_refused(tmp_path):
@@ -138,9 +138,9 @@ def test_a_folder_whose_parts_are_links_is_refused(tmp_path):
 
 def test_a_run_from_elsewhere_is_shown_but_its_photograph_is_not_read(studio, client, trained):
     shutil.copytree(trained("endless"), studio.folder.runs / "visitor")
-    assert client.get("/api/run?name=visitor").json["set_up"] is None
+    assert client.post("/api/state", json={"run": "visitor"}).json["run"]["set_up"] is None
     assert client.post("/api/look", json={"run": "visitor", "size": "32"}).mimetype == "image/jpeg"
-    assert "lacks the photograph" in client.post("/api/train", json={"run": "visitor", "minutes": 1}).json["error"]
+    assert "not in the studio" in client.post("/api/train", json={"run": "visitor"}).json["error"]
 
 
 @pytest.mark.parametrize("query", ["", "?token=", "?token=wrong", "?token=%C3%A9"])

@@ -18,13 +18,15 @@ from texnets.progress import progress_bar
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.studio.commands import command
 from texnets.studio.guards import TOKEN_FILE
-from texnets.studio.studio import Studio
+from texnets.studio.notes import for_the_page
+from texnets.studio.studio import STATE_FILE, Studio
 
 
 def finished(studio, answer):
     assert answer.status_code == 200, answer.json
-    studio.job.wait()
-    return studio.job.status()
+    job = next(job for job in studio.jobs.all if job.id == answer.json["id"])
+    assert job.ended.wait(300)
+    return job.status()
 
 
 def until(condition):
@@ -34,16 +36,25 @@ def until(condition):
         time.sleep(0.02)
 
 
-def words_of(client, path, choices):
-    return shlex.split(client.post(f"/api/{path}/command", json=choices).json["command"])[1:]
+def edit(client, path, name, **changes):
+    answer = client.post(f"/api/{path}", json={"name": name, "changes": changes})
+    assert answer.status_code == 200, answer.json
 
 
-def files_of(client, choices):
-    offer = client.post("/api/download", json=choices).json
-    with client.get(offer["url"]) as answer:
+def state_of(client, **opened):
+    return client.post("/api/state", json=opened).json
+
+
+def words_of(action):
+    return shlex.split(action["command"])[1:]
+
+
+def files_of(studio, client, run):
+    status = finished(studio, client.post("/api/download", json={"run": run}))
+    with client.get("/api/files/{folder}/{name}".format(**status["result"])) as answer:
         assert answer.headers["Content-Disposition"].startswith("attachment")
-        if not offer["name"].endswith(".zip"):
-            return {offer["name"]: answer.data}
+        if not status["result"]["name"].endswith(".zip"):
+            return {status["result"]["name"]: answer.data}
         with zipfile.ZipFile(io.BytesIO(answer.data)) as archive:
             return {name: archive.read(name) for name in archive.namelist()}
 
@@ -59,26 +70,24 @@ def run(studio, trained):
 def test_a_bad_file_gets_the_command_lines_message_and_is_not_kept(studio, drop, cli, name, content):
     Path(name).write_bytes(content)
     answer = drop({name: content})
-    assert answer.status_code == 400 and cli("train", name)[2] == f"texnets: {answer.json['error']}\n"
+    assert answer.status_code == 400 and for_the_page(cli("train", name)[2][9:-1]) == answer.json["error"]
     assert {path.name for path in studio.folder.root.rglob("*") if path.is_file()} == {TOKEN_FILE}
 
 
-@pytest.mark.parametrize("mistake", [{"seed": "-1"}, {"size": "big"}, {"origin": "1"}, {"texture": "moss"}])
-def test_a_bad_sample_gets_the_command_lines_message(studio, client, cli, run, mistake):
-    ((key, value),) = mistake.items()
-    expected = cli("sample", studio.folder.runs / run, f"--{key}={value}")[2].removeprefix("texnets: ").strip()
+@pytest.mark.parametrize(("key", "value"), [("seed", "-1"), ("size", "big")])
+def test_a_bad_sample_is_kept_and_gets_a_message(client, run, key, value):
+    edit(client, "view", run, **{key: value})
+    shown = state_of(client, run=run)["run"]
+    assert shown["view"][key] == value and f"{key} '{value}'" in shown["download"]["problem"]
     for path in ("look", "download"):
-        error = client.post(f"/api/{path}", json={"run": run, "size": "32"} | mistake).json["error"]
-        assert error == expected or (key == "seed" and "seed '-1'" in error)
+        assert client.post(f"/api/{path}", json={"run": run}).json["error"] == shown["download"]["problem"]
 
 
-def test_a_failed_set_up_says_why_and_leaves_no_run(studio, client, cli):
-    choices = {"source": "example:brick", "corners": "0,0,9,0,9,9,0,9"}
-    status = finished(studio, client.post("/api/set-up", json=choices))
-    assert (
-        status["phase"] == "failed" and cli(*words_of(client, "set-up", choices))[2] == f"texnets: {status['error']}\n"
-    )
-    assert client.post("/api/corrections", json=choices).json["error"] == status["error"]
+def test_a_failed_set_up_says_why_and_leaves_no_run(studio, client):
+    edit(client, "photograph", "example:brick", corners="0,0,9,0,9,9,0,9")
+    status = finished(studio, client.post("/api/set-up", json={"source": "example:brick"}))
+    assert status["phase"] == "failed" and "within the corners is 9x9 px" in status["error"]
+    assert client.get("/api/corrections?source=example:brick").json["error"] == status["error"]
     assert not list(studio.folder.runs.glob("*"))
 
 
@@ -86,9 +95,10 @@ def test_each_correction_is_said_and_can_be_switched_off(client, drop, photo):
     framed, file = Image.new("RGB", (80, 80), "white"), io.BytesIO()
     framed.paste(Image.open(photo), (8, 8))
     framed.save(file, "PNG")
-    choices = {"source": drop({"scan.png": file.getvalue()}).json["source"]}
-    trimmed = client.post("/api/corrections", json=choices).json
-    whole = client.post("/api/corrections", json=choices | {"corrections": {"trim": False}}).json
+    drop({"scan.png": file.getvalue()})
+    trimmed = client.get("/api/corrections?source=scan.png").json
+    edit(client, "photograph", "scan.png", corrections={"trim": False})
+    whole = client.get("/api/corrections?source=scan.png").json
     assert "border" in trimmed["changes"]["trim"] and "trim" not in whole["changes"]
     assert max(trimmed["size"]) <= 64 < max(whole["size"])
 
@@ -96,26 +106,29 @@ def test_each_correction_is_said_and_can_be_switched_off(client, drop, photo):
 def test_a_run_is_what_its_command_makes_and_outlasts_the_studio(studio, client, cli, drop, photo):
     mask = torch.zeros(1, 32, 32)
     mask[:, :5, :5] = 1
+    (source,) = drop({"my wall.png": photo.read_bytes()}).json["sources"]
     choices = {
-        "source": drop({"my wall.png": photo.read_bytes()}).json["source"],
         "corners": "1,2,62,0,64,63,0,64",
         "mask": client.post("/api/paintings", data=png_of(mask)).json["painting"],
         "corrections": {"flatten": True, "shear": False},
     }
-    name = finished(studio, client.post("/api/set-up", json=choices))["run"]
-    assert cli(*words_of(client, "set-up", choices), "--out", "by-hand")[0] == 0
+    edit(client, "photograph", source, **choices)
+    name = finished(studio, client.post("/api/set-up", json={"source": source}))["subject"]
+    assert cli(*shlex.split(state_of(client, run=name)["run"]["made_by"])[1:], "--out", "by-hand")[0] == 0
     assert texnets.load("by-hand").sample(48).tobytes() == studio.saved(name).sample(48).tobytes()
 
-    client.post("/api/train", json={"run": name, "minutes": 60})
-    until(lambda: studio.job.step or not studio.job.is_running)
+    edit(client, "view", name, minutes="60")
+    job = studio.train(name)
+    until(lambda: "step 1" in job.doing or not job.is_active)
     assert studio.latest(name) is not studio.saved(name)
-    studio.finish()
-    with Studio.opened(shutil.move(studio.folder.root, studio.folder.root.with_name("moved"))) as restarted:
-        assert restarted.saved(name).info["provenance"]["steps"] == studio.job.step > 0
-        remembered = restarted.set_up_of(name)
-        assert choices.items() <= remembered.model_dump().items()
-        # Only an untrained run makes way for another try.
-        assert restarted.set_up(remembered.model_copy(update={"replacing": name})).folder.name == f"{name}-2"
+    studio.jobs.finish()
+    moved = shutil.move(studio.folder.root, studio.folder.root.with_name("moved"))
+    (moved / STATE_FILE).unlink()  # as in a folder of an earlier release
+    (moved / "photographs" / source).rename(moved / "photographs/renamed.png")
+    with Studio.opened(moved) as restarted:
+        assert restarted.saved(name).info["provenance"]["steps"] > 0 and restarted.origin(name).source == "renamed.png"
+        assert choices.items() <= restarted.set_up_of("renamed.png").model_dump().items()
+        assert restarted.set_up("renamed.png", beside=name).subject != name  # Only an untrained run makes way.
 
 
 def test_set_up_reports_its_progress_and_can_be_stopped(studio, client, monkeypatch):
@@ -129,9 +142,9 @@ def test_set_up_reports_its_progress_and_can_be_stopped(studio, client, monkeypa
 
     monkeypatch.setattr("texnets.training.methods.endless.Endless.create", slow_set_up)
     monkeypatch.setattr("texnets.training.exemplars.Exemplars.summary", lambda _: "")
-    client.post("/api/set-up", json={"source": "example:brick"})
-    until(lambda: client.get("/api/job").json["fraction"] == 0.5)
-    answer = client.post("/api/stop")
+    answer = client.post("/api/set-up", json={"source": "example:brick"})
+    until(lambda: state_of(client)["jobs"][0]["fraction"] == 0.5)
+    client.post(f"/api/jobs/{answer.json['id']}/stop")
     stopped.set()
     assert finished(studio, answer)["phase"] == "stopped" and not list(studio.folder.runs.glob("*"))
 
@@ -139,43 +152,65 @@ def test_set_up_reports_its_progress_and_can_be_stopped(studio, client, monkeypa
 @pytest.mark.parametrize(
     "choices",
     [
-        {"origin": "-5,7"},
-        {"wraps": "x", "suffix": ".tga"},
+        {"camera": {"x": -5, "y": 7}},
+        {"mode": "tiled", "wraps": "x", "suffix": ".tga"},
         {"format": "glb"},
         {"format": "shader"},
     ],
 )
-def test_a_download_is_what_its_command_writes(client, cli, run, tmp_path, monkeypatch, choices):
-    choices = {"run": run, "size": "64x48", "seed": "3"} | choices
+def test_a_download_is_what_its_command_writes(studio, client, cli, run, tmp_path, monkeypatch, choices):
+    edit(client, "view", run, size="64x48", seed="3", **choices)
     (tmp_path / "by-hand").mkdir()
     monkeypatch.chdir(tmp_path / "by-hand")
-    assert cli(*words_of(client, "download", choices))[0] == 0
+    assert cli(*words_of(state_of(client, run=run)["run"]["download"]))[0] == 0
     written = {path.name: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
-    assert written and files_of(client, choices) == written
+    assert written and files_of(studio, client, run) == written
+
+
+def test_a_traced_export_is_made_in_a_process_of_its_own(studio, client, run, monkeypatch):
+    monkeypatch.setenv("PATH", "")  # With no browser to be found, the page is not opened.
+    edit(client, "view", run, format="html")
+    assert files_of(studio, client, run)["it_s_a_run.html"].startswith(b"<!doctype html>")
+    assert studio.jobs.all[0].fraction > 0
 
 
 def test_the_generators_own_file_can_be_downloaded(studio, client, run):
+    edit(client, "view", run, format="generator")
     stored = (studio.folder.runs / run / "generator.safetensors").read_bytes()
-    assert files_of(client, {"run": run, "size": "1", "format": "generator"}) == {"a.safetensors": stored}
+    assert files_of(studio, client, run) == {"it_s_a_run.safetensors": stored}
 
 
 def test_a_material_shows_each_map_and_downloads_them_all(studio, client, monkeypatch):
-    material = TextureGenerator(matched())
-    monkeypatch.setattr(studio, "saved", lambda run: material)
-    choices, expected = {"run": "pretrained:sgan-moss", "size": "40x24"}, material.sample_tensor((40, 24)).numpy() * 255
+    material, run = TextureGenerator(matched()), "pretrained:sgan-moss"
+    monkeypatch.setattr("texnets.studio.runs._loaded", lambda *_: material)
+    expected = material.sample_tensor((40, 24)).numpy() * 255
 
     def shown(show):
-        return np.array(Image.open(io.BytesIO(client.post("/api/look", json=choices | {"show": show}).data)), int)
+        edit(client, "view", run, size="40x24", show=show, pack="orm")
+        return np.array(Image.open(io.BytesIO(client.post("/api/look", json={"run": run}).data)), int)
 
     colour, normal, finish, _ = np.split(shown("lit"), 4)
     assert np.abs(colour - np.array(material.sample((40, 24)))).max() <= 1
     assert np.abs(normal[..., 1] - (255 - expected[5])).max() <= 1  # DirectX's green is turned over.
     assert np.abs(finish[..., 1] - (255 - expected[7])).max() <= 1  # Gloss becomes roughness.
     assert np.abs(shown(3)[..., 0] - expected[8]).mean() < 3
-    assert "no map 9" in client.post("/api/look", json=choices | {"show": 9}).json["error"]
-    assert "too large" in client.post("/api/look", json=choices | {"size": "20000"}).json["error"]
-    files = files_of(client, choices | {"pack": "orm"})
+    assert (shown(9) == shown(0)).all()
+    assert "too large" in client.post("/api/look", json={"run": run, "size": "20000"}).json["error"]
+    files = files_of(studio, client, run)
     assert len(files) == len(MAPS) and any(name.endswith("_ORM.png") for name in files)
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("it is too large. Lower --size.", 'It is too large. Lower "Size".'),
+        ("Corrected it: cut a border (--trim false). --as-is turns off all of that.", "Corrected it: cut a border."),
+        ("Its 5 planks will lie in any order; --splice false keeps their own.", "Its 5 planks will lie in any order."),
+        ("a--b.png is empty.", "a--b.png is empty."),
+    ],
+)
+def test_a_message_names_the_pages_controls_and_no_flag(message, shown):
+    assert for_the_page(message) == shown
 
 
 def test_a_command_keeps_users_text_as_text():

@@ -12,7 +12,7 @@ from texnets.analysis.descriptors import descriptors_of, with_pattern_stressed
 from texnets.analysis.findings import Analysis, Corrections, Findings
 from texnets.analysis.joints import find_courses
 from texnets.analysis.lattice import find_lattice
-from texnets.analysis.lighting import blurred_corners, evenly_lit, flatten, smooth_light, without_light
+from texnets.analysis.lighting import HARSH, blurred_corners, evenly_lit, flatten, smooth_light, without_light
 from texnets.analysis.periods import best_shift, exact_repeat, sheared
 from texnets.analysis.splicing import needs_splice, spliced
 from texnets.analysis.straightening import straighten
@@ -22,7 +22,6 @@ from texnets.data.wrapping import wraps
 
 __all__ = ["Analysis", "Corrections", "Findings", "analyse"]
 
-HARSH = 0.25  # spread of the light, from which it has changed the contrast and the gloss too
 MOST_LEFT_OUT = 0.5  # of the exemplar; if more looks spoilt, that is how the texture is
 LEAST_BLURRED = 128  # px; in a smaller picture, chance makes one corner look less sharp than another
 LEAST_REPEATS = 2  # in one alone, a piece finds no other place that is in step with its own

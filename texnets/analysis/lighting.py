@@ -10,6 +10,7 @@ SLOW_CELLS, SLOW_BLUR = 64, 10  # the side of the map of slow light, and its blu
 UNEVEN = 0.05  # spread of the light, over its mean, under which it is left
 CLEAR_TREND, PATCH_BLUR = 1.5, 4  # light varies this much more than the patches do that are wider than so many cells
 LOG_FLOOR = 0.02  # added to the brightness before its logarithm
+HARSH = 0.25  # spread of the light, from which it has changed the contrast and the gloss too
 CELLS = 96  # along the side of the maps of light
 HARSH_BLUR = 0.06  # of the side
 DARKEST = 0.01  # added to the light, so that black is not divided by 0
@@ -107,6 +108,12 @@ def evenly_lit(image: Tensor) -> tuple[Tensor, Tensor]:
         energy = _around(_cells(part.square().mean(0, keepdim=True)), everywhere, HARSH_BLUR * side) + 1e-6
         evened = evened + part * _enlarged((typical_of(energy) / energy).sqrt().clamp(1 / MOST_GAIN, MOST_GAIN), colour)
     return torch.cat([evened.clamp(0, 1), image[3:]]), _enlarged(lost.float(), colour)[0] > 0.5
+
+
+def without_uneven_light(image: Tensor, wraps: tuple[bool, bool]) -> Tensor:
+    """The correction that suits the light of a photograph, if it needs any."""
+    light = smooth_light(image, wraps)
+    return image if light is None else evenly_lit(image)[0] if light.std() > HARSH else without_light(image, light)
 
 
 def blurred_corners(image: Tensor) -> Tensor:

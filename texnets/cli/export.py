@@ -24,6 +24,7 @@ def configure(parser: Parser) -> None:
     add("--out", required=True, metavar="PATH", help="a folder for shader and tiles, or else a file")
     add("--size", metavar="WxH", help="of one tile, for glb and tiles (default: to suit the texture)")
     add("--seed", metavar="N", help="for glb and tiles (default 0)")
+    add("--texture", metavar="NAME", help="one of the generator's textures, for glb, tiles and shader")
     add("--inputs", metavar="LIST", help="for onnx and pt2: seed (default), with period or texture too; or noise")
 
 
@@ -32,7 +33,7 @@ def run(arguments: Namespace) -> None:
     from texnets.sampling.generator_file import read_artifact
 
     path, artifact = Path(arguments.out).expanduser(), read_artifact(arguments.generator)
-    options = {key: getattr(arguments, key) for key in ("seed", "size", "inputs")}
+    options = {key: getattr(arguments, key) for key in ("seed", "size", "texture", "inputs")}
     difference = export(artifact, arguments.format, path, progress=True, **options)
     if difference is not None:
         print(f"Checked against PyTorch: it differs by at most {difference:.2f}/255.", file=sys.stderr)

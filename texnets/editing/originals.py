@@ -11,14 +11,18 @@ import torch
 from PIL import Image
 from torch import Tensor
 
+from texnets.analysis.lighting import without_uneven_light
+from texnets.data import normals
 from texnets.data.exemplars import label_of
+from texnets.data.framing import Framing
 from texnets.data.listing import is_collection, list_pictures, skipping_notes
 from texnets.data.map_names import Kind, identify, kind_of_file, looks_like_material
 from texnets.data.materials import COLOURS, Map, alpha_hides, hidden_in, read_map
+from texnets.data.wrapping import wraps
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member
 from texnets.files.encoders import Tags
-from texnets.files.encoding import CUT_OUT, Encoding, is_cut_out
+from texnets.files.encoding import CUT_OUT, OPENGL, Encoding, is_cut_out
 from texnets.files.protection import note_input
 from texnets.files.reading import ImageSource, Raster, check_is_a_source, locate
 from texnets.files.writing import image_writer, strips
@@ -37,6 +41,8 @@ class Original:
     kind: Kind
     hidden: Tensor | None = None  # where the material is transparent
     profile: bytes | None = None  # if its colours stay in the file's own ICC profile
+    framing: Framing | None = None  # if only the part within four corners is wanted
+    flatten: bool = False
 
     @property
     def role(self) -> str:
@@ -47,9 +53,18 @@ class Original:
         return label_of(self.source)
 
     def read(self) -> Raster:
-        return read_map(
-            self.source, self.kind, self.hidden, as_data=self.role not in COLOURS or self.profile is not None
-        )
+        as_data = self.role not in COLOURS or self.profile is not None
+        raster = read_map(self.source, self.kind, self.hidden, as_data=as_data)
+        if self.framing and self.framing.quadrilateral:
+            values, *alpha = map(self.framing.apply, planes_of(raster))
+            if self.role == "normal" and len(values) == 3:
+                layout = self.kind.layout or normals.convention(values) or OPENGL
+                values = normals.turned(values, self.framing.quadrilateral.angle, layout)
+            raster = replace(raster, values=values, alpha=alpha[0] if alpha else None, dpi=None, hidden=None)
+        if self.flatten and self.role == "colour":
+            even = without_uneven_light(raster.values.expand(3, -1, -1), wraps(raster.values))
+            raster = replace(raster, values=even[: len(raster.values)].contiguous())
+        return raster
 
     def in_own_profile(self) -> "Original":
         """The same file, read so that no conversion changes its numbers."""

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import torch
@@ -11,7 +11,7 @@ from torch import Tensor
 from texnets.analysis.border import find_border
 from texnets.analysis.lighting import smooth_light
 from texnets.data import normals
-from texnets.data.framing import MIN_SIDE, same_shape
+from texnets.data.framing import MIN_SIDE, Framing, same_shape
 from texnets.data.materials import COLOURS, Map
 from texnets.data.pixel_art import is_pixel_art
 from texnets.data.wrapping import wraps
@@ -29,6 +29,7 @@ from texnets.files.writing import WITHOUT_PROFILE
 from texnets.progress import progress_bar
 from texnets.sampling.generator_file import Metadata
 from texnets.sampling.map_files import OutputFile, plan_files, report_losses
+from texnets.settings.parsing import MAX_SIDE, parse_corners
 
 log = logging.getLogger(__name__)
 AXES = ("x", "y")
@@ -132,7 +133,7 @@ def _advise(overview: _Overview, bridges: dict[int, Bridge], files: list[OutputF
             message = "The pattern's repeat does not fit %s, which shows at the edges. A crop to about %d px %s fits."
             log.info(message, DIRECTIONS[axis], whole * overview.size[axis], ("wide", "high")[axis])
     if bridges and smooth_light(overview.surveys[0], (0 not in bridges, 1 not in bridges)) is not None:
-        log.info("The light is uneven, and will show as a pattern when tiled. 'train' and 'sample --tile' remove it.")
+        log.info("The light is uneven, and will show as a pattern when tiled. Add --flatten to even it out.")
     if any(file.path.suffix.lower() in LOSSY for file in files):
         log.info("JPEG changes every pixel a little; a .png keeps them exactly.")
     for file in files:
@@ -141,18 +142,39 @@ def _advise(overview: _Overview, bridges: dict[int, Bridge], files: list[OutputF
 
 @guarding_inputs()
 def seamless(
-    source: ImageSource, out: str | os.PathLike[str], axis: str | None = None, *, progress: bool = False
+    source: ImageSource,
+    out: str | os.PathLike[str],
+    axis: str | None = None,
+    *,
+    corners: str | None = None,
+    flatten: bool = False,
+    progress: bool = False,
 ) -> list[Path]:
-    """Write a picture, or a material's folder or zip, so that it tiles, and return the files written.
+    """Write a photograph or a material so that it tiles, at its own size.
 
-    Only a band along the edges changes, and at least 70% of the pixels stay as they are. `axis` "x" or "y" makes
-    it wrap that way alone. A material's maps go beside `out`, each named by its stem and the map's own name.
+    Only a band along the edges changes, and at least 70% of the pixels stay as they are.
+
+    Args:
+        source: A picture, or a material's folder or zip.
+        out: The file to write. A material's maps go beside it, each named by its stem and the map's own name.
+        axis: "x" or "y" makes it wrap that way alone.
+        corners: "X,Y,X,Y,X,Y,X,Y": first crop to these four corners, and remove the perspective.
+        flatten: First even out uneven light, which would show as a grid when the picture is tiled.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The files that were written.
+
+    Example:
+        >>> texnets.seamless("wall.jpg", "tile.png", flatten=True)
     """
     if axis not in (None, *AXES):
         raise unknown("axis", axis, AXES)
     originals, path = find_originals(source), Path(out).expanduser()
     if path.suffix.lower() not in (*WITHOUT_PROFILE, ".exr"):
         originals = [each.in_own_profile() for each in originals]
+    framing = Framing.of(originals[0].read(), MAX_SIDE, parse_corners(corners), originals[0].label) if corners else None
+    originals = [replace(each, framing=framing, flatten=flatten) for each in originals]
     first = originals[0].read()
     overview = _Overview(first.size, first.values.mean(0, keepdim=True))
     for original in originals:

@@ -36,9 +36,9 @@ FORMATS = {
     "onnx": Format(to_onnx, options=("inputs",)),
     "pt2": Format(to_pt2, options=("inputs",)),
     "html": Format(to_html),
-    "shader": Format(to_shader, is_folder=True, earlier_files=shader_files),
-    "tiles": Format(to_tiles, is_folder=True, options=("seed", "size"), earlier_files=tile_files),
-    "glb": Format(to_glb, options=("seed", "size")),
+    "shader": Format(to_shader, is_folder=True, options=("texture",), earlier_files=shader_files),
+    "tiles": Format(to_tiles, is_folder=True, options=("seed", "size", "texture"), earlier_files=tile_files),
+    "glb": Format(to_glb, options=("seed", "size", "texture")),
 }
 
 
@@ -72,6 +72,7 @@ def export(
     *,
     seed: int | str | None = None,
     size: Size | None = None,
+    texture: str | None = None,
     inputs: str | None = None,
     progress: bool = False,
 ) -> float | None:
@@ -79,9 +80,11 @@ def export(
     chosen = FORMATS[kind]
     if reason := why_not(artifact.network, kind):
         raise TexnetsError(reason)
-    for option, value in (("seed", seed), ("size", size)):
+    for option, value in (("seed", seed), ("size", size), ("texture", texture)):
         if value is not None and option not in chosen.options:
             raise TexnetsError(f"the {kind} export has no fixed {option}. Leave out --{option}.")
+    if texture is not None and not artifact.network.textures:
+        raise TexnetsError("this generator knows one texture. Leave out --texture.")
     if inputs is not None and "inputs" not in chosen.options:
         raise TexnetsError("--inputs is for onnx and pt2. Leave it out.")
     if chosen.is_folder and path.is_file():
@@ -91,6 +94,7 @@ def export(
     options = (
         parse_seed(seed or 0),
         None if size is None else parse_size(size),
+        texture,
         tuple(inputs.split(",") if inputs else ()),
     )
     check_not_an_input(path)

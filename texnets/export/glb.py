@@ -138,7 +138,8 @@ def to_glb(job: Job) -> Exported:
     if max(size) > LARGEST:
         raise TexnetsError(f"a glb's tile is limited to {LARGEST} px a side. Give a smaller --size.")
     job.report(0, "drawing the tile")
-    tile, surface = TextureGenerator(job.artifact).sample_tensor(size, job.seed, tile=True), Surface.of(metadata)
+    tile = TextureGenerator(job.artifact).sample_tensor(size, job.seed, tile=True, texture=job.texture)
+    surface = Surface.of(metadata)
     if surface.unused:
         log.warning(
             "The glTF material has no place for %s; `texnets sample --tile` writes every map.",

@@ -16,6 +16,7 @@ class Job:
     report: Report
     seed: int = 0
     size: tuple[int, int] | None = None  # of a tile; None leaves it to the exporter
+    texture: str | None = None  # of a generator that has several, for the exports that hold one picture
     inputs: tuple[str, ...] = ()  # of a graph: "noise", or what it takes beside a seed and a window
 
 

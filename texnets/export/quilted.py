@@ -21,7 +21,7 @@ def quilt_of(job: Job) -> Quilt:
     side = min(max(EXEMPLARS_ACROSS * max(metadata.provenance.get("exemplar_size", [0])), SMALLEST), LARGEST)
     size = better_tile(network, (side, side))
     job.report(0, "drawing a sample to quilt")
-    sample = TextureGenerator(job.artifact, "cpu").sample_tensor(size, job.seed, tile=True)
+    sample = TextureGenerator(job.artifact, "cpu").sample_tensor(size, job.seed, tile=True, texture=job.texture)
     log.info("Quilting a sample of %dx%d px.", *size)
     bits = [min(each, 16) for each in bits_of(metadata.maps, metadata.encodings)]
     analysis = analyse(sample, Corrections(trim=False, flatten=False, straighten=False, shear=False, reweave=False))

@@ -236,7 +236,8 @@ class ShiftedGramLoss(GramLoss):
             weights = [fit * ((height - y) * (width - x)) ** 2 / 2 for fit, (x, y) in zip(fits, self.shifts)]
         else:
             weights = [fit / max(sum(fits), 1) for fit in fits]
-        squares = F.mse_loss(*torch.broadcast_tensors(*self.pairs(index, maps)["all"]), reduction="none")
+        statistics, targets = torch.broadcast_tensors(*self.pairs(index, maps)["all"])
+        squares = F.mse_loss(statistics, targets, reduction="none")
         return (squares.sum((2, 3)) * constant(tuple(weights), torch.float32, maps.device)).sum(1)
 
     def distances(self, index: int, maps: Tensor) -> list[Tensor]:

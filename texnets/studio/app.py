@@ -3,34 +3,28 @@
 import json
 import mimetypes
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from flask import Blueprint, Flask, Response, current_app, request, send_file, url_for
+from flask import Blueprint, Flask, Response, current_app, request, send_file
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-import texnets
-from texnets.data.exemplars import name_of
 from texnets.errors import TexnetsError, explaining_memory
 from texnets.export.page.browser import web_source
 from texnets.files.reading import locate
-from texnets.generators import GENERATORS
-from texnets.sampling.map_files import file_name
 from texnets.settings.schema import validate
 from texnets.studio import previews
-from texnets.studio.choices import Choices, Download, Look, Seamless, SetUp, Training
-from texnets.studio.commands import command
-from texnets.studio.downloads import bundled, download_command, make_download
-from texnets.studio.guards import TOO_LARGE, UPLOAD_LIMIT, guard, token_of
+from texnets.studio.choices import Choices, Edit, Look, Opened, given
+from texnets.studio.guards import guard, token_of
 from texnets.studio.jobs import MEMORY_CURE
-from texnets.studio.notes import noting
+from texnets.studio.notes import for_the_page, noting
+from texnets.studio.page_state import Json, page_state
 from texnets.studio.studio import Studio
-from texnets.training.models import defaults_of, method_of
+from texnets.studio.views import sample_options
 from texnets.training.run_folder import RunFolder
 
 api = Blueprint("api", __name__, url_prefix="/api")
 Asked = TypeVar("Asked", bound=Choices)
-Json = dict[str, Any]
 THUMBNAIL_LIFE = 3600  # seconds
 
 
@@ -42,7 +36,7 @@ def create_app(studio: Studio, first_token: str = "") -> Flask:
     app.register_blueprint(api)
     app.add_url_rule("/", "page", lambda: app.send_static_file("index.html"))
     for mistake in (TexnetsError, OSError):
-        app.register_error_handler(mistake, lambda error: ({"error": str(error)}, 400))
+        app.register_error_handler(mistake, lambda error: ({"error": for_the_page(str(error)) or str(error)}, 400))
     app.register_error_handler(HTTPException, lambda error: ({"error": error.description}, error.code))
     return app
 
@@ -58,39 +52,45 @@ def _asked(kind: type[Asked]) -> Asked:
 
 
 def _image(picture: previews.Encoded, notes: list[str] | None = None) -> Response:
-    return Response(picture.content, mimetype=picture.mimetype, headers={"Texnets-Notes": json.dumps(notes or [])})
+    headers = {"Texnets-Notes": json.dumps(list(filter(None, map(for_the_page, notes or []))))}
+    return Response(picture.content, mimetype=picture.mimetype, headers=headers)
 
 
-def _offer(path: Path) -> Json:
-    return {
-        "url": url_for("api.file", folder=path.parent.name, name=path.name, token=current_app.config["TOKEN"]),
-        "name": path.name,
-    }
+@api.post("/state")
+def state() -> Json:
+    return page_state(_studio(), _asked(Opened))
 
 
-@api.get("/library")
-def library() -> Json:
-    folder = _studio().folder
-    methods = {name: method_of(name) for name in ("endless", "pyramid", *GENERATORS)}
-    return {
-        "folder": str(folder.root),
-        "upload_limit": {"bytes": UPLOAD_LIMIT, "message": TOO_LARGE},
-        "minutes": float(defaults_of("pyramid")["minutes"]),
-        "sources": list(folder.sources()),
-        "runs": list(folder.generators()),
-        "saved": {name: RunFolder(path).generator.stat().st_mtime for name, path in folder.own_runs().items()},
-        "models": {
-            name: {"corrections": method.corrections, "needs_training": method.starts_from_noise}
-            for name, method in methods.items()
-        },
-    }
+@api.get("/opened")
+def last_opened() -> Json:
+    return _studio().store.state.opened.model_dump()
 
 
-@api.post("/sources")
-def add_source() -> Json:
+@api.post("/opened")
+def remember_opened() -> Json:
+    _studio().store.change(opened=_asked(Opened))
+    return {}
+
+
+@api.post("/photograph")
+def edit_photograph() -> Json:
+    edit = _asked(Edit)
+    _studio().edit_photograph(edit.name, edit.changes)
+    return {}
+
+
+@api.post("/view")
+def edit_view() -> Json:
+    edit = _asked(Edit)
+    _studio().edit_view(edit.name, edit.changes)
+    return {}
+
+
+@api.post("/files")
+def add_files() -> Json:
     uploads = [(file.filename or "", file.stream) for file in request.files.getlist("files")]
     with explaining_memory(MEMORY_CURE):
-        return {"source": _studio().folder.add_source(uploads, previews.read_colour)}
+        return _studio().folder.add(uploads, previews.read_colour, as_one="as_one" in request.form)._asdict()
 
 
 @api.get("/photograph")
@@ -118,50 +118,40 @@ def painting() -> Response:
     return Response(Path(_studio().folder.painting(request.args["name"])).read_bytes(), mimetype="image/png")
 
 
-@api.post("/corrections")
+@api.get("/corrections")
 def corrections() -> Json:
+    studio, name = _studio(), request.args["source"]
     with noting() as notes, explaining_memory(MEMORY_CURE):
-        return previews.corrected(_studio().new_order(_asked(SetUp))) | {"notes": notes}
+        order = studio.new_order(name, studio.set_up_of(name), steps=0)
+        return previews.corrected(order) | {"notes": list(filter(None, map(for_the_page, notes)))}
 
 
 @api.post("/set-up")
 def set_up() -> Json:
-    return _studio().set_up(_asked(SetUp)).status()
-
-
-@api.post("/set-up/command")
-def set_up_command() -> Json:
-    return {"command": _studio().new_order(_asked(SetUp)).command}
+    opened = _asked(Opened)
+    return _studio().set_up(opened.source or "", opened.run).status()
 
 
 @api.post("/train")
 def train() -> Json:
-    return _studio().train(_asked(Training)).status()
+    return _studio().train(_asked(Opened).run or "").status()
 
 
-@api.post("/train/command")
-def train_command() -> Json:
-    return {"command": _studio().further_order(_asked(Training)).command}
+@api.post("/download")
+def download() -> Json:
+    return _studio().download(_asked(Opened).run or "").status()
 
 
-@api.get("/job")
-def job() -> Json:
-    latest = _studio().job
-    return latest.status() if latest else {}
+@api.post("/seamless")
+def seamless() -> Json:
+    opened = _asked(Opened)
+    return _studio().seamless(opened.source or "", opened.axis).status()
 
 
-@api.post("/stop")
-def stop() -> Json:
-    if latest := _studio().job:
-        latest.stop()
-    return job()
-
-
-@api.get("/run")
-def run() -> Json:
-    studio, name = _studio(), request.args["name"]
-    facts, choices = previews.describe(studio.latest(name)), studio.set_up_of(name)
-    return facts | {"name": name, "set_up": choices and choices.model_dump()}
+@api.post("/jobs/<id>/stop")
+def stop(id: str) -> Json:
+    _studio().jobs.stop(id)
+    return {}
 
 
 @api.get("/labels")
@@ -172,39 +162,16 @@ def labels() -> Response:
 
 @api.post("/look")
 def look() -> Response:
-    studio, choices = _studio(), _asked(Look)
-    options = choices.options(studio.folder)
+    studio, window = _studio(), _asked(Look)
+    generator, view = studio.latest(window.run), studio.view_of(window.run)
+    options = sample_options(view, generator, studio.folder) | given(window.model_dump(exclude={"run"}))
     with noting() as notes, explaining_memory(MEMORY_CURE):
-        return _image(previews.sample(studio.latest(choices.run), options, choices.show), notes)
+        return _image(previews.sample(generator, options, view.show), notes)
 
 
 @api.get("/lighting")
 def lighting() -> Json:
     return {"glsl": web_source("lighting.glsl")}
-
-
-@api.post("/download")
-def download() -> Json:
-    with noting() as notes, explaining_memory(MEMORY_CURE):
-        return _offer(make_download(_studio(), _asked(Download))) | {"notes": notes}
-
-
-@api.post("/download/command")
-def command_of_download() -> Json:
-    return {"command": download_command(_studio(), _asked(Download))}
-
-
-@api.post("/seamless")
-def seamless() -> Json:
-    folder, choices = _studio().folder, _asked(Seamless)
-    source = folder.source(choices.source)
-    name = f"{file_name(name_of(source))}-seamless"  # With no suffix, each map gets one that keeps its depth.
-    out = folder.new_download() / name
-    with noting() as notes, explaining_memory(MEMORY_CURE):
-        files = texnets.seamless(source, out, axis=choices.axis)
-        shown = previews.photograph(str(files[0]), previews.TILE_SIDE)
-    equivalent = command("seamless", source, {"axis": choices.axis, "out": name})
-    return shown | _offer(bundled(files, out)) | {"notes": notes, "command": equivalent}
 
 
 @api.get("/files/<folder>/<name>")

@@ -1,6 +1,6 @@
-"""What the page can ask for, and the Python API's arguments for it.
+"""What the user has chosen on the page, and the Python API's arguments for it.
 
-Numbers stay the text that was typed, so that a bad one gets the command line's own message. No field is a path.
+Numbers stay the text that was typed, so that a bad one is kept and gets a message. No field is a path.
 """
 
 from pathlib import PurePath
@@ -10,12 +10,14 @@ from pydantic import BaseModel, Field
 
 from texnets.settings.schema import CORRECTIONS, STRICT, TrainConfig
 from texnets.studio.folder import StudioFolder
+from texnets.training.models import method_of
 
 Axis = Literal["x", "y"]
+Text = Annotated[str, Field(max_length=300)]
 Correction = Annotated[str, Field(pattern=f"^({'|'.join(CORRECTIONS)})$")]
 
 
-def _given(options: dict[str, Any]) -> dict[str, Any]:
+def given(options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
 
 
@@ -24,103 +26,111 @@ class Choices(BaseModel):
 
 
 class SetUp(Choices):
-    """A photograph, and how to use it."""
+    """How to use a photograph. A choice that the model has no use for is kept, and does not act."""
 
-    source: str
-    model: str = "endless"
-    corners: str | None = None
-    mask: str | None = None
+    corners: Text | None = None
+    mask: Text | None = None
     corrections: dict[Correction, bool] = {}  # Those that are absent are left to the picture.
-    exemplar_size: str | None = None
+    model: Text = "endless"
+    exemplar_size: Text | None = None
     along: Axis | None = None
     kinds: bool = False
-    minutes: str | None = None  # Without any, it is only set up.
-    replacing: str | None = None  # a run to make way for this one, if it is untrained
+    minutes: Text = ""  # of a network; none stands for the usual budget
+    init: Text = "auto"  # "auto", "none", or the name of a run
+
+    def acting_corrections(self) -> tuple[str, ...]:
+        """In a strip or a map of kinds every pixel keeps its place."""
+        method = method_of(self.model)
+        return ("flatten",) if method.keeps_layouts and (self.along or self.kinds) else method.corrections
+
+    def edits(self, folder: StudioFolder) -> dict[str, Any]:
+        """The settings that say what is done to the photograph."""
+        switches = {name: self.corrections.get(name) for name in self.acting_corrections()}
+        return given({"corners": self.corners, "ignore": self.mask and folder.painting(self.mask), **switches})
 
     def settings(self, folder: StudioFolder) -> dict[str, Any]:
-        return _given(
-            {
-                "model": self.model,
-                "corners": self.corners,
-                "ignore": self.mask and folder.painting(self.mask),
-                **self.corrections,
-                "exemplar_size": self.exemplar_size,
-                "along": self.along,
-                "labels": "auto" if self.kinds else None,
-                **({"steps": 0} if self.minutes is None else {"minutes": self.minutes}),
-            }
-        )
+        """For `texnets.train`. A quilt is only set up, and a network trains at once."""
+        method = method_of(self.model)
+        settings = {"model": self.model, **self.edits(folder), "exemplar_size": self.exemplar_size}
+        if method.keeps_layouts:
+            settings |= {"along": self.along, "labels": "auto" if self.kinds else None}
+        if not method.starts_from_noise:
+            return given(settings | {"steps": 0})
+        init = None if self.init == "auto" else self.init if self.init == "none" else folder.generator(self.init)
+        return given(settings | {"init": init, "minutes": self.minutes.strip() or None})
+
+    def with_edits_of(self, other: "SetUp") -> "SetUp":
+        return self.model_copy(update=other.model_dump(include={"corners", "mask", "corrections"}))
 
     @classmethod
     def of(cls, config: TrainConfig, folder: StudioFolder) -> "SetUp | None":
-        """How a run was set up; None if it needs a file that the studio does not hold."""
-        stored = config.model_dump()
-        source = PurePath(config.exemplars[0]).name if len(config.exemplars) == 1 else None
-        mask = config.ignore and PurePath(config.ignore).name
-        needs_others = config.content or config.labels not in (None, "auto")
-        if needs_others or source not in folder.sources() or (mask and mask not in folder.known_paintings()):
+        """How a run was set up; None if that needs a file which the studio does not hold."""
+        stored, mask = config.model_dump(), config.ignore and PurePath(config.ignore).name
+        if config.content or config.labels not in (None, "auto") or (mask and not folder.has_painting(mask)):
             return None
         switches = {name: False if config.as_is and stored[name] is None else stored[name] for name in CORRECTIONS}
+        init = config.init if config.init.startswith("pretrained:") else PurePath(config.init).name
         return cls(
-            source=source,
             model=config.model,
             corners=config.corners,
             mask=mask,
-            corrections=_given(switches),
-            exemplar_size=str(config.exemplar_size),
+            corrections=given(switches),
+            exemplar_size=None
+            if config.exemplar_size == method_of(config.model).largest_exemplar
+            else str(config.exemplar_size),
             along=config.along,
             kinds=bool(config.labels),
+            init=init if init == "none" or folder.has_generator(init) else "auto",
         )
 
 
-class Training(Choices):
-    run: str
-    minutes: str  # more than it has had
+class Camera(Choices):
+    """The top left corner of the view on the plane, and the screen's px for each of the plane's."""
+
+    x: float = 0
+    y: float = 0
+    zoom: float = 1
 
 
-class Sample(Choices):
-    """A picture from a run."""
+class View(Choices):
+    """How a run is shown, trained further and downloaded."""
 
-    run: str
-    size: str
-    seed: str = "0"
-    origin: str | None = None
-    scale: int | float | None = None
-    wraps: Axis | Literal["both"] | None = None
-    guide: str | None = None
-    texture: str | None = None
-
-    def options(self, folder: StudioFolder) -> dict[str, Any]:
-        return _given(
-            {
-                "size": self.size,
-                "seed": self.seed,
-                "origin": None if self.origin == "0,0" else self.origin,
-                "scale": self.scale,
-                "tile": True if self.wraps == "both" else None,
-                "tile_axis": None if self.wraps == "both" else self.wraps,
-                "guide": self.guide and folder.painting(self.guide),
-                "texture": self.texture,
-            }
-        )
-
-
-class Look(Sample):
-    """A sample for the screen. `size` and `origin` count the pixels that are sent."""
-
-    show: Annotated[int, Field(ge=0)] | Literal["lit"] = 0  # a map by its number, or all that lighting needs
-
-
-class Download(Sample):
-    format: str = "picture"  # or "generator", or an export's
+    mode: Literal["plane", "tiled", "guided"] = "plane"
+    seed: Text = "0"
+    size: Text = "1024"
+    texture: Text | None = None
+    wraps: Axis | Literal["both"] = "both"
+    guide: Text | None = None
+    camera: Camera | None = None
+    show: Annotated[int, Field(ge=0)] | Literal["lit"] = "lit"  # a map by its number, or the material under a light
+    light: float = 135  # degrees
+    minutes: Text = "2"  # more than it has had
+    format: Text = "picture"  # or "generator", or an export's
     suffix: Literal[".png", ".jpg", ".webp", ".tga", ".tif", ".exr"] | None = None
-    normals: str | None = None
-    pack: str | None = None
-
-    def file_options(self, folder: StudioFolder) -> dict[str, Any]:
-        return self.options(folder) | _given({"normals": self.normals, "pack": self.pack})
+    normals: Literal["opengl", "directx"] | None = None
+    pack: Literal["orm", "unity"] | None = None
 
 
-class Seamless(Choices):
-    source: str
-    axis: Axis | None = None
+class Opened(Choices):
+    """What a tab shows."""
+
+    tab: Literal["photograph", "texture", "seamless"] = "texture"
+    source: Text | None = None
+    run: Text | None = None
+    axis: Axis | None = None  # along which alone the seamless photograph wraps
+
+
+class Look(Choices):
+    """The part of a run's view that the screen needs. `size` and `origin` count the pixels that are sent."""
+
+    run: Text
+    size: Text | None = None
+    origin: Text | None = None
+    scale: int | float | None = None
+
+
+class Edit(Choices):
+    """Changes to some of the choices of a photograph or a run, so that two tabs do not undo each other's."""
+
+    name: Text
+    changes: dict[str, Any]

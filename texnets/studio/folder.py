@@ -9,23 +9,30 @@ import shutil
 import tempfile
 import threading
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
-from typing import IO, TypeVar
+from typing import IO, NamedTuple, TypeVar
 
-from texnets.errors import TexnetsError, unknown
-from texnets.files.atomic import ensure_writable, replacing, together, write_bytes
-from texnets.files.reading import EXAMPLES
-from texnets.sampling.generator_file import FILE_NAME, pretrained
+from texnets.data.grouping import group_pictures
+from texnets.errors import TexnetsError
+from texnets.files.atomic import ensure_writable, replacing, write_bytes
+from texnets.files.reading import EXAMPLES, SUFFIXES
+from texnets.sampling.generator_file import FILE_NAME, pretrained, read_artifact
 
 SCRATCH = ".texnets-studio-scratch"
 KEPT_DOWNLOADS = 8
 LONGEST_STEM = 150  # bytes
 WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
+GENERATOR = ".safetensors"
 PNG_START = b"\x89PNG\r\n\x1a\n"
 
 Upload = tuple[str, IO[bytes]]  # the name that a file came with, and its content
 Found = TypeVar("Found")
+
+
+class Added(NamedTuple):
+    sources: list[str]
+    runs: list[str]
 
 
 def plain_name(name: str) -> str:
@@ -49,6 +56,17 @@ def _set_name(names: Sequence[str]) -> str:
     return "".join(words[0] for words in shared).rstrip("_ .-") or "pictures"
 
 
+def _groups(names: Sequence[str]) -> list[list[str]]:
+    """The files of each material, photograph, zip and generator. Stray files beside a material are left out."""
+    paths = list(map(PurePath, names))
+    found, _ = group_pictures(path for path in paths if path.suffix.lower() in SUFFIXES)
+    groups = [[file.name for file in group.files] for group in found]
+    groups += [[path.name] for path in paths if path.suffix.lower() in (".zip", GENERATOR)]
+    has_a_material = any(group.material for group in found)
+    rest = [[name] for name in names if not any(name in group for group in groups)]
+    return groups if has_a_material else groups + rest
+
+
 def _are_alike(first: Path, second: Path) -> bool:
     if first.is_dir() and second.is_dir():
         names = sorted(os.listdir(first))
@@ -67,11 +85,11 @@ class StudioFolder:
             if folder.is_symlink():
                 raise TexnetsError(f"{folder} is a link, and the studio keeps to its own folder. Change --folder.")
 
-    def _entries(self, folder: Path) -> dict[str, Path]:
+    def _entries(self, folder: Path, only: str | None = None) -> dict[str, Path]:
         """By name, the latest first. Hidden ones are left out, and those with a link that leads outside."""
         root, found = self.root.resolve(), []
         for path in folder.iterdir() if folder.is_dir() else ():
-            if path.name.startswith(".") or not path.name.isprintable():
+            if path.name.startswith(".") or not path.name.isprintable() or only not in (None, path.name):
                 continue
             try:
                 links = (each for each in itertools.chain([path], path.rglob("*")) if each.is_symlink())
@@ -81,58 +99,76 @@ class StudioFolder:
                 continue
         return {path.name: path for _, path in sorted(found, reverse=True)}
 
-    def sources(self) -> dict[str, str]:
-        """What `texnets train` takes for each photograph or material, by the page's name for it."""
+    def sources(self, only: str | None = None) -> dict[str, str]:
+        """What `texnets train` takes for each photograph or material, by the page's name for it.
+
+        Here and below, `only` names the one entry of the folder that needs to be checked.
+        """
         examples = [f"example:{path.stem}" for path in sorted(EXAMPLES.glob("*.png"))]
-        return {name: str(path) for name, path in self._entries(self.photographs).items()} | dict(
-            zip(examples, examples)
-        )
+        own = {name: str(path) for name, path in self._entries(self.photographs, only).items()}
+        return own | dict(zip(examples, examples))
 
-    def own_runs(self) -> dict[str, Path]:
-        return {name: path for name, path in self._entries(self.runs).items() if (path / FILE_NAME).is_file()}
+    def own_runs(self, only: str | None = None) -> dict[str, Path]:
+        return {name: path for name, path in self._entries(self.runs, only).items() if (path / FILE_NAME).is_file()}
 
-    def generators(self) -> dict[str, str]:
+    def generators(self, only: str | None = None) -> dict[str, str]:
         """What `texnets.load` takes for each run and each ready generator."""
         ready = [f"pretrained:{name}" for name in pretrained()]
-        return {name: str(path) for name, path in self.own_runs().items()} | dict(zip(ready, ready))
+        return {name: str(path) for name, path in self.own_runs(only).items()} | dict(zip(ready, ready))
 
     def source(self, name: str) -> str:
-        return _look_up("photograph", name, self.sources())
+        return _look_up("photograph", name, self.sources(name))
 
     def generator(self, name: str) -> str:
-        return _look_up("run", name, self.generators())
+        return _look_up("run", name, self.generators(name))
 
-    def known_paintings(self) -> dict[str, str]:
-        return {name: str(path) for name, path in self._entries(self.paintings).items()}
+    def has_generator(self, name: str) -> bool:
+        return name in self.generators(name)
 
     def painting(self, name: str) -> str:
-        return _look_up("painting", name, self.known_paintings())
+        return str(_look_up("painting", name, self._entries(self.paintings, name)))
 
-    def add_source(self, uploads: Sequence[Upload], check: Callable[[str], object]) -> str:
-        """Keep one file as it is, or several in a folder, unless `check` raises. The same files get the same name."""
+    def has_painting(self, name: str) -> bool:
+        return name in self._entries(self.paintings, name)
+
+    def add(self, uploads: Sequence[Upload], check: Callable[[str], object], as_one: bool = False) -> Added:
+        """Keep each photograph, material and generator among the files, unless `check` or reading raises for any.
+
+        With `as_one` they are all one exemplar, as a folder is. The same files get the same name again.
+        """
         names = [plain_name(name) for name, _ in uploads]
         if not names:
             raise TexnetsError("no file was given. Drop a photograph, a zip, or a material's maps.")
         if len({name.lower() for name in names}) < len(names):
             raise TexnetsError("two of these files have the same name. Rename one, or drop them as a zip.")
-        ensure_writable(self.photographs)
         ensure_writable(self.scratch)
-        with tempfile.TemporaryDirectory(dir=self.scratch, prefix=".") as porch:
-            arrived = Path(porch, names[0] if len(names) == 1 else _set_name(names))
-            folder = arrived.parent if len(names) == 1 else arrived
-            folder.mkdir(exist_ok=True)
-            with together():
-                for name, (_, content) in zip(names, uploads):
+        with tempfile.TemporaryDirectory(dir=self.scratch, prefix=".") as incoming:
+            contents, arrived = {name: content for name, (_, content) in zip(names, uploads)}, []
+            for number, group in enumerate([names] if as_one else _groups(names)):
+                path = Path(incoming, str(number), group[0] if len(group) == 1 else _set_name(group))
+                folder = path.parent if len(group) == 1 else path
+                folder.mkdir(parents=True)
+                for name in group:
                     with replacing(folder / name) as file:
-                        shutil.copyfileobj(content, file)
-            try:
-                check(str(arrived))
-            except TexnetsError as error:  # The user knows the file by its own name.
-                raise TexnetsError(str(error).replace(porch + os.sep, "")) from error
-            return self._keep(arrived).name
+                        shutil.copyfileobj(contents[name], file)
+                try:
+                    read_artifact(path, as_input=False) if path.suffix == GENERATOR else check(str(path))
+                except TexnetsError as error:  # The user knows the file by its own name.
+                    raise TexnetsError(str(error).replace(f"{path.parent}{os.sep}", "")) from error
+                arrived.append(path)
+            return Added(
+                [self._keep(path).name for path in arrived if path.suffix != GENERATOR],
+                [self._keep_generator(path).name for path in arrived if path.suffix == GENERATOR],
+            )
+
+    def _keep_generator(self, arrived: Path) -> Path:
+        with self._naming:
+            ensure_writable(run := self.new_run(arrived.stem))
+            return arrived.rename(run / FILE_NAME).parent
 
     def _keep(self, arrived: Path) -> Path:
         parts = (arrived.name, "") if arrived.is_dir() else (arrived.stem, arrived.suffix)
+        ensure_writable(self.photographs)
         with self._naming:
             known = self._entries(self.photographs).values()
             places = numbered(self.photographs, *parts)
@@ -149,8 +185,10 @@ class StudioFolder:
             write_bytes(path, content)
         return path.name
 
-    def new_run(self, name: str) -> Path:
-        return next(path for path in numbered(self.runs, plain_name(name)) if not os.path.lexists(path))
+    def new_run(self, name: str, taken: Collection[str] = ()) -> Path:
+        """`taken` are the names of runs that are still to be made."""
+        places = numbered(self.runs, plain_name(f"{name}.run").removesuffix(".run"))
+        return next(path for path in places if not os.path.lexists(path) and path.name not in taken)
 
     def new_download(self) -> Path:
         """An empty folder. Older ones make way, as the browser has long had their files."""
@@ -169,5 +207,5 @@ class StudioFolder:
 
 def _look_up(kind: str, name: str, known: Mapping[str, Found]) -> Found:
     if name not in known:
-        raise unknown(kind, name, known, listing="Reload the page to see what there is.")
+        raise TexnetsError(f"unknown {kind} '{name}': it is not in the studio's folder.")
     return known[name]

@@ -10,7 +10,7 @@ from flask import Flask, Response, abort, current_app, redirect, request, url_fo
 from werkzeug import Response as BaseResponse
 
 UPLOAD_LIMIT = 2**30  # bytes of one request
-TOO_LARGE = "an upload is limited to 1 GiB. Drop only the maps that you need, or use `texnets train`."
+TOO_LARGE = "an upload is limited to 1 GiB. Drop only the maps that you need."
 LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)  # any port, as a tunnel changes it
 TOKEN_FILE = ".token"
 POLICY = "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"

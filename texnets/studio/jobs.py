@@ -1,117 +1,140 @@
-"""Set-up and training, one run at a time, beside the server."""
+"""Long work beside the server. Each kind of job waits its turn in a queue, reports its progress, and can be stopped."""
 
-import copy
 import logging
+import secrets
 import signal
 import threading
-import time
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from texnets.errors import Interrupted, TexnetsError, explaining_memory, first_line
 from texnets.progress import listener
-from texnets.runtime import choose_device
 from texnets.sampling.texture_generator import TextureGenerator
-from texnets.studio.commands import command
-from texnets.studio.notes import noting
-from texnets.training.callbacks import Observer
-from texnets.training.module import GeneratorModule
-from texnets.training.train import train
+from texnets.studio.notes import for_the_page, noting
 
 log = logging.getLogger(__name__)
-SHOWN_EVERY = 2.0  # seconds
 MEMORY_CURE = "Choose a smaller size, or close other programs."
+KEPT_ENDED = 6  # jobs
+GLANCE = 0.1  # seconds between looks at whether to stop waiting
 
-Phase = Literal["setting up", "training", "finished", "stopped", "failed"]
-
-
-@dataclass(frozen=True)
-class Order:
-    """The arguments of one `texnets.train`."""
-
-    source: str
-    settings: dict[str, Any]
-    out: Path | None = None
-
-    @property
-    def command(self) -> str:
-        return command("train", self.source, self.settings | {"out": self.out})
+Kind = Literal["set-up", "training", "download", "seamless"]
+Phase = Literal["waiting", "running", "finished", "stopped", "failed"]
 
 
-def preview_device(name: str) -> str:
-    """Two threads that use Apple's GPU abort the process (pytorch#197805), so that is left to training."""
-    return "cpu" if choose_device(name).type == "mps" else name
-
-
+@dataclass(eq=False)
 class Job:
-    """One order, in a thread of its own. `live` is a recent copy of the generator, while it trains."""
+    """`work` is given the job, and returns its `result`. Two jobs with one `key` would do the same."""
 
-    def __init__(self, order: Order) -> None:
-        assert order.out
-        self.order, self.folder = order, order.out
-        self.phase: Phase = "setting up"
-        self.fraction, self.doing, self.error = 0.0, "reading the photograph", ""
-        self.step, self.seconds_left = 0, 0.0
-        self.notes: list[str] = []
-        self.live: TextureGenerator | None = None
-        self._shown_at, self._stopping = 0.0, threading.Event()
-        self._thread = threading.Thread(target=self._work, name=f"training {self.folder.name}", daemon=True)
-        self._thread.start()
+    kind: Kind
+    subject: str  # the run, or for `seamless` the photograph
+    key: str
+    work: Callable[["Job"], dict[str, Any]]
+    id: str = field(default_factory=lambda: secrets.token_hex(8))
+    phase: Phase = "waiting"
+    fraction: float = 0
+    doing: str = ""
+    error: str = ""
+    notes: list[str] = field(default_factory=list)
+    result: dict[str, Any] = field(default_factory=dict)
+    live: TextureGenerator | None = None  # a recent copy of the generator, while it trains
+    stopping: threading.Event = field(default_factory=threading.Event)
+    ended: threading.Event = field(default_factory=threading.Event)
 
     @property
-    def is_running(self) -> bool:
-        return self.phase in ("setting up", "training")
+    def is_active(self) -> bool:
+        return self.phase in ("waiting", "running")
 
     def stop(self) -> None:
-        """Training ends after its next step, and is saved. Set-up is given up."""
-        self._stopping.set()
-
-    def wait(self) -> None:
-        self._thread.join()
+        """Training ends after its next step, and is saved. Any other work is given up."""
+        self.stopping.set()
+        if self.phase == "waiting":
+            self.phase = "stopped"
 
     def status(self) -> dict[str, Any]:
-        live, facts = self.live, ("phase", "fraction", "doing", "error", "step", "seconds_left")
-        return {name: getattr(self, name) for name in facts} | {
-            "run": self.folder.name,
-            "running": self.is_running,
-            "stopping": self._stopping.is_set(),
-            "shown_step": live.info["provenance"]["steps"] if live else None,
-            "notes": [note for note in self.notes if "--resume" not in note],  # The page has a button for that.
+        facts = {
+            name: getattr(self, name) for name in ("id", "kind", "subject", "phase", "fraction", "doing", "result")
         }
+        words = {"error": for_the_page(self.error), "notes": list(filter(None, map(for_the_page, self.notes)))}
+        return facts | words | {"active": self.is_active, "stopping": self.stopping.is_set(), "live": bool(self.live)}
 
-    def _work(self) -> None:
-        listener.set(self._hear)
-        ending: Phase = "failed"
-        try:
-            with noting(self.notes), explaining_memory(MEMORY_CURE):
-                watching = Observer(self._look)
-                train(self.order.source, out=self.folder, progress=False, callbacks=watching, **self.order.settings)
-            ending = "finished"
-        except Interrupted as error:
-            ending = "stopped"
-            log.info("%s: %s", self.folder.name, error)
-        except (TexnetsError, OSError) as error:
-            self.error = str(error)
-        except Exception as error:  # The page must learn that the run is over, whatever ended it.
-            log.exception("The run %s failed.", self.folder)
-            self.error = f"{first_line(error)} The terminal has the details."
-        with suppress(OSError):
-            self.folder.rmdir()  # if nothing came of it
-        self.live, self.phase = None, ending
+    def check_not_stopped(self) -> None:
+        if self.stopping.is_set():
+            raise Interrupted("stopped.", signal.SIGINT)
 
-    def _hear(self, fraction: float, note: str) -> None:
-        if self.phase == "setting up":
-            if self._stopping.is_set():
-                raise Interrupted("stopped before it was set up.", signal.SIGINT)
+    def report(self, fraction: float, note: str) -> None:
+        if not self.live:  # Training reports for itself, and stops where it can be saved.
+            self.check_not_stopped()
             self.fraction, self.doing = fraction, note or self.doing
 
-    def _look(self, module: GeneratorModule) -> None:
-        module.stop_requested |= self._stopping.is_set()
-        if self.live is None or time.monotonic() - self._shown_at >= SHOWN_EVERY:
-            self.live = TextureGenerator(copy.deepcopy(module.artifact()), preview_device(module.config.device))
-            self._shown_at = time.monotonic()
-        self.fraction, self.step = min(module.budget.progress, 1), module.step
-        self.seconds_left = max(60 * (module.config.minutes or 0) - module.budget.seconds, 0)
-        self.phase = "training"
+    def wait_for(self, work: Callable[[], object]) -> None:
+        """Do `work` that may hang and reports nothing, such as a download. If the job is stopped, it is left behind."""
+        outcome: Future[object] = Future()
+
+        def settle() -> None:
+            try:
+                outcome.set_result(work())
+            except Exception as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=settle, daemon=True).start()
+        while not wait([outcome], GLANCE).done:
+            self.check_not_stopped()
+        outcome.result()
+
+    def run(self) -> None:
+        listener.set(self.report)
+        ending: Phase = "failed"
+        try:
+            self.check_not_stopped()
+            self.phase = "running"
+            with noting(self.notes), explaining_memory(MEMORY_CURE):
+                self.result = self.work(self)
+            ending = "finished"
+        except Interrupted:
+            ending = "stopped"
+        except (TexnetsError, OSError) as error:
+            self.error = str(error)
+        except Exception as error:  # The page must learn that the job is over, whatever ended it.
+            log.exception("The %s of %s failed.", self.kind, self.subject)
+            self.error = f"{first_line(error)} The terminal has the details."
+        self.live, self.phase = None, ending
+        self.ended.set()
+
+
+class Jobs:
+    """One queue sets up and trains, and another makes files, so that a download need not wait for training."""
+
+    def __init__(self) -> None:
+        self.all: list[Job] = []
+        self._lock, self._training, self._files = threading.Lock(), ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+
+    def add(self, job: Job) -> Job:
+        """Returns the job, or one that is already doing the same."""
+        with self._lock:
+            if twin := next((each for each in self.all if each.key == job.key and each.is_active), None):
+                return twin
+            old = [each for each in self.all if not each.is_active][:-KEPT_ENDED]
+            self.all = [*(each for each in self.all if each not in old), job]
+            (self._training if job.kind in ("set-up", "training") else self._files).submit(job.run)
+            return job
+
+    def making(self, run: str) -> Job | None:
+        """The job that is setting up or training this run, or is waiting to."""
+        kinds = "set-up", "training"
+        return next((job for job in self.all if job.is_active and job.kind in kinds and job.subject == run), None)
+
+    def stop(self, id: str) -> None:
+        """Stop a job, or forget one that has ended."""
+        with self._lock:
+            chosen = [job for job in self.all if job.id == id]
+            self.all = [job for job in self.all if job.is_active or job not in chosen]
+        for job in chosen:
+            job.stop()
+
+    def finish(self) -> None:
+        for job in self.all:
+            job.stop()
+        for queue in (self._training, self._files):
+            queue.shutdown()

@@ -1,9 +1,33 @@
-"""What the command line would print on the way, gathered for the page."""
+"""What the command line would print on the way, gathered for the page and put in its words."""
 
 import logging
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+CONTROLS = {
+    "--corners": "the corners",
+    "--exemplar-size": '"Keep up to"',
+    "--ignore MASK": '"Paint to ignore"',
+    "--minutes": '"Minutes"',
+    "--size": '"Size"',
+    "--along x": '"A strip, left to right"',
+    "--along y": '"A strip, top to bottom"',
+    "--model endless": "the model endless",
+    "--model pyramid": "the model pyramid",
+    "'minutes'": '"Minutes"',
+}
+FOR_A_TERMINAL = re.compile(r"(?<!\S)--[a-z]|`texnets |^Stretched the guide")
+
+
+def for_the_page(message: str) -> str:
+    """With the page's controls in the place of flags, and without advice that only a terminal could follow."""
+    for flag, control in CONTROLS.items():
+        message = re.sub(rf"(?<!\S){flag}", control, message)
+    message = re.sub(r" \(--[\w-]+ false\)|(;|, or) [^.;]*(?<!\S)--[a-z][^;]*?(?=\.(\s|$))", "", message)
+    kept = " ".join(each for each in re.split(r"(?<=\.)\s+", message) if not FOR_A_TERMINAL.search(each))
+    return kept[:1].upper() + kept[1:] if kept.partition(" ")[0].isalpha() else kept
 
 
 class _Listener(logging.Handler):

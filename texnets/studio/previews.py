@@ -13,16 +13,17 @@ from torch import Tensor
 
 from texnets.data.listing import is_collection, list_pictures
 from texnets.data.map_names import identify, looks_like_material
+from texnets.data.pixel_art import is_pixel_art
 from texnets.data.surface import Surface
 from texnets.errors import TexnetsError
 from texnets.export.maps import as_shown, map_pictures
 from texnets.files.archives import Member
+from texnets.files.encoding import is_cut_out
 from texnets.files.reading import read_raster
 from texnets.pictures import quantise, resize
-from texnets.sampling.generator_file import Metadata
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.settings.parsing import parse_scale, parse_size
-from texnets.studio.jobs import Order
+from texnets.studio.training import Order
 from texnets.training.models import method_of
 from texnets.training.preview import LEFT_OUT
 from texnets.training.resolving import resolve
@@ -73,15 +74,26 @@ def _colour_file(source: str) -> str | Path | Member:
     return pictures[identify(paths, source).maps[0].path if looks_like_material(paths) else paths[0]]
 
 
-def read_colour(source: str) -> Tensor:
-    raster = read_raster(_colour_file(source))
-    return raster.encoding.shown(raster.values)
+def read_colour(source: str | Path) -> Tensor:
+    """As a viewer shows it: in sRGB, and with the alpha of a cut-out."""
+    raster = read_raster(_colour_file(str(source)))
+    colour = raster.encoding.shown(raster.values).expand(3, -1, -1)
+    return torch.cat([colour, raster.alpha]) if raster.alpha is not None and is_cut_out(raster.alpha) else colour
 
 
-def photograph(source: str, side: int = PHOTOGRAPH_SIDE) -> dict[str, Any]:
+def photograph(source: str) -> dict[str, Any]:
     """Its own `size`, in which corners are given, and a `picture` that may be smaller."""
     colour = read_colour(source)
-    return {"size": colour.shape[:0:-1], "picture": Encoded.of(_picture(colour, side)).url}
+    is_art = is_pixel_art(colour[:3])
+    return {
+        "size": colour.shape[:0:-1],
+        "pixel_art": is_art,
+        "picture": Encoded.of(_picture(colour, PHOTOGRAPH_SIDE), is_art).url,
+    }
+
+
+def tile(path: Path) -> bytes:
+    return Encoded.of(_picture(read_colour(path), TILE_SIDE)).content
 
 
 def corrected(order: Order) -> dict[str, Any]:
@@ -90,7 +102,12 @@ def corrected(order: Order) -> dict[str, Any]:
     analysis = method_of(config.model).exemplars(config, dataset).analyses[0]
     colour = dataset.encodings[0].shown(analysis.picture[:3])
     tinted = colour.lerp(torch.tensor(LEFT_OUT)[:, None, None], analysis.unusable * 0.5)
-    picture = Encoded.of(_picture(tinted, PHOTOGRAPH_SIDE))
+    tinted = (
+        torch.cat([tinted, surface.pick(analysis.picture, "opacity")])
+        if (surface := Surface.of(dataset)).has("opacity")
+        else tinted
+    )
+    picture = Encoded.of(_picture(tinted, PHOTOGRAPH_SIDE), exact=dataset.palette is not None)
     return {"size": analysis.size, "picture": picture.url, "changes": analysis.changes}
 
 
@@ -102,38 +119,14 @@ def thumbnail(path: Path, of_a_run: bool) -> Encoded:
         return Encoded.of(ImageOps.fit(part.convert("RGB"), (THUMBNAIL_SIDE, THUMBNAIL_SIDE)))
 
 
-def describe(generator: TextureGenerator) -> dict[str, Any]:
-    """What the page needs to know in order to offer the right controls."""
-    info = generator.info
-    metadata = Metadata.model_validate(info)
-    surface, strip = Surface.of(metadata), generator.network.strip
-    return {
-        "model": metadata.architecture,
-        "steps": metadata.provenance.get("steps", 0),
-        "seconds": metadata.provenance.get("seconds", 0),
-        "exemplar_size": metadata.provenance.get("exemplar_size") or [0, 0],
-        "maps": [picture.name for picture in map_pictures(metadata)],
-        "can_be_lit": surface.has("normal", "roughness", "metalness"),
-        "has_normals": surface.has("normal"),
-        "can_be_packed": surface.has("occlusion", "roughness", "metalness"),
-        "pixel_art": bool(metadata.palette),
-        "one_piece": generator.network.one_piece,
-        "along": strip and "xy"[strip[0]],
-        "textures": info["textures"],
-        "kinds": info["kinds"],
-    }
-
-
 def sample(generator: TextureGenerator, options: dict[str, Any], show: int | str) -> Encoded:
     """One map, or the `LIT_PANELS` from top to bottom."""
     size, scale = parse_size(options["size"]), parse_scale(options.get("scale", 1))
     if max(size) / scale > MOST_DRAWN or math.prod(size) > MOST_SENT:
         raise TexnetsError("that is too large to show here. Choose a smaller size; Download still makes this one.")
-    metadata = Metadata.model_validate(generator.info)
+    metadata = generator.metadata
     image, surface = as_shown(generator.sample_tensor(**options), metadata), Surface.of(metadata)
     pictures, side = map_pictures(metadata), TILE_SIDE if "guide" in options else None
-    if show not in ("lit", *range(len(pictures))):
-        raise TexnetsError(f"this generator has {len(pictures)} maps, so there is no map {show}. Reload the page.")
     if isinstance(show, int) and show > 0:
         return Encoded.of(_picture(pictures[show].of(image)[:3], side), exact=bool(metadata.palette))
     opacity = ("opacity",) if surface.has("opacity") else ()

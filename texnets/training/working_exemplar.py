@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -18,6 +19,8 @@ from texnets.errors import TexnetsError, first_line
 from texnets.files.archives import Member
 from texnets.files.atomic import write_bytes
 from texnets.files.reading import ImageSource, locate
+
+DAMAGE = OSError, ValueError, LookupError, EOFError, BadZipFile
 
 
 def digest_of_files(sources: Sequence[ImageSource], mask: str | None = None) -> str:
@@ -44,6 +47,13 @@ def write_working_exemplar(path: Path, dataset: Dataset, digest: str) -> None:
     write_bytes(path, buffer.getvalue())
 
 
+def stored_digest(path: Path) -> str | None:
+    """The `digest_of_files` that a run's working exemplar came from, without reading its pictures."""
+    with suppress(*DAMAGE), np.load(path) as file:
+        return json.loads(str(file["facts"]))["files"]
+    return None
+
+
 def read_working_exemplar(path: Path) -> tuple[Dataset, str]:
     """The pictures, and the `digest_of_files` that they came from."""
     try:
@@ -56,5 +66,5 @@ def read_working_exemplar(path: Path) -> tuple[Dataset, str]:
             for name, count, size in facts["textures"]
         ]
         return Dataset(textures, list(map(tuple, facts["maps"])), palette=tensors.get("palette")), facts["files"]
-    except (OSError, ValueError, LookupError, EOFError, BadZipFile) as error:
+    except DAMAGE as error:
         raise TexnetsError(f"{path} is damaged ({first_line(error)}). Remove it, and name the photograph.") from error

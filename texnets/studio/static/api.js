@@ -5,12 +5,15 @@ import { create } from "./dom.js";
 /** An error that is a message for the user, and no fault of the page. */
 export class Refusal extends Error {}
 
+/** The server cannot be reached. */
+export class Offline extends Refusal {}
+
 const token = new URLSearchParams(location.search).get("token");
 export const address = (path, query) => `/api/${path}?${new URLSearchParams({ ...query, token })}`;
 
 async function ask(url, options) {
   const response = await fetch(url, options).catch(() => {
-    throw new Refusal("The studio does not answer. Start `texnets studio` again; your runs are kept.");
+    throw new Offline("The studio does not answer.");
   });
   if (response.ok) return response;
   const refusal = await response.json().catch(() => ({ error: response.statusText }));
@@ -30,6 +33,8 @@ export async function look(choices) {
   return { image, notes: JSON.parse(response.headers.get("Texnets-Notes")) };
 }
 
-export function save({ url, name }) {
-  create("a", { href: url, download: name }).click();
+export const fileAddress = (folder, name) => address(`files/${encodeURIComponent(folder)}/${encodeURIComponent(name)}`);
+
+export function save({ folder, name }) {
+  create("a", { href: fileAddress(folder, name), download: name }).click();
 }

@@ -8,12 +8,21 @@ export function create(tag, properties = {}, ...children) {
   return made;
 }
 
-/** Gives a select these [value, text] pairs, and keeps its choice if that is still among them. */
-export function offer(select, pairs, preferred = select.value) {
-  select.replaceChildren(...pairs.map(([value, text]) => new Option(text, value)));
-  if (pairs.some(([value]) => value === preferred)) select.value = preferred;
+/** Gives a select these [value, text] pairs and a choice. It is left alone where it has them, as it may be open. */
+export function offer(select, pairs, choice) {
+  const present = [...select.options].map((option) => [option.value, option.text]);
+  if (JSON.stringify(present) !== JSON.stringify(pairs)) select.replaceChildren(...pairs.map(([value, text]) => new Option(text, value)));
+  if (choice !== undefined) showValue(select, choice);
 }
 
+/** What is being typed stays, for as long as the stored value does not change. */
+export function showValue(control, value) {
+  const text = String(value ?? ""), isBeingTyped = control === document.activeElement && control.dataset.stored === text;
+  if (control.value !== text && !(isBeingTyped && control.matches("input"))) control.value = text;
+  control.dataset.stored = text;
+}
+
+export const showProblem = (id, text) => Object.assign(element(id), { hidden: !text, textContent: text ?? "" });
 export const chosen = (group) => element(group).querySelector(":checked").value;
 export const radio = (group, value) => [...element(group).querySelectorAll("input")].find((each) => each.value === value);
 export const listNotes = (id, notes) => element(id).replaceChildren(...notes.map((note) => create("li", {}, note)));
@@ -51,7 +60,7 @@ export function coalesced(work) {
     running = true;
     while (again) {
       again = false;
-      await work(() => again).catch((error) => again || complain(error));
+      await work(() => again).catch(complain);
     }
     running = false;
   };

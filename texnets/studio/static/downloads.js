@@ -1,76 +1,56 @@
-// Downloading the picture that is on show or an export, and the commands under the texture.
+// Downloading the picture that is on show, or an export.
 
-import { post, save } from "./api.js";
-import { firstCommand, secondCommand } from "./commands.js";
-import { announce, busy, chosen, dismiss, element, listNotes } from "./dom.js";
-import { isTraining, state, watch } from "./state.js";
-import { onSampleChange, sampleChoices } from "./texture.js";
+import { element, listNotes, offer, showProblem, showValue } from "./dom.js";
+import { begin } from "./jobs.js";
+import { changeView, jobMaking, state, watch } from "./state.js";
 
 const PICTURES = {
-  plane: "From the top left corner of the view, at full detail.",
+  plane: "The dashed frame, which begins at the top left corner of the view, at full detail.",
   tiled: "One tile, which wraps.",
   guided: "The picture that the guide asks for.",
 };
-const EXPORTS = {
-  glb: "A tile of this seed and size, as a material on a plane.",
-  shader: "GLSL, HLSL and Godot code that never repeats, with its pictures.",
-  tiles: "16 corner tiles of this seed, as an atlas and a Tiled tileset.",
-  html: "One page that draws the texture without texnets.",
-  onnx: "A graph for onnxruntime.",
-  pt2: "A program for torch.export.load.",
-  generator: "For texnets sample, and for texnets.load in Python.",
+const FORMATS = {
+  picture: { name: "Picture" },
+  glb: { name: "glTF material (.glb)", hint: "A tile of this seed and size, as a material on a plane." },
+  shader: { name: "Shader", hint: "GLSL, HLSL and Godot code that never repeats, with its pictures.", takesASeed: true },
+  tiles: { name: "Tile set", hint: "16 corner tiles of this seed, as an atlas and a Tiled tileset." },
+  html: { name: "Web page", hint: "One page that draws the texture without texnets.", takesASeed: true, isWhole: true },
+  onnx: { name: "ONNX graph", hint: "A graph for onnxruntime.", takesASeed: true, isWhole: true },
+  pt2: { name: "PyTorch program", hint: "A program for torch.export.load.", takesASeed: true, isWhole: true },
+  generator: { name: "Generator file", hint: "For texnets in a terminal or in Python.", takesASeed: true, isWhole: true },
 };
 const FILE_OPTIONS = ["suffix", "normals", "pack"];
 
-const isShown = () => state.tab === "texture" && Boolean(state.run) && !state.awaited;
-
-async function downloadChoices() {
-  const format = element("format").value, sample = await sampleChoices();
-  const options = FILE_OPTIONS.filter((id) => !element(`${id}-field`).hidden).map((id) => [id, element(id).value || null]);
-  return sample && { ...sample, format, ...Object.fromEntries(options) };
+/** With every way in which the file differs from what is on show. */
+function hint(run) {
+  const { mode, format, seed } = run.view, { hint = PICTURES[mode], takesASeed, isWhole } = FORMATS[format];
+  const isQuilted = ["shader", "tiles"].includes(format) && run.model !== "endless";
+  return [
+    hint,
+    isQuilted && "It is quilted from a sample, so its layout is not the one on show.",
+    takesASeed && !isQuilted && `It draws any seed: give it ${seed} for this one.`,
+    isWhole && run.textures.length > 1 && "It holds all of the textures.",
+    mode === "guided" && !["picture", "generator"].includes(format) && "It does not follow the guide.",
+    jobMaking(run.name) && "While the run trains, you get its last save.",
+  ].filter(Boolean).join(" ");
 }
 
 function showOptions() {
-  if (!isShown()) return;
-  const { run } = state, format = element("format").value, isPicture = format === "picture";
-  element("format").options[0].text = run.maps.length > 1 ? `All ${run.maps.length} maps` : "Picture";
+  const { run } = state;
+  if (!run) return;
+  const isPicture = run.view.format === "picture", lacksKinds = isPicture && run.view.mode === "guided" && !run.kinds.length;
+  const name = (format) => (format === "picture" && run.maps.length > 1 ? `All ${run.maps.length} maps` : FORMATS[format].name);
+  offer(element("format"), Object.keys(FORMATS).filter((each) => run.formats.includes(each)).map((each) => [each, name(each)]), run.view.format);
+  for (const id of FILE_OPTIONS) showValue(element(id), run.view[id]);
   element("suffix-field").hidden = !isPicture;
   element("normals-field").hidden = !(isPicture && run.has_normals);
   element("pack-field").hidden = !(isPicture && run.can_be_packed);
-  const caveat = isTraining() ? " While it trains, you get its last save." : "";
-  element("format-hint").textContent = (isPicture ? PICTURES[chosen("mode")] : EXPORTS[format]) + caveat;
+  element("format-hint").textContent = hint(run);
+  element("download").disabled = Boolean(run.download.problem) || lacksKinds;
+  showProblem("download-problem", run.download.problem);
+  listNotes("download-notes", state.jobs.findLast((job) => job.kind === "download" && job.subject === run.name)?.notes ?? []);
 }
 
-async function showCommands() {
-  showOptions();
-  const choices = isShown() && (await downloadChoices());
-  if (!isShown()) return;
-  element("download").disabled = !choices;
-  if (choices) secondCommand.ask("Download", "download", choices);
-  else secondCommand.show();
-}
-
-function showTrainingCommand() {
-  if (!isShown()) return;
-  if (state.run.set_up) firstCommand.ask("Train", "train", { run: state.run.name, minutes: element("minutes").value });
-  else firstCommand.show();
-}
-
-async function download() {
-  const button = element("download");
-  if (button.ariaBusy === "true") return;
-  dismiss();
-  listNotes("download-notes", []);
-  const made = await busy(button, async () => post("download", await downloadChoices()));
-  listNotes("download-notes", made.notes);
-  announce(`Downloading ${made.name}.`);
-  save(made);
-}
-
-onSampleChange(showCommands);
-watch(["job"], showOptions);
-watch(["run"], () => listNotes("download-notes", []));
-watch(["run", "tab", "awaited"], showTrainingCommand);
-for (const id of ["format", ...FILE_OPTIONS]) element(id).onchange = showCommands;
-element("minutes").onchange = showTrainingCommand;
-element("download").onclick = download;
+watch(() => [state.run, state.jobs], showOptions);
+for (const id of ["format", ...FILE_OPTIONS]) element(id).onchange = ({ target }) => changeView({ [id]: target.value || null });
+element("download").onclick = () => begin("download", { run: state.run.name });

@@ -1,27 +1,25 @@
 // The list of runs, photographs and examples, and files that are dropped or chosen.
 
 import { Refusal, address, upload } from "./api.js";
-import { create, dismiss, element } from "./dom.js";
-import { openRun, reloadLibrary, setUp } from "./runs.js";
-import { freshChoices, state, update, watch } from "./state.js";
+import { busy, create, dismiss, element } from "./dom.js";
+import { begin, setUp } from "./jobs.js";
+import { open, state, watch } from "./state.js";
 
 const EXAMPLE = "example:", READY = "pretrained:";
 
-async function receive(files) {
+/** Each photograph and material is set up in turn, and the first of them is opened. `isFolder` makes them one. */
+async function receive(files, isFolder = false) {
+  if (!files.length && isFolder) throw new Refusal("That folder holds no files.");
   if (!files.length) return;
   const limit = state.library.upload_limit, form = new FormData();
   if (files.reduce((total, file) => total + file.size, 0) > limit.bytes) throw new Refusal(limit.message);
   for (const file of files) form.append("files", file);
+  if (isFolder) form.append("as_one", "true");
   dismiss();
-  update({ awaited: files.length > 1 ? `${files.length} files` : files[0].name, tab: "texture" });
-  try {
-    const { source } = await upload("sources", form);
-    await setUp(freshChoices(source));
-  } catch (error) {
-    update({ awaited: null });
-    throw error;
-  }
-  await reloadLibrary();
+  const { sources, runs } = await busy(element("open"), () => upload("files", form));
+  if (sources.length) await (latestRun(sources[0]) ? openExample : setUp)(sources[0]);
+  else open({ run: runs[0], source: null, tab: "texture" });
+  for (const source of sources.slice(1).filter((each) => !latestRun(each))) await begin("set-up", { source });
 }
 
 /** The visible files of a dropped folder, at any depth. */
@@ -37,24 +35,25 @@ async function filesOf(entry) {
 }
 
 async function dropped(transfer) {
-  const entries = [...transfer.items].map((item) => item.webkitGetAsEntry()).filter(Boolean);
-  return entries.some((entry) => entry.isDirectory) ? (await Promise.all(entries.map(filesOf))).flat() : [...transfer.files];
+  const entries = [...transfer.items].map((item) => item.webkitGetAsEntry()), files = [...transfer.files];
+  await receive(files.filter((_, number) => !entries[number]?.isDirectory));
+  for (const folder of entries.filter((entry) => entry?.isDirectory)) await receive(await filesOf(folder), true);
 }
 
-/** An example that has been set up before opens as it was left. */
-function openExample(source) {
-  const choices = freshChoices(source), run = `${source.slice(EXAMPLE.length)}-${choices.model}`;
-  return state.library.runs.includes(run) ? openRun(run) : setUp(choices);
-}
+const latestRun = (source) => state.library.runs.find((run) => run.source === source);
+const openRun = ({ name, source }) => open({ run: name, source, tab: "texture" });
+
+/** One that has been set up before opens as it was left. */
+const openExample = (source) => (latestRun(source) ? openRun(latestRun(source)) : setUp(source));
 
 function openSource(source) {
-  const isOpen = state.choices?.source === source;
-  update({ tab: "photograph", ...(isOpen ? {} : { choices: freshChoices(source), run: null, awaited: null }) });
+  open({ tab: "photograph", source, run: state.run?.source === source ? state.run.name : (latestRun(source)?.name ?? null) });
 }
 
-function item(name, text, open, thumbnail) {
-  const button = create("button", { title: name, onclick: () => (dismiss(), open(name)) });
-  if (thumbnail) button.append(create("img", { src: address("thumbnail", thumbnail), alt: "", loading: "lazy" }));
+function item(name, text, show, thumbnail) {
+  const button = create("button", { title: name, onclick: () => (dismiss(), show(name)) });
+  const onerror = ({ target }) => target.removeAttribute("src"); // A generator that came alone has no picture.
+  if (thumbnail) button.append(create("img", { src: address("thumbnail", thumbnail), alt: "", loading: "lazy", onerror }));
   button.append(create("span", {}, text));
   return create("li", {}, button);
 }
@@ -68,24 +67,26 @@ function fill(id, items) {
 }
 
 function showLibrary() {
-  const { runs, sources, folder, saved } = state.library;
+  const { runs, sources, folder } = state.library;
   const among = (names, prefix, wanted) => names.filter((name) => name.startsWith(prefix) === wanted);
-  fill("runs", among(runs, READY, false).map((run) => item(run, run, openRun, { run, saved: saved[run] })));
-  fill("ready", among(runs, READY, true).map((run) => item(run, run.slice(READY.length), openRun)));
+  const [own, ready] = [false, true].map((wanted) => runs.filter((run) => run.name.startsWith(READY) === wanted));
+  fill("runs", own.map((run) => item(run.name, run.name, () => openRun(run), { run: run.name, version: run.version })));
+  fill("ready", ready.map((run) => item(run.name, run.name.slice(READY.length), () => openRun(run))));
   fill("sources", among(sources, EXAMPLE, false).map((source) => item(source, source, openSource)));
   fill("examples", among(sources, EXAMPLE, true).map((source) => item(source, source.slice(EXAMPLE.length), openExample, { source })));
   element("folder").textContent = `Kept in ${folder}`;
 }
 
+const current = () => state.awaited ?? state.run?.name ?? state.photograph?.name;
+
 function markCurrent() {
-  const current = state.awaited ?? state.run?.name ?? state.choices?.source;
   for (const button of document.querySelectorAll("nav li button")) {
-    button.setAttribute("aria-current", button.title === current);
+    button.setAttribute("aria-current", button.title === current());
   }
 }
 
-watch(["library"], showLibrary);
-watch(["library", "run", "choices", "awaited"], markCurrent);
+watch(() => state.library, showLibrary);
+watch(() => [state.library, current()], markCurrent);
 
 element("open").onclick = element("open-first").onclick = () => element("files").click();
 element("try-example").onclick = () => openExample(`${EXAMPLE}gravel`);
@@ -104,6 +105,6 @@ document.addEventListener("dragstart", (event) => event.target instanceof HTMLIm
 document.addEventListener("drop", async (event) => {
   event.preventDefault();
   document.body.classList.remove("receiving");
-  await receive(await dropped(event.dataTransfer));
+  await dropped(event.dataTransfer);
 });
 document.addEventListener("paste", (event) => receive([...event.clipboardData.files]));

@@ -1,24 +1,23 @@
 // A round brush on a canvas, for the pointer and the keyboard. Its edge is hard, so no colour is ever a mixture.
 
-import { upload } from "./api.js";
-import { ARROWS, clamp, create, onDrag, shareOf } from "./dom.js";
+import { address, upload } from "./api.js";
+import { ARROWS, clamp, create, loadImage, onDrag, shareOf } from "./dom.js";
 
 const UNDONE_AT_MOST = 20;
 const KEY_STEP = 0.01, LONG_KEY_STEP = 0.05; // of the canvas's side
-
-export async function keepPainting(canvas) {
-  const picture = await new Promise((resolve) => canvas.toBlob(resolve));
-  return (await upload("paintings", picture)).painting;
-}
 
 export class Painter {
   #earlier = [];
   #at = [0.5, 0.5];
   #isDown = false;
+  #shown = null; // whose painting the canvas holds, and the server's name for it
 
-  /** `colour()` is a CSS colour, or null to erase. The range `size` is in hundredths of the longer side. */
-  constructor(canvas, { colour, size, changed }) {
-    Object.assign(this, { canvas, colour, size, changed });
+  /**
+   * `colour()` is a CSS colour, or null to erase. The range `size` is in hundredths of the longer side.
+   * After each stroke, `keep` gets a function that uploads the painting and gives its name, or null if it is blank.
+   */
+  constructor(canvas, { colour, size, keep }) {
+    Object.assign(this, { canvas, colour, size, keep });
     this.context = canvas.getContext("2d", { willReadFrequently: true });
     this.ring = create("i", { className: "brush" });
     canvas.after(this.ring);
@@ -33,11 +32,31 @@ export class Painter {
     canvas.addEventListener("keydown", (event) => this.#press(event));
   }
 
-  /** A blank canvas, with nothing to undo. */
-  reset(width, height) {
+  /** Shows the server's painting for `owner`, unless that is the one which was painted here. */
+  async show(owner, name, [width, height]) {
+    const isShown = () => this.#shown?.owner === owner && (this.#shown.name === name || this.#shown.unsent || this.#isDown);
+    if (isShown()) return;
+    const picture = name && (await loadImage(address("painting", { name })));
+    if (isShown()) return;
     Object.assign(this.canvas, { width, height });
     this.context.imageSmoothingEnabled = false;
+    if (picture) this.context.drawImage(picture, 0, 0, width, height);
     this.#earlier = [];
+    this.#shown = { owner, name, unsent: 0 };
+  }
+
+  changed() {
+    const shown = this.#shown, isBlank = !this.pixels().data.some(Boolean);
+    if (!shown) return;
+    const picture = isBlank ? null : new Promise((resolve) => this.canvas.toBlob(resolve));
+    let isSent = false;
+    shown.unsent += 1;
+    this.keep(async () => {
+      shown.name = picture && (await upload("paintings", await picture)).painting;
+      if (!isSent) shown.unsent -= 1;
+      isSent = true;
+      return shown.name;
+    });
   }
 
   pixels() {
@@ -56,8 +75,10 @@ export class Painter {
     this.changed();
   }
 
-  get #radius() {
-    return (this.size.value / 200) * Math.max(this.canvas.width, this.canvas.height);
+  /** Across and down, in the canvas's px. The brush is round on the screen, where a guide may be stretched. */
+  get #radii() {
+    const { width, height, clientWidth, clientHeight } = this.canvas, radius = (this.size.value / 200) * Math.max(clientWidth, clientHeight);
+    return [(radius * width) / clientWidth, (radius * height) / clientHeight];
   }
 
   #remember() {
@@ -85,19 +106,19 @@ export class Painter {
   #moveTo(to) {
     if (this.#isDown) this.#stroke(this.#at, to);
     this.#at = to;
-    const [left, top, width] = [...to, (2 * this.#radius) / this.canvas.width].map((share) => `${100 * share}%`);
+    const [left, top, width] = [...to, (2 * this.#radii[0]) / this.canvas.width].map((share) => `${100 * share}%`);
     Object.assign(this.ring.style, { left, top, width });
     this.ring.classList.toggle("down", this.#isDown);
   }
 
   #stroke(from, to) {
-    const { width, height } = this.canvas, radius = this.#radius, context = this.#use(this.colour());
+    const { width, height } = this.canvas, [across, radius] = this.#radii, context = this.#use(this.colour());
     const [dx, dy] = [(to[0] - from[0]) * width, (to[1] - from[1]) * height];
-    const dabs = Math.max(Math.ceil((4 * Math.hypot(dx, dy)) / radius), 1);
+    const dabs = Math.max(Math.ceil((4 * Math.hypot(dx, dy)) / Math.min(across, radius)), 1);
     for (let dab = 1; dab <= dabs; dab++) {
       const x = Math.round(from[0] * width + (dx * dab) / dabs), y = Math.round(from[1] * height + (dy * dab) / dabs);
       for (let row = -Math.floor(radius); row <= radius; row++) {
-        const half = Math.round(Math.sqrt(radius ** 2 - row ** 2));
+        const half = Math.round(across * Math.sqrt(1 - (row / radius) ** 2));
         context.fillRect(x - half, y + row, 2 * half, 1);
       }
     }

@@ -1,12 +1,11 @@
 // The photograph's workspace: corners, the mask, the corrections and the model.
 
-import { address, get, post } from "./api.js";
-import { firstCommand } from "./commands.js";
+import { get } from "./api.js";
 import { Corners } from "./corners.js";
-import { busy, chosen, coalesced, create, element, listNotes, loadImage, offer } from "./dom.js";
-import { Painter, keepPainting } from "./painter.js";
-import { needsTraining, setUp, withBudget } from "./runs.js";
-import { choose, state, watch } from "./state.js";
+import { busy, chosen, coalesced, create, element, listNotes, offer, showProblem, showValue } from "./dom.js";
+import { setUp } from "./jobs.js";
+import { Painter } from "./painter.js";
+import { choose, sent, shownTab, state, watch } from "./state.js";
 
 const PINK = "#f0f";
 const COPIES = ["source-picture", "waiting-picture", "key-picture"]; // wherever the page shows the photograph
@@ -35,66 +34,46 @@ const TOOLS = {
   erase: "Paint to take the mask away. Keys: arrows move the brush, and Space lowers or lifts it.",
 };
 
-let photograph = null; // the one that is on show, with its size
-let paintedMask = null, correctedFor = null;
+let shown = null; // the photograph that is on show, with its size
 
 const corners = new Corners((text) => choose({ corners: text }));
 const painter = new Painter(element("mask"), {
   colour: () => (chosen("tool") === "erase" ? null : PINK),
   size: element("mask-brush"),
-  changed: () => (maskKept = maskKept.catch(() => {}).then(keepMask)),
+  keep: (upload) => choose(async () => ({ mask: await upload() })),
 });
-let maskKept = Promise.resolve(); // Strokes are kept in their order.
-
-/** Draws the shape of `picture` in one colour. */
-function stencil(canvas, picture, colour) {
-  const context = canvas.getContext("2d");
-  context.globalCompositeOperation = "copy";
-  context.drawImage(picture, 0, 0, canvas.width, canvas.height);
-  Object.assign(context, { globalCompositeOperation: "source-in", fillStyle: colour });
-  context.fillRect(0, 0, canvas.width, canvas.height);
-  return canvas;
-}
-
-async function keepMask() {
-  const { width, height } = painter.canvas, { source } = state.choices;
-  const white = stencil(create("canvas", { width, height }), painter.canvas, "#fff");
-  const mask = painter.pixels().data.some(Boolean) ? await keepPainting(white) : null;
-  if (source === state.choices?.source) choose({ mask: (paintedMask = mask) });
-}
 
 const showPhotograph = coalesced(async (isStale) => {
-  if (!state.choices) return;
-  const { source, mask = null } = state.choices, picture = element("source-picture");
-  if (photograph?.source !== source) {
-    photograph = null;
+  if (!state.photograph || state.offline) return;
+  const { name, digest } = state.photograph, picture = element("source-picture");
+  if (shown?.digest !== digest) {
+    shown = null;
+    element("source-frame").inert = true;
     for (const id of [...COPIES, "corrected-picture"]) element(id).removeAttribute("src");
-    const found = await get("photograph", { source });
+    const found = await get("photograph", { source: name });
     for (const id of COPIES) element(id).src = found.picture;
     await picture.decode();
-    photograph = { source, size: found.size };
-    painter.reset(picture.naturalWidth, picture.naturalHeight);
-    paintedMask = null;
+    shown = { digest, size: found.size };
+    element("photograph").classList.toggle("pixel-art", found.pixel_art);
     element("source-frame").style.setProperty("--aspect", found.size[0] / found.size[1]);
-    element("source-name").textContent = source;
     element("source-size").textContent = `${found.size.join(" × ")} px`;
   }
   if (isStale()) return;
-  corners.show(state.choices.corners, photograph.size);
-  if (mask === paintedMask) return;
-  painter.reset(picture.naturalWidth, picture.naturalHeight);
-  if (mask) stencil(painter.canvas, await loadImage(address("painting", { name: mask })), PINK);
-  paintedMask = mask;
+  element("source-name").textContent = name;
+  corners.show(state.photograph.choices.corners, shown.size);
+  await painter.show(digest, state.photograph.choices.mask, [picture.naturalWidth, picture.naturalHeight]);
+  element("source-frame").inert = false;
 });
 
 const showCorrected = coalesced(async (isStale) => {
-  const asked = JSON.stringify(state.choices);
-  if (state.tab !== "photograph" || !state.choices || asked === correctedFor) return;
-  const found = await busy(element("corrected-pane"), () => post("corrections", state.choices).catch((error) => ({ error })));
+  if (shownTab() !== "photograph" || state.offline) return;
+  const found = await busy(element("corrected-pane"), async () => {
+    await sent();
+    return get("corrections", { source: state.photograph?.name }).catch((error) => ({ error }));
+  });
   if (isStale()) return;
-  correctedFor = found.error ? null : asked;
   element("corrected-frame").hidden = Boolean(found.error);
-  Object.assign(element("corrected-error"), { hidden: !found.error, textContent: found.error?.message ?? "" });
+  showProblem("corrected-error", found.error?.message);
   element("corrected-size").textContent = found.size ? `${found.size.join(" × ")} px` : "";
   for (const name in CORRECTIONS) element(`${name}-done`).textContent = found.changes?.[name] ?? "";
   listNotes("photograph-notes", found.notes ?? []);
@@ -103,23 +82,33 @@ const showCorrected = coalesced(async (isStale) => {
   element("corrected-frame").style.setProperty("--aspect", found.size[0] / found.size[1]);
 });
 
+/** Only the controls that act on the chosen model are there. */
 function showChoices() {
-  const { choices, library } = state;
-  if (!choices) return;
+  const { photograph, library } = state;
+  if (!photograph) return;
+  const { choices } = photograph;
   for (const name in CORRECTIONS) {
-    const isUsed = library.models[choices.model].corrections.includes(name), value = choices.corrections[name];
-    const isAuto = value === undefined || (value && !CORRECTIONS[name].canBeForced);
-    Object.assign(element(name), { value: isUsed ? (isAuto ? "" : String(value)) : "false", disabled: !isUsed });
+    const value = choices.corrections[name];
+    element(name).parentElement.hidden = !photograph.corrections.includes(name);
+    showValue(element(name), value && !CORRECTIONS[name].canBeForced ? "" : value);
   }
   const sizes = new Set([...SIZES, choices.exemplar_size ?? SIZES[0]]);
-  offer(element("exemplar-size"), [["", "What suits the model"], ...[...sizes].map((size) => [size, `${size} px`])], choices.exemplar_size ?? "");
-  offer(element("model"), Object.keys(library.models).sort(byPlace).map((name) => [name, name]), choices.model);
+  const starts = library.runs.filter((run) => run.model === choices.model).map(({ name }) => [name, name]);
+  offer(element("exemplar-size"), [["", "What suits the model"], ...[...sizes].map((size) => [size, `${size} px`])], choices.exemplar_size);
+  offer(element("model"), photograph.models.toSorted(byPlace).map((name) => [name, name]), choices.model);
+  offer(element("init"), [["auto", "The usual start"], ["none", "Random weights"], ...starts], choices.init);
+  showValue(element("along"), choices.along);
+  showValue(element("first-minutes"), choices.minutes);
+  showProblem("set-up-problem", photograph.set_up.problem);
   element("model-hint").textContent = MODELS[choices.model] ?? "";
-  element("along").value = choices.along ?? "";
-  element("kinds").checked = Boolean(choices.kinds);
+  element("kinds").checked = choices.kinds;
+  element("layout-choices").hidden = !photograph.keeps_layouts;
+  element("network-choices").hidden = !photograph.is_network;
+  element("tool").hidden = !photograph.takes_a_mask;
+  if (!photograph.takes_a_mask) element("tool").querySelector("input").click();
   element("reset-corners").disabled = !choices.corners;
-  element("set-up").textContent = needsTraining(choices) ? `Train for ${element("minutes").value} min` : "Make the texture";
-  if (state.tab === "photograph") firstCommand.ask("Set up", "set-up", withBudget(choices));
+  element("set-up").textContent = photograph.is_network ? "Train" : "Make the texture";
+  element("set-up").disabled = Boolean(photograph.set_up.problem);
 }
 
 /** Ours in the order above, and then those of plug-ins. */
@@ -142,7 +131,7 @@ function correctionRow([name, { label, canBeForced }]) {
   offer(select, [["", "Auto"], ["false", "Off"], ...(canBeForced ? [["true", "Always"]] : [])]);
   select.setAttribute("aria-describedby", `${name}-done`);
   select.onchange = () => {
-    const { [name]: _, ...others } = state.choices.corrections;
+    const { [name]: _, ...others } = state.photograph.choices.corrections;
     choose({ corrections: select.value ? { ...others, [name]: select.value === "true" } : others });
   };
   const done = create("p", { id: `${name}-done`, className: "hint" });
@@ -154,11 +143,14 @@ element("tool").onchange = showTool;
 element("reset-corners").onclick = () => choose({ corners: null });
 element("undo-mask").onclick = () => painter.undo();
 element("clear-mask").onclick = () => painter.fill(null);
-element("model").onchange = ({ target }) => choose({ model: target.value, exemplar_size: null });
+element("model").onchange = ({ target }) => choose({ model: target.value, exemplar_size: null, init: "auto" });
 element("exemplar-size").onchange = ({ target }) => choose({ exemplar_size: target.value || null });
 element("along").onchange = ({ target }) => choose({ along: target.value || null });
 element("kinds").onchange = ({ target }) => choose({ kinds: target.checked });
-element("set-up").onclick = () => maskKept.then(() => setUp(state.choices, true));
-watch(["choices"], showPhotograph);
-watch(["choices", "tab"], () => (showChoices(), showCorrected()));
+element("init").onchange = ({ target }) => choose({ init: target.value });
+element("first-minutes").onchange = ({ target }) => choose({ minutes: target.value });
+element("set-up").onclick = () => setUp(state.photograph.name, state.run?.name);
+watch(() => [state.photograph?.name, state.photograph?.digest, state.photograph?.choices, state.offline], showPhotograph);
+watch(() => [state.photograph, state.library], showChoices);
+watch(() => [state.photograph?.digest, { ...state.photograph?.choices, minutes: "", init: "" }, shownTab(), state.offline], showCorrected);
 showTool();

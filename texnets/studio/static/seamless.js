@@ -1,42 +1,42 @@
 // The photograph itself, made to wrap, and shown repeated.
 
-import { post, save } from "./api.js";
-import { firstCommand } from "./commands.js";
-import { busy, chosen, coalesced, dismiss, element, listNotes, loadImage } from "./dom.js";
-import { state, watch } from "./state.js";
+import { fileAddress, save } from "./api.js";
+import { chosen, coalesced, element, listNotes, loadImage, radio, showProblem } from "./dom.js";
+import { begin } from "./jobs.js";
+import { open, shownTab, state, watch } from "./state.js";
 import { Viewer } from "./viewer.js";
 
 const SHARE = 0.55; // of the canvas that one repeat takes at first
-let made = null, madeFor = null;
 
 const viewer = new Viewer(element("seamless-view"), element("seamless-zoom"), {
-  home: () => viewer.framing(made?.size ?? [1, 1], SHARE),
+  home: () => viewer.framing(viewer.layers.length ? [viewer.layers[0].width, viewer.layers[0].height] : [1, 1], SHARE),
 });
 
-function show(result, image, wraps) {
-  made = result;
-  viewer.layers = made ? [{ image, x: 0, y: 0, width: made.size[0], height: made.size[1], wraps }] : [];
-  made ? viewer.goHome() : viewer.draw();
-  element("download-seamless").disabled = !made;
-  element("seamless-note").textContent = made ? `${made.size.join(" × ")} px, repeated` : "";
-  listNotes("seamless-notes", made?.notes ?? []);
-  firstCommand.show("Seamless", made?.command);
-}
+const isShown = () => shownTab() === "seamless" && !state.offline;
+const job = () => state.jobs.find((each) => each.id === state.photograph?.seamless.job);
+const make = () => begin("seamless", { source: state.photograph.name, axis: state.opened.axis });
 
-const make = coalesced(async (isStale) => {
-  if (state.tab !== "seamless" || !state.choices) return void (madeFor = null); // Other downloads push its file out.
-  const wraps = chosen("axis"), choices = { source: state.choices.source, axis: wraps === "both" ? null : wraps };
-  if (JSON.stringify(choices) === madeFor) return firstCommand.show("Seamless", made.command);
-  madeFor = null;
-  element("seamless-name").textContent = choices.source;
-  show(null);
-  const result = await busy(element("seamless-pane"), () => post("seamless", choices));
-  const image = await loadImage(result.picture);
+const show = coalesced(async (isStale) => {
+  if (!isShown()) return;
+  const { phase, error, notes = [], result } = job() ?? {}, wraps = state.opened.axis ?? "both";
+  radio("axis", wraps).checked = true;
+  element("seamless-name").textContent = state.photograph.name;
+  element("seamless-pane").ariaBusy = !["finished", "failed", "stopped"].includes(phase);
+  element("download-seamless").disabled = phase !== "finished";
+  element("retry-seamless").hidden = phase !== "stopped";
+  showProblem("seamless-error", error);
+  listNotes("seamless-notes", notes);
+  viewer.layers = [];
+  viewer.draw();
+  if (phase !== "finished") return;
+  const image = await loadImage(fileAddress(result.folder, "preview"));
   if (isStale()) return;
-  madeFor = JSON.stringify(choices);
-  show(result, image, wraps);
+  viewer.layers = [{ image, x: 0, y: 0, width: image.width, height: image.height, wraps }];
+  viewer.goHome();
 });
 
-watch(["tab", "choices"], make);
-element("axis").onchange = () => (dismiss(), make());
-element("download-seamless").onclick = () => save(made);
+watch(() => isShown() && state.photograph.seamless, () => isShown() && !state.photograph.seamless.job && make());
+watch(() => isShown() && [state.photograph.seamless, job()?.phase], show);
+element("axis").onchange = () => open({ axis: chosen("axis") === "both" ? null : chosen("axis") });
+element("download-seamless").onclick = () => save(job().result);
+element("retry-seamless").onclick = make;

@@ -1,49 +1,102 @@
-// What the parts of the page share. Each changes it through `update`, and hears of changes through `watch`.
+// The page's copy of the server's state. An edit shows at once, and is sent in its turn until the server has it.
 
-export const state = {
-  library: null, // what the studio's folder holds
-  tab: "texture",
-  choices: null, // the photograph, and how to set it up
-  run: null, // the facts of the generator that is shown
-  awaited: null, // the name of what is being set up to be shown
-  job: {}, // the latest set-up or training
-};
+import { Offline, get, post } from "./api.js";
+import { coalesced, complain, dismiss, pause } from "./dom.js";
+
+const POLLED_EVERY = { busy: 250, idle: 1000 }; // ms
+const RETRIED_AFTER = 500; // ms
+
+/** `opened` is this tab's own, and is kept in its address. texnets/studio/page_state.py describes the rest. */
+export const state = { opened: {}, offline: false, library: null, jobs: [], photograph: null, run: null, awaited: null };
 
 const watchers = [];
+let outbox = Promise.resolve(), unsent = 0, edits = 0;
 
-export function watch(keys, react) {
-  watchers.push({ keys, react });
+/** Calls `react` whenever what `select` gives has changed. */
+export function watch(select, react) {
+  watchers.push({ select, react });
 }
 
-export function update(changes) {
-  const before = { ...state };
-  Object.assign(state, changes);
-  for (const { keys, react } of watchers) {
-    if (keys.some((key) => key in changes)) react(before);
+function notify() {
+  if (!state.library) return;
+  for (const watcher of watchers) {
+    const seen = JSON.stringify([watcher.select()]);
+    if (seen === watcher.seen) continue;
+    watcher.seen = seen;
+    watcher.react();
   }
 }
 
-export const choose = (changes) => update({ choices: { ...state.choices, ...changes } });
-export const freshChoices = (source) => ({ source, model: "endless", corrections: {} });
-export const isTraining = () => Boolean(state.job.running) && state.job.run === state.run?.name;
+export const refresh = coalesced(async () => {
+  const before = edits, wasSent = !unsent;
+  try {
+    const found = await post("state", state.opened);
+    if (state.offline) dismiss();
+    // An answer from before an edit would take that back for a moment.
+    Object.assign(state, wasSent && edits === before ? found : { jobs: found.jobs }, { offline: false });
+  } catch (error) {
+    if (!(error instanceof Offline)) throw error;
+    Object.assign(state, { offline: true, jobs: [] });
+  }
+  notify();
+});
 
-/** Values that outlast a reload. Without storage they last as long as the page. */
-export const memory = {
-  values: {},
-  restore() {
+async function untilHeard(request) {
+  for (;;) {
     try {
-      this.values = JSON.parse(sessionStorage.getItem("studio")) ?? {};
-    } catch {
-      this.values = {};
+      return await request();
+    } catch (error) {
+      if (!(error instanceof Offline)) throw error;
+      await pause(RETRIED_AFTER);
     }
-    return this.values;
-  },
-  keep(changes) {
-    Object.assign(this.values, changes);
-    try {
-      sessionStorage.setItem("studio", JSON.stringify(this.values));
-    } catch {
-      // The browser has been told to store nothing.
-    }
-  },
-};
+  }
+}
+
+function send(request) {
+  edits += 1;
+  unsent += 1;
+  outbox = outbox.then(() => untilHeard(request)).catch(complain).then(() => --unsent || void refresh());
+  notify();
+}
+
+/** Resolves once the server has every edit so far. */
+export const sent = () => outbox;
+
+/** `changes` may be a function that first has to ask the server for them, as a painting does. */
+function edit(path, name, copy, changes) {
+  const isLater = typeof changes === "function";
+  if (!isLater) Object.assign(copy, changes);
+  send(async () => {
+    const made = isLater ? await changes() : changes;
+    if (isLater) Object.assign(copy, made);
+    await post(path, { name, changes: made });
+  });
+}
+
+export const choose = (changes) => edit("photograph", state.photograph.name, state.photograph.choices, changes);
+export const changeView = (changes) => edit("view", state.run.name, state.run.view, changes);
+
+export function open(changes) {
+  const opened = (state.opened = { ...state.opened, ...changes });
+  history.replaceState(history.state, "", `#${new URLSearchParams(Object.entries(opened).filter(([, value]) => value))}`);
+  send(() => post("opened", opened));
+}
+
+/** The workspace on show: the one that was asked for, if there is anything for it. */
+export function shownTab() {
+  const usable = usableTabs();
+  return usable.includes(state.opened.tab) ? state.opened.tab : usable[0];
+}
+
+export const usableTabs = () => [...(state.run || state.awaited ? ["texture"] : []), ...(state.photograph ? ["photograph", "seamless"] : [])];
+export const jobMaking = (run) => state.jobs.find((job) => job.active && job.subject === run && ["set-up", "training"].includes(job.kind));
+
+export async function start() {
+  addEventListener("beforeunload", (event) => unsent && event.preventDefault());
+  state.opened = location.hash ? Object.fromEntries(new URLSearchParams(location.hash.slice(1))) : await untilHeard(() => get("opened"));
+  open({});
+  for (;;) {
+    await pause(state.jobs.some((job) => job.active) ? POLLED_EVERY.busy : POLLED_EVERY.idle);
+    await refresh();
+  }
+}

@@ -1,10 +1,10 @@
 // The texture's workspace: the plane, a tile repeated, or a guided picture.
 
-import { look } from "./api.js";
-import { busy, chosen, coalesced, dismiss, element, offer, pause, radio } from "./dom.js";
-import { Guide } from "./guide.js";
+import { Offline, look } from "./api.js";
+import { busy, chosen, coalesced, dismiss, element, offer, pause, radio, showProblem, showValue } from "./dom.js";
+import { showGuide } from "./guide.js";
 import { Lighting } from "./lighting.js";
-import { isTraining, state, watch } from "./state.js";
+import { changeView, jobMaking, sent, shownTab, state, watch } from "./state.js";
 import { Viewer } from "./viewer.js";
 
 const LARGE_EXEMPLAR = 768; // px; a larger one is first seen at half size
@@ -19,20 +19,17 @@ const SETTLED_AFTER = 80; // ms
 const REST = 3; // While a run trains, drawing it waits this many times as long as it takes.
 const SEEDS = 100000;
 
-const listeners = [];
-let lighting = null, lastMoved = 0;
-let drawn = {}; // what the canvas shows: its `request`, its `content`, which is the same in any view, and more
-let opened = 0; // counts the generators that have been shown, as a run's name may stay while it changes
+let lighting = null, lastMoved = 0, keeping;
+let drawn = {}; // what the canvas shows: its `request`, its `content`, which is the same from any camera, and more
 
-const mode = () => chosen("mode");
-const isPlane = () => mode() === "plane" && !state.run.one_piece;
-const isShown = () => state.tab === "texture" && Boolean(state.run) && !state.awaited;
-const liveStep = () => (isTraining() && state.job.shown_step) || state.run.steps;
+const isShown = () => shownTab() === "texture" && Boolean(state.run);
+const isPlane = () => state.run.view.mode === "plane" && !state.run.one_piece;
+const version = () => state.library.runs.find((run) => run.name === state.run.name)?.version;
 
-/** [width, height], or null for text that the server will refuse in its own words. */
+/** [width, height]. Text that is no size gets a message from the server. */
 function sides() {
-  const numbers = element("size").value.split(/[xX×]/).map(Number);
-  return numbers.length <= 2 && numbers.every((side) => Number.isInteger(side) && side > 0) ? [numbers[0], numbers.at(-1)] : null;
+  const numbers = state.run.view.size.split(/[xX×]/).map(Number);
+  return numbers.every((side) => Number.isInteger(side) && side > 0) ? [numbers[0], numbers.at(-1)] : [1, 1];
 }
 
 function firstZoom() {
@@ -40,69 +37,90 @@ function firstZoom() {
   return Math.max(...state.run.exemplar_size) > LARGE_EXEMPLAR ? 0.5 : 1;
 }
 
-const guide = new Guide(changed);
+/** A strip lies in the middle. */
+function home() {
+  if (!isShown()) return viewer.camera;
+  if (!isPlane()) return viewer.framing(sides(), state.run.view.mode === "tiled" ? TILE_SHARE : WHOLE_SHARE);
+  const { strip } = state.run, zoom = firstZoom();
+  const [x, y] = viewer.size.map((side, axis) => (strip && axis !== strip.along ? Math.round((strip.width - side / zoom) / 2) : 0));
+  return { x, y, zoom };
+}
+
 const viewer = new Viewer(element("view"), element("texture-zoom"), {
-  home: () => (isPlane() ? { x: 0, y: 0, zoom: firstZoom() } : viewer.framing(sides() ?? [1, 1], mode() === "tiled" ? TILE_SHARE : WHOLE_SHARE)),
+  home,
   moved: () => {
     if (viewer.layers.length) lastMoved = performance.now(); // An empty canvas does not wait for the view to settle.
+    showFrame();
     redraw();
+  },
+  steered: () => {
+    const { name } = state.run;
+    clearTimeout(keeping);
+    keeping = setTimeout(() => {
+      keeping = null;
+      if (isShown() && isPlane() && state.run.name === name) changeView({ camera: viewer.camera });
+    }, SETTLED_AFTER);
   },
 });
 
-/** The sample that is on show, as a download would have it; null if it is guided and there are no kinds. */
-export async function sampleChoices() {
-  const { run } = state, choices = { run: run.name, seed: element("seed").value.trim(), size: element("size").value.trim() };
-  if (run.textures.length) choices.texture = element("textures").value;
-  if (isPlane()) choices.origin = [viewer.camera.x, viewer.camera.y].map(Math.round).join();
-  if (isPlane() && run.along) choices.scale = 1; // Otherwise a strip is scaled to fill the picture.
-  if (mode() === "tiled") choices.wraps = element("wraps").value;
-  if (mode() !== "guided") return choices;
-  return run.kinds.length ? { ...choices, guide: await guide.kept(run, sides() ?? [1, 1]) } : null;
+/** Marks the part of the plane that Download gives. */
+function showFrame() {
+  const frame = element("download-frame");
+  frame.hidden = !(isShown() && isPlane() && state.run.view.format === "picture");
+  if (frame.hidden) return;
+  const { strip } = state.run, { x, y, zoom } = viewer.camera, size = sides();
+  const scale = strip ? (zoom * strip.width) / size[1 - strip.along] : zoom;
+  const corner = [x, y].map((at, axis) => (strip && axis !== strip.along ? -at * zoom : 0));
+  const [left, top, width, height] = [...corner, ...size.map((side) => side * scale)].map((length) => `${length}px`);
+  Object.assign(frame.style, { left, top, width, height });
 }
 
-export const onSampleChange = (listener) => listeners.push(listener);
-const tellListeners = () => listeners.forEach((listener) => listener());
-
-/** What to ask for beyond the sample's choices, and where on the plane the answer lies. */
+/** What to ask for beyond the run's view, and where on the plane the answer lies. */
 function windowOnShow() {
+  const { strip, view } = state.run;
   if (isPlane()) {
     const { x, y, zoom } = viewer.camera;
     const scale = Math.min(Math.ceil(zoom * devicePixelRatio * SCALE_STEPS - 1e-6) / SCALE_STEPS, 1);
     const origin = [x, y].map((at) => Math.floor(at * scale));
     const size = viewer.size.map((side) => Math.ceil((side / zoom) * scale) + 1);
+    if (strip) [origin[1 - strip.along], size[1 - strip.along]] = [0, Math.max(Math.floor(strip.width * scale), 1)];
     const [left, top, width, height] = [...origin, ...size].map((length) => length / scale);
     return [{ origin: origin.join(), size: size.join("x"), scale }, { x: left, y: top, width, height }];
   }
-  const [width, height] = sides() ?? [1, 1], place = { x: 0, y: 0, width, height };
-  if (mode() !== "tiled") return [{}, place];
+  const [width, height] = sides(), place = { x: 0, y: 0, width, height };
+  if (view.mode !== "tiled") return [{}, place];
   const scale = 2 ** -Math.ceil(Math.log2(Math.max(Math.max(width, height) / TILE_SIDE, 1)));
   const size = [width, height].map((side) => Math.ceil(side * scale)).join("x");
-  const smaller = scale === 1 ? {} : { size, scale: state.run.along ? null : scale };
-  return [smaller, { ...place, wraps: element("wraps").value }];
+  return [scale === 1 ? {} : { size, scale: strip ? null : scale }, { ...place, wraps: view.wraps }];
+}
+
+/** All that decides the picture, apart from the camera. */
+function content() {
+  const { name, steps, view: { mode, seed, texture, show, size, wraps, guide } } = state.run;
+  return JSON.stringify([name, jobMaking(name) ? null : version(), steps, mode, seed, texture, show, isPlane() || [size, wraps, guide]]);
 }
 
 const redraw = coalesced(async () => {
   while (isShown() && isPlane() && performance.now() - lastMoved < SETTLED_AFTER) await pause(SETTLED_AFTER / 2);
-  if (!isShown()) return;
-  const choices = await sampleChoices();
-  tellListeners();
-  if (!choices || !isShown()) return;
-  const show = element("show").value === "lit" ? "lit" : Number(element("show").value);
-  const [framed, place] = windowOnShow(), step = liveStep(), view = mode(), generator = opened;
-  const content = JSON.stringify([generator, step, view, show, isPlane() ? [choices.seed, choices.texture] : choices]);
-  const request = JSON.stringify([content, framed]), began = performance.now();
+  await sent();
+  if (!isShown() || element("view-pane").hidden || state.offline) return;
+  const { name, steps, view: { mode, seed, show } } = state.run, [framed, place] = windowOnShow(), before = drawn;
+  const request = JSON.stringify([content(), framed]), began = performance.now();
   if (request === drawn.request) return;
-  const before = drawn;
-  drawn = { request, content, step, restsUntil: Infinity }; // A refused request is not made again and again.
-  const { image, notes } = await busy(element("view-pane"), () => look({ ...choices, ...framed, show }));
+  const drawing = (drawn = { request, content: content(), restsUntil: Infinity }); // A refused request is not made again.
+  const { image, notes, error } = await busy(element("view-pane"), () => look({ run: name, ...framed }).catch((error) => ({ error })));
   if (show === "lit") lighting ??= await Lighting.open();
-  drawn.restsUntil = performance.now() + REST * (performance.now() - began);
-  if (generator !== opened || view !== mode()) return void (drawn = {});
-  const under = content === before.content && show !== "lit" ? viewer.layers.slice(1 - KEPT_LAYERS) : [];
-  viewer.layers = [...under, { ...place, image: show === "lit" ? lighting.load(image) : image }];
+  drawing.restsUntil = performance.now() + REST * (performance.now() - began);
+  if (drawn !== drawing) return;
+  if (error instanceof Offline) return void (drawn = {});
+  showProblem("view-error", error?.message);
+  const under = drawing.content === before.content && show !== "lit" ? viewer.layers.slice(1 - KEPT_LAYERS) : [];
+  viewer.layers = error ? [] : [...under, { ...place, image: show === "lit" ? lighting.load(image) : image }];
   shine();
-  element("view-note").textContent = [`Seed ${choices.seed}`, choices.origin && `at ${choices.origin.replace(",", ", ")}`, ...notes].filter(Boolean).join(" · ");
-  Object.assign(element("view").dataset, { run: choices.run, seed: choices.seed, step, mode: view, show });
+  if (error) return void (element("view-note").textContent = "");
+  const corner = framed.origin && `at ${[viewer.camera.x, viewer.camera.y].map(Math.round).join(", ")}`;
+  element("view-note").textContent = [`Seed ${seed}`, corner, ...notes].filter(Boolean).join(" · ");
+  Object.assign(element("view").dataset, { run: name, seed, step: steps, mode, show });
 });
 
 function shine() {
@@ -110,72 +128,61 @@ function shine() {
   viewer.draw();
 }
 
-function changed() {
-  dismiss();
-  drawn.request = null;
-  tellListeners(); // at once, though a slow picture may still be on its way
-  redraw();
-}
-
-/** Lays out the workspace for the run and the view. With `anew`, from the first camera and an empty canvas. */
-function arrange(anew) {
+function showControls() {
   if (!isShown()) return;
-  const { run } = state, isGuided = mode() === "guided";
-  element("wraps").hidden = mode() !== "tiled";
-  element("light-field").hidden = element("show").value !== "lit";
+  const { run } = state, { view } = run, isGuided = view.mode === "guided";
+  const maps = run.maps.map((name, number) => [String(number), name]);
+  offer(element("show"), run.can_be_lit ? [["lit", "Lit"], ...maps] : maps, view.show);
+  offer(element("textures"), run.textures.map((name) => [name, name]), view.texture);
+  for (const id of ["seed", "size", "wraps", "light"]) showValue(element(id), view[id]);
+  radio("mode", view.mode).checked = true;
+  radio("mode", "tiled").disabled = radio("mode", "guided").disabled = run.one_piece;
+  element("show").hidden = element("show").length < 2;
+  element("textures-field").hidden = run.textures.length < 2;
+  element("wraps").hidden = view.mode !== "tiled" || Boolean(run.strip);
+  element("light-field").hidden = view.show !== "lit";
   element("guide-pane").hidden = !isGuided;
   element("view-pane").hidden = element("texture-zoom").hidden = isGuided && !run.kinds.length;
-  if (isGuided) guide.showTools(run);
   viewer.hardEdges = run.pixel_art;
   viewer.farthest = isPlane() ? Math.max(firstZoom() / FARTHEST, Math.max(screen.width, innerWidth) / MOST_DRAWN, 1 / 16) : 1 / 64;
-  if (anew) {
-    viewer.layers = [];
-    drawn = {};
-    element("view-note").textContent = "";
-    viewer.goHome();
-  }
-  redraw();
+  showFrame();
+  shine();
+  if (isGuided && !state.offline) showGuide(run, sides());
 }
 
-let arrangedFor = null; // the run's name
-
-function showRun() {
-  const { run } = state;
-  if (!run) return;
-  opened += 1;
-  element("run-name").textContent = run.name;
-  const maps = run.maps.map((name, number) => [String(number), name]), isAnother = run.name !== arrangedFor;
-  offer(element("show"), run.can_be_lit ? [["lit", "Lit"], ...maps] : maps, isAnother ? null : undefined);
-  element("show").hidden = element("show").length < 2;
-  offer(element("textures"), run.textures.map((name) => [name, name]));
-  element("textures-field").hidden = run.textures.length < 2;
-  radio("mode", "tiled").disabled = run.one_piece;
-  if (run.one_piece) radio("mode", "plane").checked = true;
-  if (isAnother && mode() === "guided" && !run.kinds.length) radio("mode", "plane").checked = true;
-  if (isAnother || run.along) element("wraps").value = run.along ?? "both";
-}
-
-function newSeed() {
-  element("seed").value = Math.floor(Math.random() * SEEDS);
-  element("seed").dispatchEvent(new Event("change", { bubbles: true }));
-}
-
-watch(["run"], showRun);
-watch(["run", "tab", "awaited"], (before) => {
-  if (state.awaited) arrangedFor = null;
+/** An empty canvas, from the first camera. */
+function startAnew() {
+  viewer.layers = [];
+  drawn = {};
+  element("view-note").textContent = "";
+  showProblem("view-error", "");
   if (!isShown()) return;
-  arrange(state.run.name !== arrangedFor);
-  arrangedFor = state.run.name;
-  if (before.awaited && document.activeElement === document.body) element("view").focus(); // Its button has gone.
-});
-watch(["job"], () => isShown() && isTraining() && liveStep() !== drawn.step && performance.now() > drawn.restsUntil && redraw());
+  viewer.goHome();
+  if (document.activeElement === document.body) element("view").focus(); // The button that led here has gone.
+}
 
-element("mode").onchange = () => (dismiss(), arrange(true));
-element("size").onchange = () => (dismiss(), arrange(!isPlane() && Boolean(sides())));
-element("show").onchange = () => arrange(false);
+function followCamera() {
+  if (isShown() && isPlane() && state.run.view.camera && !keeping) viewer.moveTo(state.run.view.camera);
+}
+
+const layout = () => isShown() && [state.run.name, state.run.view.mode, isPlane() || sides()];
+const isResting = () => jobMaking(state.run.name) && performance.now() < drawn.restsUntil;
+
+watch(() => isShown() && [state.run, state.offline], showControls);
+watch(layout, startAnew);
+watch(() => [layout(), state.run?.view.camera], followCamera);
+watch(() => isShown() && [state.run.view, state.run.kinds, state.offline, Boolean(jobMaking(state.run.name))], redraw);
+watch(() => isShown() && [content(), isResting()], () => isShown() && !isResting() && redraw());
+
+const change = (changes) => (dismiss(), changeView(changes));
+const newSeed = () => change({ seed: String(Math.floor(Math.random() * SEEDS)) });
+
+element("mode").onchange = () => change({ mode: chosen("mode") });
+element("show").onchange = ({ target }) => change({ show: target.value === "lit" ? "lit" : Number(target.value) });
+element("textures").onchange = ({ target }) => change({ texture: target.value });
 element("light").oninput = shine;
 element("new-seed").onclick = newSeed;
-for (const id of ["seed", "wraps", "textures"]) element(id).onchange = changed;
+for (const id of ["seed", "size", "wraps", "light"]) element(id).onchange = ({ target }) => change({ [id]: target.value });
 document.addEventListener("keydown", (event) => {
   const isTyping = event.target.matches("input:not([type]), select"), isPlain = !(event.ctrlKey || event.metaKey || event.altKey);
   if (event.key.toLowerCase() === "n" && isPlain && !isTyping && isShown()) newSeed();

@@ -14,13 +14,13 @@ export class Viewer {
   hardEdges = false;
   #isHome = false;
 
-  /** `buttons` holds three: zoom out, reset and zoom in. `home()` gives the camera to reset to. */
-  constructor(canvas, buttons, { home, moved = () => {} }) {
-    Object.assign(this, { canvas, home, moved, readout: buttons.children[1] });
+  /** `buttons` holds three: zoom out, reset and zoom in. `home()` gives the camera to reset to. `steered` hears the user's moves alone. */
+  constructor(canvas, buttons, { home, moved = () => {}, steered = () => {} }) {
+    Object.assign(this, { canvas, home, moved, steered, readout: buttons.children[1] });
     const [out, reset, closer] = buttons.children;
     out.onclick = () => this.zoomBy(1 / ZOOM_STEP);
     closer.onclick = () => this.zoomBy(ZOOM_STEP);
-    reset.onclick = () => this.goHome();
+    reset.onclick = () => (this.goHome(), steered());
     let last;
     onDrag(canvas, {
       start: (event) => (last = event),
@@ -57,6 +57,7 @@ export class Viewer {
   zoomBy(factor, [left, top] = this.size.map((side) => side / 2)) {
     const { x, y, zoom } = this.camera, next = clamp(zoom * factor, Math.min(this.farthest, zoom), CLOSEST);
     this.moveTo({ x: x + left / zoom - left / next, y: y + top / zoom - top / next, zoom: next });
+    this.steered();
   }
 
   draw() {
@@ -101,6 +102,7 @@ export class Viewer {
   #pan(across, down) {
     const { x, y, zoom } = this.camera;
     this.moveTo({ x: x + across / zoom, y: y + down / zoom, zoom });
+    this.steered();
   }
 
   #scroll(event) {
@@ -114,7 +116,7 @@ export class Viewer {
     if (event.key in ARROWS) this.#pan(...ARROWS[event.key].map((sign) => sign * KEY_STEP));
     else if (event.key === "+" || event.key === "=") this.zoomBy(ZOOM_STEP);
     else if (event.key === "-") this.zoomBy(1 / ZOOM_STEP);
-    else if (event.key === "0") this.goHome();
+    else if (event.key === "0") this.goHome(), this.steered();
     else return;
     event.preventDefault();
   }

@@ -1,25 +1,32 @@
-// Which workspace is on show.
+// Which workspace is on show, and the commands under it.
 
-import { firstCommand, secondCommand } from "./commands.js";
-import { chosen, dismiss, element, radio } from "./dom.js";
-import { state, update, watch } from "./state.js";
+import { showCommands } from "./commands.js";
+import { chosen, complain, dismiss, element, radio } from "./dom.js";
+import { open, shownTab, state, usableTabs, watch } from "./state.js";
 
-function showWorkspace(before) {
-  const hasPhotograph = Boolean(state.choices);
-  const usable = { texture: Boolean(state.run || state.awaited), photograph: hasPhotograph, seamless: hasPhotograph };
-  if (!usable[state.tab]) state.tab = Object.keys(usable).find((tab) => usable[tab]) ?? "texture";
-  for (const tab in usable) {
-    Object.assign(radio("tabs", tab), { disabled: !usable[tab], checked: usable[tab] && tab === state.tab });
-    element(tab).hidden = !(usable[tab] && tab === state.tab);
+const TABS = ["photograph", "texture", "seamless"];
+
+function showWorkspace() {
+  const shown = shownTab(), subject = state.awaited ?? state.run?.name ?? state.photograph?.name;
+  for (const tab of TABS) {
+    Object.assign(radio("tabs", tab), { disabled: !usableTabs().includes(tab), checked: tab === shown });
+    element(tab).hidden = tab !== shown;
   }
-  element("welcome").hidden = usable[state.tab];
-  const isWaiting = Boolean(state.awaited);
-  for (const part of element("texture").querySelectorAll(".toolbar, .panes, aside")) part.inert = isWaiting;
-  if (isWaiting) element("run-name").textContent = state.awaited;
-  if (state.tab !== before.tab || (isWaiting && state.tab === "texture")) firstCommand.show(), secondCommand.show();
-  const subject = state.awaited ?? state.run?.name ?? state.choices?.source;
+  element("welcome").hidden = Boolean(shown);
+  for (const part of element("texture").querySelectorAll(".toolbar, .panes, aside")) part.inert = Boolean(state.awaited);
   document.title = subject ? `${subject} · texnets studio` : "texnets studio";
 }
 
-watch(["tab", "choices", "run", "awaited"], showWorkspace);
-element("tabs").onchange = () => (dismiss(), update({ tab: chosen("tabs") }));
+function commands() {
+  const { photograph, run } = state, tab = shownTab();
+  if (tab === "photograph") return [["Set up", photograph.set_up.command]];
+  if (tab === "seamless") return [["Seamless", photograph.seamless.command]];
+  return run ? [["The run", run.made_by], ["Download", run.download.command]] : [];
+}
+
+watch(() => [shownTab(), usableTabs(), state.awaited, state.run?.name, state.photograph?.name], showWorkspace);
+watch(commands, () => showCommands(commands()));
+watch(() => state.offline, () => (element("offline").hidden = !state.offline));
+watch(() => state.problem, () => state.problem && complain(state.problem));
+element("tabs").onchange = () => (dismiss(), open({ tab: chosen("tabs") }));
+element("skip").onclick = () => document.querySelector(".workspace:not([hidden]) aside :is(select, input)")?.focus();
