@@ -16,9 +16,9 @@ from texnets.analysis.lighting import HARSH, blurred_corners, evenly_lit, flatte
 from texnets.analysis.periods import best_shift, exact_repeat, sheared
 from texnets.analysis.splicing import needs_splice, spliced
 from texnets.analysis.straightening import straighten
-from texnets.analysis.strips import find_planks, strip_axis, without_lines
+from texnets.analysis.strips import find_planks, regular_lanes, strip_axis, without_lines, wraps_along
 from texnets.analysis.weave import find_weave, rewoven
-from texnets.data.wrapping import wraps
+from texnets.data.wrapping import half_drop_axis, with_dropped_copy, wraps
 
 __all__ = ["Analysis", "Corrections", "Findings", "analyse"]
 
@@ -37,13 +37,14 @@ def analyse(
     """
     may = corrections or Corrections()
     unusable = torch.zeros(picture.shape[1:], dtype=torch.bool) if ignored is None else ignored
-    analysis = _trimmed(Analysis(picture, unusable), may)
+    analysis = _with_whole_drop(_trimmed(Analysis(picture, unusable), may), may)
     analysis = replace(analysis, picture=_painted_over(analysis.picture, analysis.unusable))
     analysis = analysis.found(
         along=may.along, like_a_strip=None if all(analysis.findings.wraps) else strip_axis(analysis.picture)
     )
-    if may.along is not None:  # A road's ends always seem to join, whether or not its dashes are in step.
-        analysis = analysis.found(wraps=(False, False))
+    if may.along is not None:
+        joins = wraps_along(analysis.picture, may.along)
+        analysis = analysis.found(wraps=(joins and may.along == 0, joins and may.along == 1))
     analysis = _on_its_lattice(_evenly_lit(_in_whole_repeats(analysis, may), may, quilting), may, quilting)
     if quilting:
         analysis = _on_the_axes(analysis, may)
@@ -64,6 +65,14 @@ def _trimmed(analysis: Analysis, may: Corrections) -> Analysis:
         how = f"left out a border of up to {max(border)} px"
         analysis = analysis.changed("trim", how, without(analysis.picture, border), without(analysis.unusable, border))
     return analysis.found(border=border)  # A frame joins itself, as may what is left of one. The texture does not.
+
+
+def _with_whole_drop(analysis: Analysis, may: Corrections) -> Analysis:
+    """Two units of a half-drop print make a picture that wraps."""
+    if may.splice is False or any(analysis.findings.border) or (axis := half_drop_axis(analysis.picture)) is None:
+        return analysis
+    both = (with_dropped_copy(each, axis) for each in (analysis.picture, analysis.unusable))
+    return analysis.changed("splice", "laid out two units of a half-drop print", *both).found(wraps=(True, True))
 
 
 def _painted_over(picture: Tensor, holes: Tensor) -> Tensor:
@@ -149,7 +158,9 @@ def _on_the_axes(analysis: Analysis, may: Corrections) -> Analysis:
     if all(wrapping):
         return analysis.found(period=size)
     maps = with_pattern_stressed(descriptors_of(analysis.picture))
-    maps = maps if may.along is None else without_lines(maps, may.along)
+    if may.along is not None:
+        lanes = regular_lanes(analysis.picture, may.along)
+        maps = lanes[0] if lanes else without_lines(maps, may.along)
     across, down = (
         (along.shape[2], 0.0) if joins else best_shift(along, may.shear is not False and not any(wrapping))
         for joins, along in zip(wrapping, (maps, maps.mT))
@@ -178,7 +189,7 @@ def _with_courses(analysis: Analysis, may: Corrections) -> Analysis:
             how = f"spliced it to wrap across its lines, at {picture.shape[2]} px"
             analysis = analysis.changed("splice", how, *((picture, unusable) if axis else (picture.mT, unusable.T)))
             analysis = analysis.found(wraps=tuple(wrapping))
-        if has_uneven_courses(upright) and analysis.findings.courses is None:
+        if may.splice and has_uneven_courses(upright) and analysis.findings.courses is None:
             analysis = analysis.found(courses=axis)
         may_reorder = may.splice is not False and wrapping[1 - axis] and analysis.findings.along is None
         if may_reorder and (joints := find_planks(picture, upright)):

@@ -37,12 +37,12 @@ def exact_repeat(picture: Tensor) -> int | None:
     return int(repeats[(differences[repeats] <= 1.5 * differences[repeats].min() + 1e-6).nonzero()[0]])
 
 
-def self_correlation(maps: Tensor) -> tuple[Tensor, Tensor]:
+def self_correlation(maps: Tensor, wraps: tuple[bool, bool] = (False, False)) -> tuple[Tensor, Tensor]:
     """(2h, 2w) correlation of (C, h, w) with itself at every shift, and the cells that overlap there.
 
-    Negative shifts count from the end.
+    Negative shifts count from the end. Along an axis that `wraps`, there are only as many shifts as cells.
     """
-    size = (2 * maps.shape[1], 2 * maps.shape[2])
+    size = tuple(side if joins else 2 * side for side, joins in zip(maps.shape[1:], wraps[::-1]))
 
     def correlate(first: Tensor, second: Tensor) -> Tensor:
         return torch.fft.irfft2((torch.fft.rfft2(first, size) * torch.fft.rfft2(second, size).conj()).sum(0), size)

@@ -4,9 +4,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from texnets.analysis.descriptors import pooled, unit
+from texnets.analysis.descriptors import map_size, pooled, unit
 from texnets.analysis.periods import exact_repeat
 from texnets.analysis.splicing import line_share
+from texnets.data.wrapping import wraps
 
 BLOCKS = 8  # along each side, for what changes slowly
 ACROSS_SHARE, VISIBLE = 0.8, 0.03  # a strip has this share of its blocks' variance across it, and that much spread
@@ -20,6 +21,10 @@ LEAST_PLANKS = 3
 MOST_CROSSWISE = 0.2  # share of the descriptors' variance in lines across the planks
 ALIKE = 0.12  # the most that planks' mean colours spread
 MOST_STRIPED = 0.3  # share of a plank's variance that runs its whole length; grain wanders, and stripes do not
+REGULAR_LANE = 0.25  # correlation with itself that a lane must reach, and by which that must have dipped before
+LEAST_REPEATS = 2.8  # of a lane, in the strip
+FINER = 32  # frequencies that are tried for each whole number of repeats
+IN_STEP = 0.15  # repeats by which they may miss its length
 
 
 def strip_axis(picture: Tensor) -> int | None:
@@ -31,6 +36,34 @@ def strip_axis(picture: Tensor) -> int | None:
         if across > max(ACROSS_SHARE * whole, VISIBLE**2):
             return axis
     return None
+
+
+def regular_lanes(picture: Tensor, along: int) -> tuple[Tensor, float] | None:
+    """The lanes of a strip that repeat, such as a line of dashes, and how often the clearest does; or None.
+
+    They are (3, h, w) maps at the descriptors' size, with zeros in the other lanes.
+    """
+    maps = without_lines(pooled(picture[:3], *map_size((picture.shape[2], picture.shape[1]))), along)
+    lanes = (maps.mT if along else maps).transpose(0, 1)  # (lanes, 3, length)
+    length = lanes.shape[2]
+    shared = torch.fft.irfft(torch.fft.rfft(lanes, 2 * length).abs().square().sum(1))[
+        :, : round(length / LEAST_REPEATS)
+    ]
+    correlation = shared / (shared[:, :1] + shared[:, 0].mean() + 1e-9)  # A faint lane does not count.
+    repeating, shifts = correlation.minimum(correlation - correlation.cummin(1).values).max(1)
+    if repeating.max() <= REGULAR_LANE:
+        return None
+    weights = (repeating - REGULAR_LANE).relu()
+    clearest = int(repeating.argmax())
+    power = torch.fft.rfft(lanes[clearest], FINER * length).abs().square().sum(0)
+    is_near = (torch.arange(len(power)) / FINER - length / shifts[clearest]).abs() < 0.5
+    return unit(maps * (weights if along else weights[:, None])), int((power * is_near).argmax()) / FINER
+
+
+def wraps_along(picture: Tensor, along: int) -> bool:
+    """A road's ends always seem to join, so its dashes must fit its length too."""
+    lanes = regular_lanes(picture, along)
+    return bool(lanes and abs(lanes[1] - round(lanes[1])) < IN_STEP and wraps(picture)[along])
 
 
 def without_lines(maps: Tensor, along: int) -> Tensor:

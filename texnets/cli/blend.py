@@ -15,6 +15,8 @@ def configure(parser: Parser) -> None:
     add("--out", required=True, metavar="FILE", help="a material's maps go beside it, as FILE_<map>")
     add("--size", metavar="WxH", help="512 or 1024x768 (default: the guide's)")
     add("--seed", default="0", metavar="N", help="for both textures and the border (default 0)")
+    add("--tile", action="store_true", help="wrap around without a seam")
+    add("--scale", metavar="S", help="of B beside A; 0.5 makes its motifs half as large")
     add("--device", default="auto", metavar="NAME", help="auto (default), cpu, cuda or mps")
 
 
@@ -24,4 +26,5 @@ def run(arguments: Namespace) -> None:
     from texnets.editing.blend import blend
 
     inputs = arguments.a, arguments.b, arguments.guide
-    print(*blend(*inputs, arguments.out, size, seed, device=arguments.device, progress=True), sep="\n")
+    options = {key: getattr(arguments, key) for key in ("tile", "scale", "device")}
+    print(*blend(*inputs, arguments.out, size, seed, progress=True, **options), sep="\n")

@@ -53,3 +53,18 @@ def wrapped_in_format_2(picture: Tensor) -> tuple[bool, bool]:
     ends = (torch.cat([each[..., -4:], each[..., :4]], 2) for each in (picture, picture.mT))
     across, down = (each.diff(dim=2).abs().mean((0, 1)) for each in ends)
     return tuple(bool(each[3] < EARLIER_STEP * (each.sum() - each[3]) / 6) for each in (across, down))  # type: ignore[return-value]
+
+
+def with_dropped_copy(picture: Tensor, axis: int) -> Tensor:
+    """(..., H, W), and after it along `axis` a copy that is shifted by half of the other side."""
+    along, across = (-2, -1) if axis else (-1, -2)
+    return torch.cat([picture, picture.roll(picture.shape[across] // 2, across)], along)
+
+
+def half_drop_axis(picture: Tensor) -> int | None:
+    """The axis along which (C, H, W) joins itself only when it is shifted by half, as the unit of a wallpaper does."""
+    joins = wraps(picture)
+    if joins[0] == joins[1]:
+        return None
+    axis = joins.index(False)
+    return axis if wraps(with_dropped_copy(picture, axis))[axis] else None

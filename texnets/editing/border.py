@@ -4,7 +4,7 @@ Whole motifs are given to one or the other, each by the guide's mean over it and
 So a grey of 0.3 gives three in ten to B. Near the other texture, whichever stands higher then wins each pixel.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 import torch.nn.functional as F
@@ -15,7 +15,7 @@ from texnets.editing.filters import edge_strength, smoothed
 from texnets.editing.motifs import EDGE_BLUR, motifs_of, outlines_of
 
 CLUMP = 3.0  # grains over which motifs tend to take their turn together
-CLUMPING, BY_HEIGHT = 1.0, 0.8  # the say of that, and of a motif's height, in its turn; chance has a say of 1
+CLUMPING, BY_HEIGHT = 1.0, 3.0  # the say of that, and of a motif's height, in its turn; chance has a say of 1
 MAJORITY = 0.75  # how far a motif that a hard edge crosses goes with its greater part, and not by its turn
 FARTHEST = 4.0  # grains by which a motif may reach into black or white
 TRACE = 1e-4  # what scaling leaves in them
@@ -24,7 +24,8 @@ NEAR = 0.7  # grains over which a motif feels the texture next to it
 GUIDE_SAY = 0.25  # of the guide's own grey in a pixel's lead, which lets B into the joints before it takes the stones
 RELIEF_SAY, MOST_RELIEF = 0.35, 0.85  # for each spread of height; under 1, so that black and white stay pure
 JOINT = 1.5  # of the mean outline, from which a picture without heights is taken to sink
-FEATHER = 1.5  # px
+FEATHER, SOFTNESS = 1.5, 0.25  # px, and grains: the width over which one material gives way to the other
+MARGIN = 12  # grains of a tile's opposite side that are looked at past each border
 LEVEL_BLUR, GAP_BLUR = 1.0, 0.3  # grains: over which two heights meet, and along which their gap is measured
 
 
@@ -36,29 +37,32 @@ class Survey:
     height: Tensor | None  # (1, h, w), in spreads about its mean
     grain: float  # cells
     prominence: float  # of its motifs
+    is_measured: bool = False  # whether `height` is a height map's, which every pixel has too
 
 
 @dataclass(frozen=True)
 class Border:
     cells: Tensor  # (4, h, w): B's lead from -1 to 1; what joints add to its relief; its blurred share; the gap
-    cell: int  # px
+    area: tuple[float, float, float, float]  # the left, top, width and height that they cover, in px
+    feather: float  # px
 
     def shares(self, top: int, relief: Tensor) -> tuple[Tensor, Tensor]:
         """B's (1, rows, W) share of each pixel, where it stands `relief` spreads over A, and what to add to heights.
 
         That makes the ground under both slope to meet, so that each keeps its relief and no cliff is left.
         """
-        (rows, columns), (height, width) = relief.shape[1:], (self.cell * each for each in self.cells.shape[1:])
-        y, x = (2 * torch.arange(top, top + rows) + 1) / height - 1, (2 * torch.arange(columns) + 1) / width - 1
+        (rows, columns), (left, first, width, height) = relief.shape[1:], self.area
+        y = (2 * (torch.arange(top, top + rows) - first) + 1) / height - 1
+        x = (2 * (torch.arange(columns) - left) + 1) / width - 1
         places = torch.stack(torch.meshgrid(x, y, indexing="xy"), -1)[None]
         lead, joints, level, gap = F.grid_sample(self.cells[None], places, "bilinear", "border", False)[0].split(1)
-        share = _share(lead, relief + joints)
+        share = _share(lead, relief + joints, self.feather)
         return share, gap * (level - share)
 
 
-def _share(lead: Tensor, relief: Tensor) -> Tensor:
+def _share(lead: Tensor, relief: Tensor, feather: float = FEATHER) -> Tensor:
     lead = lead + (RELIEF_SAY * relief).clamp(-MOST_RELIEF, MOST_RELIEF)
-    passage = (FEATHER * edge_strength(lead) / 2).clamp(1e-6, 1 - MOST_RELIEF)
+    passage = (feather * edge_strength(lead) / 2).clamp(1e-6, 1 - MOST_RELIEF)
     return (0.5 + lead / passage).clamp(0, 1)
 
 
@@ -74,15 +78,15 @@ def _standard(values: Tensor) -> Tensor:
     return (values - values.mean()) / (values.std(correction=0) + 1e-6)
 
 
-def _chosen(labels: Tensor, guide: Tensor, relief: Tensor, grain: float, seed: int) -> Tensor:
-    """(1, h, w): 1 on the motifs that go to B."""
-    random, areas = torch.Generator().manual_seed(seed), labels.flatten().bincount().double()
+def _chosen(labels: Tensor, guide: Tensor, relief: Tensor, grain: float, noise: Tensor) -> Tensor:
+    """(1, h, w): 1 on the motifs that go to B. Their chances come from (2, h, w) `noise`, so that a tile's can wrap."""
+    areas = labels.flatten().bincount().double()
 
     def means(values: Tensor) -> Tensor:
         return labels.flatten().bincount(values.flatten().double()) / areas
 
-    clumps = means(smoothed(torch.randn(guide.shape, generator=random), CLUMP * grain))
-    lateness = torch.randn(len(areas), generator=random) + CLUMPING * _standard(clumps)
+    clumps = means(smoothed(noise[:1], CLUMP * grain))
+    lateness = means(noise[1]) * areas.sqrt() + CLUMPING * _standard(clumps)
     order = (lateness - BY_HEIGHT * _standard(means(relief))).argsort()
     turns = torch.empty_like(areas).index_put_((order,), (areas[order].cumsum(0) - areas[order] / 2) / areas.sum())
     share = means(guide)
@@ -95,9 +99,28 @@ def _far_from(places: Tensor, distance: float) -> Tensor:
     return torch.from_numpy(distance_transform_edt(~places.numpy()) > distance) if places.any() else ~places
 
 
-def find_border(a: Survey, b: Survey, guide: Tensor, height_channel: int | None, cell: int, seed: int) -> Border:
-    """`guide` is (1, h, w) in the surveys' cells, from 0 for A to 1 for B."""
-    grain, flat = max(a, b, key=lambda each: each.prominence).grain, torch.zeros_like(guide)
+def _wrapped(maps: Tensor, margin: int) -> Tensor:
+    rows, columns = (torch.arange(-margin, side + margin) % side for side in maps.shape[1:])
+    return maps[:, rows[:, None], columns]
+
+
+def find_border(
+    a: Survey, b: Survey, guide: Tensor, height_channel: int | None, cell: tuple[float, float], seed: int, tile: bool
+) -> Border:
+    """`guide` is (1, h, w) from 0 for A to 1 for B, in the surveys' cells, which are `cell` px wide and high."""
+    grain = max(a, b, key=lambda each: each.prominence).grain
+    noise = torch.randn(2, *guide.shape[1:], generator=torch.Generator().manual_seed(seed))
+    margin = round(MARGIN * grain) if tile else 0
+    a, b = (
+        replace(
+            each,
+            maps=_wrapped(each.maps, margin),
+            height=None if each.height is None else _wrapped(each.height, margin),
+        )
+        for each in (a, b)
+    )
+    guide, noise = _wrapped(guide, margin), _wrapped(noise, margin)
+    flat = torch.zeros_like(guide)
     says = F.normalize(torch.tensor([a.prominence, b.prominence]).float() ** LEADING, p=1, dim=0)
     outlines = [outlines_of(each.maps, each.height, each.grain) for each in (a, b)]
     labels = motifs_of(says[0] * outlines[0] + says[1] * outlines[1], grain)
@@ -106,7 +129,7 @@ def find_border(a: Survey, b: Survey, guide: Tensor, height_channel: int | None,
         say * smoothed((outline - JOINT).clamp(min=0)[None], EDGE_BLUR * grain) if each.height is None else flat
         for each, say, outline in zip((a, b), says, outlines)
     ]
-    chosen = _chosen(labels, guide, heights[1] - heights[0], grain, seed)
+    chosen = _chosen(labels, guide, heights[1] - heights[0], grain, noise)
     chosen[_far_from(guide > TRACE, FARTHEST * grain)] = 0
     chosen[_far_from(guide < 1 - TRACE, FARTHEST * grain)] = 1
     near = (smoothed(chosen, EDGE_BLUR * grain) + smoothed(chosen, NEAR * grain)) / 2
@@ -116,4 +139,9 @@ def find_border(a: Survey, b: Survey, guide: Tensor, height_channel: int | None,
     gap = (
         flat if height_channel is None else _along_border(b.maps[height_channel] - a.maps[height_channel], share, grain)
     )
-    return Border(torch.cat([lead, joints, smoothed(share, LEVEL_BLUR * grain), gap]), cell)
+    inferred = [flat if each.is_measured else height for each, height in zip((a, b), heights)]
+    cells = torch.cat([lead, joints + inferred[1] - inferred[0], smoothed(share, LEVEL_BLUR * grain), gap])
+    if tile:  # The margin's own cells stand in for those of the far side, which differ a little.
+        cells, margin = _wrapped(cells[:, margin:-margin, margin:-margin], 1), 1
+    area = -margin * cell[0], -margin * cell[1], cells.shape[2] * cell[0], cells.shape[1] * cell[1]
+    return Border(cells, area, max(FEATHER, SOFTNESS * grain * cell[0]))

@@ -1,5 +1,7 @@
 """Scaling and blurring of maps that may be large, and whose values may be any numbers."""
 
+import math
+
 import torch
 import torch.nn.functional as F
 from scipy.ndimage import gaussian_filter
@@ -29,3 +31,14 @@ def edge_strength(maps: Tensor) -> Tensor:
     padded = F.pad(maps, (1, 1, 1, 1), "replicate")
     down, across = padded[..., 2:, 1:-1] - padded[..., :-2, 1:-1], padded[..., 1:-1, 2:] - padded[..., 1:-1, :-2]
     return (down.square() + across.square()).sum(-3).sqrt()
+
+
+def height_from(normals: Tensor, reach: float) -> Tensor:
+    """(1, H, W): the surface whose slopes are nearest to (3, H, W) OpenGL `normals` (Frankot and Chellappa 1988).
+
+    Errors add up over long distances, so relief that is wider than `reach` px fades out.
+    """
+    x, y = torch.fft.fft2(normals[:2] - normals[:2].mean((1, 2), keepdim=True))
+    down, across = (math.tau * torch.fft.fftfreq(side) for side in normals.shape[1:])
+    spectrum = 1j * (across * x - down[:, None] * y) / (across.square() + down[:, None].square() + reach**-2)
+    return torch.fft.ifft2(spectrum).real[None]

@@ -18,7 +18,7 @@ from texnets.data.framing import Framing
 from texnets.data.listing import is_collection, list_pictures, skipping_notes
 from texnets.data.map_names import Kind, identify, kind_of_file, looks_like_material
 from texnets.data.materials import COLOURS, Map, alpha_hides, hidden_in, read_map
-from texnets.data.wrapping import wraps
+from texnets.data.wrapping import with_dropped_copy, wraps
 from texnets.errors import TexnetsError
 from texnets.files.archives import Member
 from texnets.files.encoders import Tags
@@ -43,6 +43,7 @@ class Original:
     profile: bytes | None = None  # if its colours stay in the file's own ICC profile
     framing: Framing | None = None  # if only the part within four corners is wanted
     flatten: bool = False
+    drop: int | None = None  # the axis along which a half-drop print gets its second unit
 
     @property
     def role(self) -> str:
@@ -61,6 +62,9 @@ class Original:
                 layout = self.kind.layout or normals.convention(values) or OPENGL
                 values = normals.turned(values, self.framing.quadrilateral.angle, layout)
             raster = replace(raster, values=values, alpha=alpha[0] if alpha else None, dpi=None, hidden=None)
+        if self.drop is not None:
+            values, *alpha = (with_dropped_copy(plane, self.drop) for plane in planes_of(raster))
+            raster = replace(raster, values=values, alpha=alpha[0] if alpha else None, hidden=None)
         if self.flatten and self.role == "colour":
             even = without_uneven_light(raster.values.expand(3, -1, -1), wraps(raster.values))
             raster = replace(raster, values=even[: len(raster.values)].contiguous())

@@ -14,7 +14,7 @@ from texnets.data import normals
 from texnets.data.framing import MIN_SIDE, Framing, same_shape
 from texnets.data.materials import COLOURS, Map
 from texnets.data.pixel_art import is_pixel_art
-from texnets.data.wrapping import wraps
+from texnets.data.wrapping import half_drop_axis, wraps
 from texnets.editing.bridge import Bridge, Treatment, band_of, lay
 from texnets.editing.bridge_search import SURVEY_SIDE, find_bridge
 from texnets.editing.filters import scaled
@@ -176,6 +176,10 @@ def seamless(
     framing = Framing.of(originals[0].read(), MAX_SIDE, parse_corners(corners), originals[0].label) if corners else None
     originals = [replace(each, framing=framing, flatten=flatten) for each in originals]
     first = originals[0].read()
+    if (drop := half_drop_axis(first.values)) is not None and axis in (None, AXES[drop]):
+        log.info("It is the unit of a half-drop print, so the tile holds two of them, one shifted.")
+        originals = [replace(each, drop=drop) for each in originals]
+        first = originals[0].read()
     overview = _Overview(first.size, first.values.mean(0, keepdim=True))
     for original in originals:
         overview.add(original, first if original is originals[0] else original.read())

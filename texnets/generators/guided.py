@@ -13,12 +13,13 @@ from texnets.generators.quilt import Quilt
 from texnets.pictures import resize
 from texnets.plane import WORD, Plane, Window, hash_grid
 from texnets.quilting.collage import look_up
-from texnets.quilting.guiding import MULTIPLE, Exemplar, patch_side, quilt_to_guide
+from texnets.quilting.guiding import MIXED, MULTIPLE, Exemplar, kind_maps, patch_side, quilt_to_guide
 from texnets.quilting.layout import Pair, fold
 
 LARGEST_AREA = 4096**2  # working px; the picture is laid out whole, in memory
 SPOT = 0.4  # of a patch's side: the size of the spots in which a grey mixes two kinds
 SPOT_STREAM = 69
+PURE = 0.1  # a share of another kind, under which the guide asks for one kind alone
 
 
 def _spots(size: Pair, side: float, seed: int) -> Tensor:
@@ -65,20 +66,28 @@ class Guided(Generator):
         width, height = (self.network.step * length for length in self.size)
         return width, height
 
-    def _wanted(self) -> Tensor:
-        """The kind of each px of the canvas. Its margin, which joins the far side, carries on the nearer edge."""
-        first, second, share, _ = mixtures(resize(self.guide, *self.shown), self.network.kinds)
-        wanted = torch.where(share > _spots(self.shown, SPOT * min(self.sides), self.seed), second, first)
-        for dim, (length, shown) in enumerate(zip(self.size[::-1], self.shown[::-1])):
+    def _wanted(self) -> tuple[Tensor, Tensor | None]:
+        """The kind of each px of the canvas, and the kinds' shares. The first two fitters mix kinds in spots."""
+        kinds = self.network.kinds
+        first, second, share, _ = mixtures(resize(self.guide, *self.shown), kinds)
+        if self.network.plan.fitter < 3:
+            spots = _spots(self.shown, SPOT * min(self.sides), self.seed)
+            return self._with_margin(torch.where(share > spots, second, first)), None
+        wanted = torch.where(share < PURE, first, torch.where(share > 1 - PURE, second, MIXED))
+        shares = torch.lerp(kind_maps(first, kinds), kind_maps(second, kinds), share)
+        return self._with_margin(wanted), self._with_margin(shares)
+
+    def _with_margin(self, maps: Tensor) -> Tensor:
+        """The canvas's margin, which joins the far side, carries on the nearer edge."""
+        for dim, (length, shown) in enumerate(zip(self.size[::-1], self.shown[::-1]), -2):
             places = torch.arange(length)
-            places = torch.where(places < (shown + length) // 2, places.clamp(max=shown - 1), 0)
-            wanted = wanted.index_select(dim, places)
-        return wanted
+            maps = maps.index_select(dim, torch.where(places < (shown + length) // 2, places.clamp(max=shown - 1), 0))
+        return maps
 
     def layout(self) -> tuple[Tensor, Tensor]:
         """(h, w) flat sources at the working size, and the (C, h, w) that blending adds to them."""
         if self._drawn is None:
-            self._drawn = quilt_to_guide(self.exemplar, self._wanted(), self.sides, self.seed)
+            self._drawn = quilt_to_guide(self.exemplar, *self._wanted(), self.sides, self.seed)
         return self._drawn
 
     def inputs(self, plane: Plane, window: Window) -> list[Tensor]:

@@ -8,6 +8,7 @@ from texnets.pictures import blur
 from texnets.quilting.bending import bend
 from texnets.quilting.choosing import Chooser
 from texnets.quilting.layout import Layout, Pair
+from texnets.quilting.phase import Phase
 from texnets.quilting.regions import cross, scatter
 from texnets.quilting.survey import Survey
 
@@ -36,7 +37,7 @@ def _nearby_corners(site: int, layout: Layout) -> list[int]:
     return [other * layout.choices + choice for other in sorted(sites) for choice in range(layout.choices)]
 
 
-def fit_corners(layout: Layout, chooser: Chooser) -> tuple[Tensor, list[int]]:
+def fit_corners(layout: Layout, chooser: Chooser, phase: Phase) -> tuple[Tensor, list[int]]:
     """The corner pieces' knots, and the block of the exemplar that each comes from."""
     matcher, survey, choices = chooser.matcher, chooser.matcher.survey, layout.choices
     sites = torch.arange(layout.sites[0] * layout.sites[1])[:, None]
@@ -50,7 +51,10 @@ def fit_corners(layout: Layout, chooser: Chooser) -> tuple[Tensor, list[int]]:
     weight = cross(*matcher.unit_square())
     differences = (matcher.differences(target[None], weight) for target in targets)
     shortlists = [
-        matcher.shortlist(matcher.without_lead(each, OWN_LEAD) + matcher.shapes_at_the_pins) for each in differences
+        matcher.shortlist(
+            matcher.without_lead(each, OWN_LEAD) + matcher.shapes_at_the_pins + phase.at(layout.middle(site, 1))
+        )
+        for site, each in enumerate(differences)
     ]
 
     tones = _tones(survey, layout.pitch)

@@ -13,6 +13,7 @@ from texnets.quilting.choosing import Chooser
 from texnets.quilting.collage import blend_widths
 from texnets.quilting.layout import ANGLES, CORNERS, Layout, Pair
 from texnets.quilting.matching import UNIT, Matcher
+from texnets.quilting.phase import Phase
 from texnets.quilting.regions import ring, scatter
 from texnets.quilting.survey import Survey
 
@@ -40,10 +41,12 @@ def _quarter_costs(matcher: Matcher, arcs: Arcs | None, corners: Tensor, corner:
         cuts = torch.stack([arcs.costs(knots, corner) for knots in corners])
         weight = PLAIN_CUT_WEIGHT if survey.plan.plain_ground else CUT_WEIGHT
         costs = (OVERLAP_WEIGHT * costs + UNIT * weight * cuts + matcher.shapes_at_the_pins).round()
-    return matcher.without_lead(costs, OWN_LEAD) / len(CORNERS)
+    return matcher.without_lead(costs, 0 if matcher.varied else OWN_LEAD) / len(CORNERS)
 
 
-def _shortlists(layout: Layout, chooser: Chooser, corners: Tensor) -> tuple[list[np.ndarray], list[Tensor]]:
+def _shortlists(
+    layout: Layout, chooser: Chooser, phase: Phase, corners: Tensor
+) -> tuple[list[np.ndarray], list[Tensor]]:
     """For each cover, the (mirrors, blocks) costs of its candidates, and their cells.
 
     A cover's cost is the sum of its four quarters', so each corner is matched once and not once a cover.
@@ -59,16 +62,16 @@ def _shortlists(layout: Layout, chooser: Chooser, corners: Tensor) -> tuple[list
             for piece, corner in zip(under[first].tolist(), CORNERS)
         ]
         tops, bottoms = ((left[:, None] + right).flatten(0, 1) for left, right in (quarters[:2], quarters[2:]))
-        for top in tops:
+        for top in tops + phase.at(layout.middle(first // choices ** len(CORNERS), 2)):
             candidates = chooser.matcher.shortlist(top + bottoms)
             costs += list(chooser.costs(candidates, layout.corner_count + len(costs)).astype(np.float32))
             cells += list(candidates.cells.int())
     return costs, cells
 
 
-def choose_covers(layout: Layout, chooser: Chooser, corners: Tensor, blocks: list[int]) -> Tensor:
+def choose_covers(layout: Layout, chooser: Chooser, phase: Phase, corners: Tensor, blocks: list[int]) -> Tensor:
     """The covers' knots, unbent, given the corners' knots and blocks."""
-    costs, cells = _shortlists(layout, chooser, corners)
+    costs, cells = _shortlists(layout, chooser, phase, corners)
     under, corner_overlaps = layout.corners_of_covers().tolist(), np.stack([chooser.overlap(each) for each in blocks])
     # Covers that share two corners can be neighbours. This holds the mean overlap with those that have
     # a given two on a given side.

@@ -12,6 +12,7 @@ from texnets.quilting.corners import fit_corners
 from texnets.quilting.covers import SeamCutter, choose_covers
 from texnets.quilting.layout import Layout
 from texnets.quilting.matching import Matcher
+from texnets.quilting.phase import Phase
 from texnets.quilting.survey import Survey
 
 AT_ONCE = 128  # covers; this bounds the memory of bending and cutting
@@ -19,12 +20,17 @@ AT_ONCE = 128  # covers; this bounds the memory of bending and cutting
 
 def fit_layout(layout: Layout, survey: Survey, seed: int, report: Report = silent) -> None:
     """Match the corners to the periodic base, then the covers to the corners."""
-    chooser = Chooser(Matcher(survey, layout.pitch), seed)
-    corners, blocks = fit_corners(layout, chooser)
+    # A cover that continues its corner shows more of a piece that recurs. In a large exemplar that is seen sooner than
+    # a seam is. A tile has at most two choices, and does not recur.
+    plan = survey.plan
+    varied = layout.choices > 2 and plan.step > 1 and plan.along is None and not plan.plain_ground
+    chooser = Chooser(Matcher(survey, layout.pitch, varied=varied), seed)
+    phase = Phase(survey)
+    corners, blocks = fit_corners(layout, chooser, phase)
     report(0.2, "matching pieces")
-    if (across := survey.plan.across) is not None:  # A strip's corners lie on its edges, and its covers on its middle.
+    if (across := plan.across) is not None:  # A strip's corners lie on its edges, and its covers on its middle.
         chooser = Chooser(Matcher(survey, layout.pitch, layout.pitch[across] // 2), seed)
-    covers = choose_covers(layout, chooser, corners, blocks)
+    covers = choose_covers(layout, chooser, phase, corners, blocks)
     cutter, under = SeamCutter(survey, layout.pitch, corners), layout.corners_of_covers()
     for first in range(0, layout.cover_count, AT_ONCE):
         report(0.5 + 0.5 * first / layout.cover_count, "cutting pieces")

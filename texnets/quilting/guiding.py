@@ -17,7 +17,9 @@ from texnets.pictures import blur
 from texnets.plane import WORD, hash_grid
 from texnets.quilting import cutting
 from texnets.quilting.layout import ANGLES, Pair
+from texnets.quilting.matching import UNIT
 from texnets.quilting.outlines import INNERMOST, edge_points, to_polar
+from texnets.quilting.phase import Phase
 from texnets.quilting.survey import Survey
 
 PATCH = 0.3  # of the exemplar's side, for the largest
@@ -29,6 +31,10 @@ PLACES = 56  # along each side of the exemplar, that a patch may come from
 KIND_WEIGHT = (
     6.0  # cost of a patch that is all of the wrong kind; one that has nothing in common with those under it costs 2
 )
+SHARE_WEIGHT = 12.0  # the same for its share of each kind, where the guide asks for a mixture
+VARIETY = 0.12  # Where the guide is even, this share of the places counts as having the right kinds.
+EVEN = 0.02  # the variance of such a part of the guide
+MIXED = -1  # stands for a kind where the guide asks for a mixture
 HIDDEN_WEIGHT = 0.1  # of a probe that lies inside any outline
 LUCK = (1.0, 0.3)  # the most that chance adds to a cost, in the first layer and in the others
 LUCKY_ROWS = 251  # sets of chances, of which each patch takes one
@@ -63,6 +69,7 @@ class Canvas:
 
     size: Pair
     wanted: Tensor  # (H x W,) the kind that the guide asks for
+    shares: Tensor | None  # (K, H x W): its `kind_maps`, mixed as it asks. The first two fitters have none.
     sources: Tensor  # (H x W,) into the exemplar's flattened px
     detail: Tensor  # (H x W, C)
 
@@ -87,6 +94,7 @@ class Exemplar:
     def __init__(self, survey: Survey, labels: Tensor) -> None:
         small, sigma = survey.small.float(), max(SLOW_BLUR * math.sqrt(labels.numel()), SLOW_STEP)
         self.survey, self.size = survey, (small.shape[2], small.shape[1])
+        self.phase = Phase(survey)
         self.labels, self.cut_maps = labels.flatten(), cutting.cut_maps(survey).float()
         self.slow, self.spreads = (
             torch.zeros(3, *small.shape),
@@ -134,6 +142,7 @@ class Level:
         probed = self.places[:, None] + exemplar.flat(self.probes)
         kinds = blur(kind_maps(exemplar.labels.view(exemplar.size[::-1]), survey.plan.kinds), between_probes)
         self.kinds, self.looks = self._weighted(kinds.flatten(1)[:, probed]), self._looks(probed)
+        self.shares = kinds.flatten(1)[:, probed].mean(2).T
         words = hash_grid(seed, LUCK_STREAM, 1, torch.arange(len(self.places)), torch.arange(LUCKY_ROWS))[0]
         self.luck = (words.double() / WORD).float()
 
@@ -162,15 +171,34 @@ class Level:
         probes = self.probes[self.inner]
         at = canvas.at(middles, probes)
         sources = canvas.sources[at] if places is None else places[:, None] + self.exemplar.flat(probes)
-        return (self.exemplar.labels[sources] != canvas.wanted[at]).float().mean(1)
+        return ((self.exemplar.labels[sources] != canvas.wanted[at]) & (canvas.wanted[at] != MIXED)).float().mean(1)
+
+    def _kind_costs(self, canvas: Canvas, at: Tensor) -> Tensor:
+        """(n, places), for (n, probes) places on the canvas.
+
+        A mixture says how much of each kind a patch should have, and leaves their shapes to the exemplar. In an even
+        part many places count as equally good, or the purest one would be stamped all over it.
+        """
+        assert canvas.shares is not None
+        wanted, is_pure = canvas.shares[:, at], (canvas.wanted[at] != MIXED).float().mean(1, keepdim=True)
+        by_place = torch.cdist(self._weighted(wanted), self.kinds).square()
+        costs = torch.lerp(SHARE_WEIGHT * torch.cdist(wanted.mean(2).T, self.shares).square(), by_place, is_pure)
+        enough = costs.kthvalue(max(round(VARIETY * costs.shape[1]), 1), keepdim=True).values
+        return costs.maximum(enough * (wanted.var(2).sum(0) < EVEN)[:, None])
 
     def choose(self, canvas: Canvas, middles: Tensor, first: bool) -> Tensor:
         """(n,) flat px of the exemplar."""
         at = canvas.at(middles, self.probes)
+        words = hash_grid(self.seed, LUCK_STREAM + 1, 1, at[:, 0], torch.arange(1)).flatten()
+        if canvas.shares is not None:
+            costs = self._kind_costs(canvas, at) + LUCK[0 if first else 1] * self.luck[words % LUCKY_ROWS]
+            costs += 0 if first else torch.cdist(self._looks(canvas.sources[at]), self.looks).square()
+            width, step = self.exemplar.size[0], self.exemplar.survey.step
+            places = torch.stack([self.places % width, self.places // width], 1)
+            return self.places[(costs + self.exemplar.phase.between(step * middles, step * places) / UNIT).argmin(1)]
         asked, offered = self._weighted(kind_maps(canvas.wanted[at], self.exemplar.survey.plan.kinds)), self.kinds
         if not first:
             asked, offered = torch.cat([asked, self._looks(canvas.sources[at])], 1), torch.cat([offered, self.looks], 1)
-        words = hash_grid(self.seed, LUCK_STREAM + 1, 1, at[:, 0], torch.arange(1)).flatten()
         costs = torch.add(offered.square().sum(1), self.luck[words % LUCKY_ROWS], alpha=LUCK[0 if first else 1])
         return self.places[costs.addmm_(asked, offered.T, alpha=-2).argmin(1)]
 
@@ -238,7 +266,7 @@ def _lay(level: Level, canvas: Canvas, phase: Pair, everywhere: bool) -> None:
     """One layer: `everywhere`, or else where it puts wrong kinds right."""
     first, every = everywhere and phase == PHASES[0], level.middles(canvas, phase)
     every = every if everywhere else every[level.wrong(canvas, every) > WRONG]
-    for middles in every.split(max(AT_ONCE // max(len(level.pixels), len(level.places)), 1)):
+    for middles in every.split(max(AT_ONCE // max(len(level.pixels), len(level.places)), 1)) if len(every) else ():
         places = level.choose(canvas, middles, first)
         if not everywhere:
             helps = level.wrong(canvas, middles, places) < CLEARLY_BETTER * level.wrong(canvas, middles)
@@ -247,14 +275,21 @@ def _lay(level: Level, canvas: Canvas, phase: Pair, everywhere: bool) -> None:
             level.paint(canvas, middles, places, None if first else level.outlines(canvas, middles, places))
 
 
-def quilt_to_guide(exemplar: Exemplar, wanted: Tensor, sides: Pair, seed: int) -> tuple[Tensor, Tensor]:
-    """For (H, W) kinds: the (H, W) flat px of the exemplar, and the (C, H, W) that blending adds to them.
+def quilt_to_guide(
+    exemplar: Exemplar, wanted: Tensor, shares: Tensor | None, sides: Pair, seed: int
+) -> tuple[Tensor, Tensor]:
+    """The (H, W) flat px of the exemplar, and the (C, H, W) that blending adds to them.
 
+    `wanted` is the (H, W) kinds, and `shares` their (K, H, W) mixtures.
     `sides` are those of the largest patches, and divide the guide's.
     """
     count, size = wanted.numel(), (wanted.shape[1], wanted.shape[0])
     canvas = Canvas(
-        size, wanted.flatten(), torch.empty(count, dtype=torch.long), torch.empty(count, exemplar.detail.shape[1])
+        size,
+        wanted.flatten(),
+        None if shares is None else shares.flatten(1),
+        torch.empty(count, dtype=torch.long),
+        torch.empty(count, exemplar.detail.shape[1]),
     )
     for depth in range(LEVELS):
         level = Level(exemplar, (sides[0] >> depth, sides[1] >> depth), seed)

@@ -121,6 +121,12 @@ class Layout(nn.Module):
         """(B, rows, columns): which of its site's corners each seed puts on each grid point."""
         return hash_grid(seeds, CORNER_STREAM, 1, columns, rows)[:, 0] % self.choices
 
+    def middle(self, site: int, halves: int) -> Pair:
+        """Where on the base a site's corner lies, one half pitch in, or its cover, two `halves` in."""
+        row, column = divmod(site, self.sites[0])
+        x, y = (at * pitch + halves * (pitch // 2) for at, pitch in zip((column, row), self.pitch))
+        return x, y
+
     def corners_of_covers(self) -> Tensor:
         """(covers, 4): the corner pieces under each cover, in the order of `CORNERS`."""
         cover, combinations = torch.arange(self.cover_count), self.choices ** len(CORNERS)

@@ -19,6 +19,7 @@ UNUSABLE_COST = 100  # for a piece that is all unusable
 OWN_PLACES = 2  # a picture that was made seamless with a shifted copy of itself shows most things twice
 OWN_REACH = 0.3  # pitches: places this near to where a target was taken from fit it for that reason alone
 CLEARANCE, PIN_COST = 0.02, 2.0  # pitches around the middle of a side, and the cost of a shape there
+NO_ROOM = 5  # times the cost of an unrelated place, which only a barred one reaches
 BLOCKS = 28  # along the side; only the best place in each block of cells is a candidate
 
 
@@ -37,6 +38,7 @@ class Matcher:
     survey: Survey
     pitch: Pair
     line: int = 0  # in a strip, the px across it on which the middles lie
+    varied: bool = False  # whether a target's own place loses its lead even where no other place fits well
 
     def offsets(self, axis: int) -> Tensor:
         """Px from a piece's middle to each of its cells."""
@@ -94,7 +96,7 @@ class Matcher:
             owns.append((around, lowest[row, column]))
             lowest = lowest.masked_fill(around, torch.inf)
         rival = lowest.min()
-        if rival > UNIT:  # The exemplar has no room for one.
+        if rival > UNIT * (NO_ROOM if self.varied else 1):  # The exemplar has no room for one.
             return costs
         raised = torch.stack([around * (rival - best) for around, best in owns]).amax(0)
         # A lead that is owed to lines is kept: in a plaid, only the own place continues them all.

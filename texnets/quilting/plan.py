@@ -24,7 +24,7 @@ Sites = Annotated[int, pydantic.Field(ge=1, le=16)]
 Reach = Annotated[float, pydantic.Field(ge=0, le=0.5)]
 Colour = tuple[Level, Level, Level]
 Sign = Literal[1, -1]
-FITTER = 2
+FITTER = 3
 MIRRORS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 PITCH = 0.55  # of the side of a square of the exemplar's area
 LARGEST_PITCH = 0.6  # of each side
@@ -64,7 +64,7 @@ class Plan(pydantic.BaseModel):
     joints: Annotated[tuple[Index, ...], pydantic.Field(max_length=256)] = ()  # px across it where planks begin
     kinds: Annotated[tuple[Colour, ...], pydantic.Field(max_length=MOST_KINDS)] = ()  # the colours of its labels
     # A tile is fitted when it is drawn. So that a stored seed keeps its tile, each version of the fitter stays.
-    fitter: Literal[1, 2] = 1
+    fitter: Literal[1, 2, 3] = 1
 
     @property
     def across(self) -> int | None:

@@ -125,6 +125,8 @@ def _packed_file(path: Path, metadata: Metadata, size: tuple[int, int], bits: in
 
 def _normals_name(name: str, normals: str) -> str:
     """A normal map's name, saying the convention that was asked for in place of any that it said."""
+    if re.search(r"_(gl|dx)$", name):  # as Poly Haven spells it
+        return name[:-2] + NORMALS[normals].lower()
     return re.sub(r"(?i)[_ -]?(opengl|directx|o?gl|dx)[_ -]?", "", name) + NORMALS[normals]
 
 
@@ -168,8 +170,9 @@ def plan_files(
         files[-1].green_flipped = bool(turning) and encoding.directx != (turning == "directx")
     if pack is not None:
         packed = _packed_file(path, metadata, size, bits, pack)
-        # A map of that name is that packing already, and may hold more: height in alpha, or a detail mask.
-        files += [] if any(file.path.stem.lower() == packed.path.stem.lower() for file in files) else [packed]
+        # A map of that name or layout is that packing already, and may hold more: height in alpha, or a detail mask.
+        names, layouts = [file.path.stem.lower() for file in files], [file.encoding.layout for file in files]
+        files += [] if packed.path.stem.lower() in names or packed.keys in layouts else [packed]
     check_free(file.path for file in files if file.path != path)  # The user named that one, and no other.
     return files
 

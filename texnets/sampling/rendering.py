@@ -18,6 +18,7 @@ LANCZOS = 4
 RESAMPLED_AT_ONCE = 64  # px; the matrices are banded, so small blocks of them skip most of the zeros
 BAND_VALUES = 2**26  # 256 MiB
 FREE_PERIOD = 2**24  # px: the period along an axis that need not wrap
+LONG_PERIOD = MAX_SIDE // 2  # stands for that when the stretch of the other axis is measured
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class View:
 
 def tile_stretch(network: Generator, view: View) -> float:
     """The largest relative change of any length or direction when the texture is fitted to a tile."""
-    period = view.period(network, free=MAX_SIDE)
+    period = view.period(network, free=LONG_PERIOD)
     assert period
     resampling = torch.diag(torch.tensor([float(1 / (ratio * view.scale)) for ratio in view.ratios(network)]))
     return float(torch.linalg.matrix_norm(resampling @ network.tile_distortion(period) - torch.eye(2), 2))
@@ -57,7 +58,7 @@ def tile_stretch(network: Generator, view: View) -> float:
 
 def better_view(network: Generator, view: View) -> View:
     """A view of nearly that size, or larger for small tiles, that stretches the texture less."""
-    best = view.period(network, free=MAX_SIDE)
+    best = view.period(network, free=LONG_PERIOD)
     assert best
     for axis in (each for each in (0, 1, 0) if view.wraps[each]):
         wanted = view.area[axis]

@@ -67,6 +67,7 @@ def set_up(spec: RunSpec, name: str, progress: bool = False) -> Start:
         "torch": str(torch.__version__),
         "exemplar": name,
         "exemplar_size": [dataset.first.shape[2], dataset.first.shape[1]],
+        "original_size": list(dataset.textures[0].original_size),
         **identity(dataset),
         "features": None,
         "init": source and (config.init if config.init == "auto" else read_metadata(source).name),

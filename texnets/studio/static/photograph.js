@@ -15,7 +15,7 @@ const CORRECTIONS = {
   flatten: { label: "Even out the light", canBeForced: true },
   straighten: { label: "Straighten a grid", canBeForced: true },
   shear: { label: "Level tilted rows" },
-  splice: { label: "Join long lines" },
+  splice: { label: "Join long lines", canBeForced: true },
   reweave: { label: "Straighten a weave", canBeForced: true },
 };
 const MODELS = {
