@@ -28,8 +28,10 @@ from texnets.analysis import HARSH, Analysis, Corrections, analyse
 from texnets.analysis.descriptors import descriptors_of, with_pattern_stressed
 from texnets.analysis.lighting import blurred_corners
 from texnets.files.reading import read_image
+from texnets.generators import Quilt
 from texnets.quilting.blends import PATCHY, USUAL
-from texnets.quilting.plan import Plan, make_plan
+from texnets.quilting.phase import Phase
+from texnets.quilting.plan import Plan, make_plan, unusable_cells
 
 MOST_TRIALS = 24  # of one detector; where it acts more often, they are spread evenly over those photographs
 SUBTLE = ("bond",)  # detectors whose effect so few trials cannot tell from chance
@@ -82,8 +84,10 @@ def is_blurred(analysis: Analysis, _: Plan) -> bool:
     return "left out" in analysis.changes.get("flatten", "") and bool(blurred_corners(analysis.picture).any())
 
 
-def has_courses(_: Analysis, plan: Plan) -> bool:
-    return plan.courses is not None and not plan.joints
+def has_a_phase(analysis: Analysis, plan: Plan) -> bool:
+    network = Quilt(plan)
+    network.photograph.fill(analysis.picture, unusable_cells(analysis))
+    return Phase(network.survey()).costs is not None
 
 
 def has_a_bond(analysis: Analysis, _: Plan) -> bool:
@@ -102,7 +106,7 @@ DETECTORS = {
     "tilt": switched("shear", faults.mismatch),
     "exact repeat": switched("splice", faults.mismatch, "repeats"),
     "uneven lines": switched("splice", faults.mismatch, "lines"),
-    "courses": standing_in(has_courses, faults.broken_joints, lambda _: False, "analysis.has_uneven_courses"),
+    "phase": standing_in(has_a_phase, faults.mismatch, (math.inf, math.inf), "quilting.phase.REGULAR"),
     "planks": standing_in(lambda _, plan: plan.joints, faults.repetition, lambda *_: (), "analysis.find_planks"),
     "bond": standing_in(has_a_bond, faults.mismatch, lambda maps: maps, *STRESSING),
     "weave": Detector(lambda _, plan: plan.weave, faults.slipped_threads, "reweave"),

@@ -64,19 +64,6 @@ def slipped_threads(trial: Trial) -> float:
     return trial.on_cuts(detail(trial.collage.gap[0]).abs()) / float(detail(trial.sample).abs().mean())
 
 
-def line_share(picture: Tensor, along: int) -> float:
-    """The share of the detail of (3, h, w) that runs the whole way along that dimension."""
-    lines = detail(picture, 2 * FINE)
-    return float(lines.mean(along).square().mean() / lines.square().mean())
-
-
-def broken_joints(trial: Trial) -> float:
-    """How much weaker long lines are in the quilt than in the photograph."""
-    photograph = trial.network.photograph.small()[:3]
-    share, along = max((line_share(photograph, each), each) for each in (1, 2))
-    return share / line_share(trial.sample, along)
-
-
 def blotches(trial: Trial) -> float:
     return trial.unevenness(trial.grey)
 

@@ -29,8 +29,9 @@ def wall():
 
 @pytest.mark.parametrize("axis", [0, 1])
 def test_every_long_joint_runs_the_whole_way(axis):
-    generator = texnets.train(to_picture(wall().mT if axis else wall()), **settings("endless", steps=0))
-    assert generator.info["arguments"]["plan"]["courses"] == axis
+    splice = axis == 1 or None  # That switch lays the seams on the joints, and they must hold without it too.
+    generator = texnets.train(to_picture(wall().mT if axis else wall()), **settings("endless", steps=0, splice=splice))
+    assert not splice or generator.info["arguments"]["plan"]["courses"] == axis
     sample = generator.sample_tensor(3 * SIDE).mean(0)
     dark = torch.max_pool1d(((sample.T if axis else sample) < 0.27).float().T, 7, 1).mean(0)
     whole, broken = dark > 0.9, (dark > 0.4) & (dark < 0.9)

@@ -29,7 +29,7 @@ def paving(side=SIDE, stone=STONE):
 def shares_of_b(guide, seed=0, relief=None):
     """(SIDE, SIDE) for paving and a fine mottle."""
     surveys = Survey(paving(), None, STONE / 4, 4), Survey(blobs(SIDE, SIDE), None, 1, 1)
-    border = find_border(*surveys, guide.expand(1, SIDE, SIDE), None, 1, seed)
+    border = find_border(*surveys, guide.expand(1, SIDE, SIDE), None, (1, 1), seed, False)
     return border.shares(0, torch.zeros(1, SIDE, SIDE) if relief is None else relief)[0][0]
 
 
@@ -180,3 +180,24 @@ def test_a_high_material_slopes_down_to_a_low_one(halves):
     height = read_raster(written[1]).values
     assert height[..., -1].mean() - height[..., 0].mean() > 0.65
     assert height.diff(dim=2).abs().max() < 0.25
+
+
+def test_a_tile_wraps_and_the_second_material_lies_in_the_hollows_that_normals_show(tmp_path):
+    y, x = torch.meshgrid(*[torch.arange(128) * torch.pi / 16] * 2, indexing="ij")
+    height = x.sin() * y.sin()
+    normals = torch.nn.functional.normalize(torch.stack([-x.cos() * y.sin(), x.sin() * y.cos(), 2 + 0 * x]), dim=0)
+    maps = [("Color", "colour", 3), ("Normal", "normal", 3)]
+    stones = generator_of(torch.cat([(0.7 + 0.2 * height.sign()).expand(3, -1, -1), normals / 2 + 0.5]), maps=maps)
+    mud, grey = generator_of(torch.zeros(3, 8, 8)), Image.new("L", (128, 128), 128)
+    is_mud = read_image(texnets.blend(stones, mud, grey, tmp_path / "x.png", tile=True)[0])[0] < 0.25
+    assert is_mud[height < -0.5].float().mean() > 0.6 > 0.3 > is_mud[height > 0.5].float().mean()
+    for each in (is_mud, is_mud.T):
+        assert (each[0] != each[-1]).sum() <= (each[1:] != each[:-1]).sum(1).max()
+
+
+def test_each_texture_keeps_the_scale_of_its_own_photograph():
+    whole, halved = (
+        generator_of(paving(), provenance={"exemplar_size": [256, 256], "original_size": [side, side]})
+        for side in (256, 512)
+    )
+    assert blending._scales([whole, halved], None) == (1, 2) and blending._scales([whole, halved], 0.5) == (1, 0.5)

@@ -147,3 +147,13 @@ def test_a_scans_white_frame_is_named(caplog):
     framed[:, 8:-8, 8:-8] = blobs(80, 80)
     texnets.seamless(to_picture(framed), "tile.png")
     assert "plain frame" in caplog.text
+
+
+def test_corners_and_uneven_light_are_corrected_first_if_asked():
+    photograph = to_picture(blobs(96, 96) * torch.linspace(0.7, 1.3, 96))
+    plain, even = (
+        read_image(texnets.seamless(photograph, f"{flatten}.png", corners="0,0,96,0,96,64,0,64", flatten=flatten)[0])
+        for flatten in (False, True)
+    )
+    slopes = [float((each[..., 56:72] - each[..., 24:40]).mean().abs()) for each in (plain, even)]
+    assert even.shape == (3, 64, 96) and slopes[1] < slopes[0] / 2

@@ -160,7 +160,7 @@ def _on_the_axes(analysis: Analysis, may: Corrections) -> Analysis:
     maps = with_pattern_stressed(descriptors_of(analysis.picture))
     if may.along is not None:
         lanes = regular_lanes(analysis.picture, may.along)
-        maps = lanes[0] if lanes else without_lines(maps, may.along)
+        maps = lanes.maps if lanes else without_lines(maps, may.along)
     across, down = (
         (along.shape[2], 0.0) if joins else best_shift(along, may.shear is not False and not any(wrapping))
         for joins, along in zip(wrapping, (maps, maps.mT))

@@ -1,5 +1,7 @@
 """Pictures that are alike along one axis and not across it: strips, such as a road, and planks."""
 
+from typing import NamedTuple
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -24,7 +26,7 @@ MOST_STRIPED = 0.3  # share of a plank's variance that runs its whole length; gr
 REGULAR_LANE = 0.25  # correlation with itself that a lane must reach, and by which that must have dipped before
 LEAST_REPEATS = 2.8  # of a lane, in the strip
 FINER = 32  # frequencies that are tried for each whole number of repeats
-IN_STEP = 0.15  # repeats by which they may miss its length
+IN_STEP, WORN = 0.08, 0.25  # repeats by which they may miss its length, and how many more if they are irregular
 
 
 def strip_axis(picture: Tensor) -> int | None:
@@ -38,11 +40,15 @@ def strip_axis(picture: Tensor) -> int | None:
     return None
 
 
-def regular_lanes(picture: Tensor, along: int) -> tuple[Tensor, float] | None:
-    """The lanes of a strip that repeat, such as a line of dashes, and how often the clearest does; or None.
+class Lanes(NamedTuple):
+    """The lanes of a strip that repeat, such as a line of dashes."""
 
-    They are (3, h, w) maps at the descriptors' size, with zeros in the other lanes.
-    """
+    maps: Tensor  # (3, h, w) at the descriptors' size, with zeros in the other lanes
+    repeats: float  # of the clearest lane, in the strip's length
+    regularity: float  # its correlation with itself after one
+
+
+def regular_lanes(picture: Tensor, along: int) -> Lanes | None:
     maps = without_lines(pooled(picture[:3], *map_size((picture.shape[2], picture.shape[1]))), along)
     lanes = (maps.mT if along else maps).transpose(0, 1)  # (lanes, 3, length)
     length = lanes.shape[2]
@@ -57,13 +63,15 @@ def regular_lanes(picture: Tensor, along: int) -> tuple[Tensor, float] | None:
     clearest = int(repeating.argmax())
     power = torch.fft.rfft(lanes[clearest], FINER * length).abs().square().sum(0)
     is_near = (torch.arange(len(power)) / FINER - length / shifts[clearest]).abs() < 0.5
-    return unit(maps * (weights if along else weights[:, None])), int((power * is_near).argmax()) / FINER
+    repeats = int((power * is_near).argmax()) / FINER
+    return Lanes(unit(maps * (weights if along else weights[:, None])), repeats, float(repeating.max()))
 
 
 def wraps_along(picture: Tensor, along: int) -> bool:
     """A road's ends always seem to join, so its dashes must fit its length too."""
     lanes = regular_lanes(picture, along)
-    return bool(lanes and abs(lanes[1] - round(lanes[1])) < IN_STEP and wraps(picture)[along])
+    fits = lanes and abs(lanes.repeats - round(lanes.repeats)) < IN_STEP + WORN * (1 - lanes.regularity)
+    return bool(fits and wraps(picture)[along])
 
 
 def without_lines(maps: Tensor, along: int) -> Tensor:

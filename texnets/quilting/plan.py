@@ -31,7 +31,7 @@ LARGEST_PITCH = 0.6  # of each side
 LEAST_PITCH, SHRINKING = 0.1, 0.9  # pieces shrink by this factor until they have `ROOM`, down to that pitch
 ROOM = 0.12  # least share of the exemplar in which a piece's middle can lie
 LEAST_SITES, MOST_SITES = 3, 16  # along an axis; with fewer, a site would be its own neighbour's neighbour
-SITE_COST = 0.04  # in the logarithm of the pitch
+SITE_COST, REMAINDER_COST = 0.04, 0.25  # in the logarithm of the pitch
 MOST_COVERS = 2500  # set-up takes time in proportion
 LEAST_CHOICES, MOST_CHOICES = 2, 4  # corners at a site
 
@@ -93,10 +93,17 @@ def _room(unusable: Tensor, pitch: list[float]) -> float:
 
 
 def _division(period: float, pitch: float) -> tuple[int, int]:
-    """So many pieces of about `pitch` px fill so many periods."""
+    """So many pieces of about `pitch` px fill so many periods. A remainder would shift an exact pattern by a px."""
     most = min(max(math.ceil(period / pitch), LEAST_SITES + 1), MOST_SITES)
-    ways = [(count, periods) for count in range(LEAST_SITES, most + 1) for periods in range(1, count + 1)]
-    return min(ways, key=lambda way: abs(math.log(period * way[1] / way[0] / pitch)) + SITE_COST * way[0])
+
+    def cost(way: tuple[int, int]) -> float:
+        count, periods = way
+        has_remainder = period % 1 == 0 and period * periods % count > 0
+        return abs(math.log(period * periods / count / pitch)) + SITE_COST * count + REMAINDER_COST * has_remainder
+
+    return min(
+        ((count, periods) for count in range(LEAST_SITES, most + 1) for periods in range(1, count + 1)), key=cost
+    )
 
 
 def _grid(analysis: Analysis, cell: int | None) -> dict[str, Any]:
