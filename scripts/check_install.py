@@ -18,7 +18,7 @@ import venv
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urljoin
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 from PIL import Image
 
@@ -100,15 +100,15 @@ def check_studio(program: Path, ready: list[str], folder: Path) -> None:
             address = studio.stdout.readline().strip()
             expect(address.startswith("http://127.0.0.1:"), "the studio printed no address")
 
-            def fetch(path: str) -> str:
-                with build_opener(ProxyHandler({})).open(
-                    urljoin(address, path) + address[address.index("?") :], timeout=PATIENCE
-                ) as answer:
+            def fetch(path: str, body: bytes | None = None) -> str:
+                url = urljoin(address, path) + address[address.index("?") :]
+                request = Request(url, body, {"Content-Type": "application/json"})
+                with build_opener(ProxyHandler({})).open(request, timeout=PATIENCE) as answer:
                     return answer.read().decode()
 
             parts = re.findall(r'(?:src|href)="(/static/[^"]+)"', fetch("/"))
             expect(parts and all(map(fetch, parts)), "the studio's page is not whole")
-            offered = json.loads(fetch("/api/library"))["runs"]
+            offered = [each["name"] for each in json.loads(fetch("/api/state", b"{}"))["library"]["runs"]]
             expect(set(ready) <= set(offered), f"the studio offers only {offered}")
         finally:
             studio.terminate()
@@ -124,13 +124,13 @@ def check(way: str, repository: Path, files: list[str]) -> bool:
         ready = check_files(package, files)
         run(program, "train", "example:gravel", *SMALL_RUN, "--out=run", cwd=folder)
         run(program, "train", "--config=ulyanov-joint", "--print-config", cwd=folder)
-        for generator in ("run", ready[0]):
-            check_sample(program, generator, folder)
+        check_sample(program, ready[0], folder)
+        run(program, "export", "run", "--format=glb", "--size=32", "--out=run.glb", cwd=folder)
         check_studio(program, ready, folder)
     except (Fault, OSError, subprocess.TimeoutExpired) as error:
         print(f"{way}: {error}", file=sys.stderr)
         return False
-    print(f"{way}: trains, samples, opens the studio and finds {len(ready)} ready generators.", flush=True)
+    print(f"{way}: trains, samples, exports, opens the studio and finds {len(ready)} ready generators.", flush=True)
     return True
 
 

@@ -22,6 +22,7 @@ TRACE = 1e-4  # what scaling leaves in them
 LEADING = 3  # the power of a texture's prominence that gives its say in where motifs end
 NEAR = 0.7  # grains over which a motif feels the texture next to it
 GUIDE_SAY = 0.25  # of the guide's own grey in a pixel's lead, which lets B into the joints before it takes the stones
+WITH_RELIEF = 0.65  # the same where heights are known, so that a grey fills the hollows
 RELIEF_SAY, MOST_RELIEF = 0.35, 0.85  # for each spread of height; under 1, so that black and white stay pure
 JOINT = 1.5  # of the mean outline, from which a picture without heights is taken to sink
 FEATHER, SOFTNESS = 1.5, 0.25  # px, and grains: the width over which one material gives way to the other
@@ -133,7 +134,7 @@ def find_border(
     chosen[_far_from(guide > TRACE, FARTHEST * grain)] = 0
     chosen[_far_from(guide < 1 - TRACE, FARTHEST * grain)] = 1
     near = (smoothed(chosen, EDGE_BLUR * grain) + smoothed(chosen, NEAR * grain)) / 2
-    lead = 2 * torch.lerp(near, guide, GUIDE_SAY) - 1
+    lead = 2 * torch.lerp(near, guide, GUIDE_SAY if a.height is None and b.height is None else WITH_RELIEF) - 1
     joints = sunk[0] - sunk[1]
     share = _share(lead, heights[1] - heights[0] + joints)
     gap = (

@@ -23,7 +23,7 @@ LEAST_PEAKS = 3  # A picture that was made seamless with a shifted copy of itsel
 REGULAR = 0.15, 0.3  # the correlation at the best repeat, over which a pattern comes to count
 IN_PHASE = 0.8  # of that correlation, from which a shift is as good as the best
 WEIGHT, EXACT = 1.5, 1.05  # A place with no correlation costs the first, over the second less the best correlation.
-REPEAT_STREAM = 66  # of the hash
+REPEAT_STREAM = 70  # of the hash
 STEPS = 64  # Correlations are rounded to these, so that every machine makes the same choices.
 
 
