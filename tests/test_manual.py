@@ -1,14 +1,17 @@
 """The manual stays true: its links lead somewhere, its commands parse, and its code runs."""
 
 import csv
+import doctest
 import re
 import shlex
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+import torch
 from tiny import ROOT, flags
 
+import texnets
 from texnets import plugins
 from texnets.cli import COMMANDS
 from texnets.cli.arguments import Parser
@@ -99,7 +102,8 @@ def test_commands_parse_and_their_settings_resolve(page, plugin_of_the_page, mon
         arguments = parser_of(name).read(words)
         if arguments.plugin:
             plugins.load_file(str(plugin_of_the_page))
-        given = layer(read_config(getattr(arguments, "config", None)), arguments.settings)
+        claim = ROOT / "configs/claims" / str(getattr(arguments, "methods", None))
+        given = layer(read_config(claim if claim.is_file() else getattr(arguments, "config", None)), arguments.settings)
         assert (resolve_iterative if name == "optimize" else resolve)(given).model in [*GENERATORS, "optimize"]
 
 
@@ -118,6 +122,16 @@ def test_every_command_setting_loss_and_package_is_described():
     assert [name for name in LOSSES if f"`{name}`" not in text(DOCS / "losses.md")] == []
     packages = [path.parent.name for path in (ROOT / "texnets").glob("*/__init__.py")]
     assert [name for name in packages if f"{name}/" not in text(DOCS / "architecture.md")] == []
+
+
+@pytest.mark.parametrize("part", ["generators", "losses", "metrics"])
+def test_each_public_class_has_an_example_that_runs(part):
+    module, runner = getattr(texnets, part), doctest.DocTestRunner()
+    names = vars(texnets.generators) | vars(module) | {"torch": torch, "load_features": texnets.features.load_features}
+    plain = {"Field", "Generator", "Plane", "Window"}
+    for name in (name for name in module.__all__ if isinstance(names[name], type) and name not in plain):
+        example = doctest.DocTestParser().get_doctest(names[name].__doc__, dict(names), name, None, 0)
+        assert example.examples and not runner.run(example).failed, name
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)

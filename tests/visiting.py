@@ -34,9 +34,9 @@ class Server:
 
     def start(self):
         self.stack = ExitStack()
-        door = self.stack.enter_context(listening(self.port))
-        server = self.stack.enter_context(serving(door, FOLDER))
-        self.port, self.address = door.getsockname()[1], address_of(door, token_of(FOLDER))
+        bound_socket = self.stack.enter_context(listening(self.port))
+        server = self.stack.enter_context(serving(bound_socket, FOLDER))
+        self.port, self.address = bound_socket.getsockname()[1], address_of(bound_socket, token_of(FOLDER))
         thread = threading.Thread(target=server.run)
         thread.start()
         self.stack.callback(thread.join)

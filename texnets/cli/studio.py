@@ -28,11 +28,13 @@ def run(arguments: Namespace) -> None:
     from texnets.studio.server import address_of, claimed, listening, serving
 
     share_one_heap()
-    with listening(arguments.port) as door, claimed(Path(arguments.folder).expanduser()) as folder:
+    with listening(arguments.port) as bound_socket, claimed(Path(arguments.folder).expanduser()) as folder:
         print(f"Starting the studio in {folder}. Ctrl-C ends it.", file=sys.stderr, flush=True)
         first_token = "" if arguments.no_browser else secrets.token_hex(24)
-        with serving(door, folder, first_token) as server:
-            print(address_of(door, token_of(folder)), flush=True)
+        with serving(bound_socket, folder, first_token) as server:
+            print(address_of(bound_socket, token_of(folder)), flush=True)
             if not arguments.no_browser:  # A text browser would keep this thread until it closed.
-                threading.Thread(target=webbrowser.open, args=[address_of(door, first_token)], daemon=True).start()
+                threading.Thread(
+                    target=webbrowser.open, args=[address_of(bound_socket, first_token)], daemon=True
+                ).start()
             server.run()

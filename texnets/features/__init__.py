@@ -41,11 +41,20 @@ def load_features(
     exemplar: Tensor | None = None,
     weights: str | None = None,
 ) -> FeatureNetwork:
-    """The frozen network `name`, tapped at `layers` or else at the first `depth` of its usual five.
+    """A frozen loss network, which maps a batch of RGB pictures in [0, 1] to {tap: feature maps}.
 
-    `content` adds the content loss's tap: the layer that it names, or the usual one if True.
-    The k-means and PCA banks learn from `exemplar`, (3, H, W). `weights` insists on those that an earlier
-    network gave as its own `weights`.
+    Args:
+        name: Such as "vgg16", "resnet18" or "random-363". docs/losses.md lists them.
+        layers: The taps. By default they are the first `depth` of the network's usual five.
+        pooling: "average" or "max".
+        depth: See `layers`.
+        content: Adds a tap for the content loss: the layer that it names, or the usual one if it is True.
+        exemplar: The (3, H, W) picture from which the k-means and PCA banks learn their filters.
+        weights: Insists on the weights that an earlier network gave as its own `weights`.
+
+    Example:
+        >>> load_features("vgg16")(torch.rand(1, 3, 64, 64))["relu3_1"].shape
+        torch.Size([1, 256, 16, 16])
     """
     name = DEFAULT_FEATURES if name == "auto" else name
     check_name(name)

@@ -79,6 +79,18 @@ class DRAW(Generator):
     """Grows a picture outward from one of the exemplar's tiles, which lies in its middle.
 
     A tile off the two axes has two finished neighbours, and is the mean of what they propose.
+
+    See Chandra et al. 2017, "Texture Synthesis with Recurrent Variational Auto-Encoder"
+
+    Args:
+        tile: The side of a tile in px.
+        glimpse: The side of the attention window.
+        hidden: The width of the recurrent layers.
+        latent: The length of the latent code.
+        looks: The number of glimpses that make a tile.
+
+    Example:
+        >>> network = DRAW(tile=28, hidden=256)
     """
 
     starts: Tensor

@@ -28,9 +28,23 @@ def _norm(kind: str, channels: int) -> nn.Module:
 
 @register_generator("johnson")
 class Johnson(LatticeGenerator):
-    """Two halvings, residual blocks and two doublings. With `restyles`, a picture joins the noise.
+    """Johnson's residual network: two halvings, residual blocks and two doublings.
 
-    The paper has no `waves`. That many harmonics of the exemplar's lattice are added to the residual blocks' input.
+    See Johnson et al. 2016, https://arxiv.org/abs/1603.08155
+
+    Args:
+        channels: Of the picture: 3, or more for a material.
+        restyles: Whether a content picture joins the noise.
+        lattices: Each texture's wave vectors and harmonics, which training finds in the exemplar.
+        waves: How many harmonics of the exemplar's lattice to take as a positional encoding. The paper has none.
+        width: The channels at full size. Each halving doubles them.
+        blocks: The number of residual blocks.
+        transposed: Whether to upsample by transposed convolutions, as the paper does, or by repeating cells.
+        norm: The kind of normalisation.
+
+    Example:
+        >>> Johnson().draw([Plane(seed=0)], Window(0, 0, 64, 64)).shape
+        torch.Size([1, 3, 64, 64])
     """
 
     stride = 4

@@ -72,20 +72,32 @@ class ModulatedStage(nn.Module):
 
 @register_generator("multiclass")
 class Multiclass(LookGenerator):
-    """A primary stream draws, and a secondary one restates the texture at every resolution.
+    """The multiclass GAN's generator. A primary stream draws, and a secondary one restates the code at every stage.
 
-    The code that says what to draw is a look's embedding, its class as a one-hot part (but for
-    `siamese`) and, when `modulated`, its traits. The first layer is a 4x4 transposed
-    convolution, which makes the paper's first map from one vector and a larger map from a grid of them.
+    The code is a look's embedding, its class as a one-hot part (but for `siamese`) and, when `modulated`, its traits.
+    The first layer is a 4x4 transposed convolution, which makes the paper's first map from one vector and a larger map
+    from a grid of them. Stage s draws 8·2^s px for every 4x4 cells. While a stage is new, `fade` mixes it with the one
+    before, and sampling scales any stage up to the last. When `modulated`, each stage adds to the last one's picture,
+    and two channels of its noise are endless lines, one upright and one level.
 
-    Stage s draws at 8·2^s px for every 4x4 cells. While a stage is new, `fade` mixes it with the one
-    before; sampling scales any stage up to the last. `detail` channels of noise enter each stage; the paper has none.
+    See Kollár et al., "Multiclass Texture Synthesis Using Generative Adversarial Networks"
 
-    In the paper the secondary stream's channels are set beside the primary's. With `modulated` they
-    scale and shift them, which learns many looks far sooner, and each stage adds to the last one's picture.
-    Two channels of its detail noise are then lines without end, one upright and one level.
+    Args:
+        textures: The names of the classes.
+        looks: The names of each class's photographs.
+        lattices: Each texture's wave vectors and harmonics, which training finds in the exemplar.
+        waves: How many harmonics of the exemplar's lattice to take as a positional encoding. The paper has none.
+        conditioning: Where a look's embedding comes from: "classifier", "siamese" or the loss network's "features".
+        modulated: Whether the secondary stream scales and shifts the primary's channels. In the paper it is set beside
+            them.
+        noise: The channels of the input noise.
+        widths: The primary stream's channels at each stage.
+        secondary: The secondary stream's channels.
+        detail: The channels of noise that enter each stage. The paper has none.
 
-    The paper has no `waves` either. That many harmonics of a look's lattice enter each stage.
+    Example:
+        >>> Multiclass().draw([Plane(seed=0)], Window(0, 0, 64, 64)).shape
+        torch.Size([1, 3, 64, 64])
     """
 
     grows = True

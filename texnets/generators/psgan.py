@@ -42,13 +42,30 @@ def _multiples(harmonics: Sequence[Harmonics], textures: int, waves: int) -> Ten
 
 @register_generator("psgan")
 class PSGAN(Generator):
-    """Local noise, a global code and `waves` plane waves whose wave numbers follow from the code.
+    """The periodic spatial GAN's generator: local noise, a global code, and plane waves that follow from the code.
 
-    Each of `textures` has a code. With `labelled` off, as in the paper, training draws codes at
-    random and never sees a label; a seed then picks its own code unless a texture is named.
-    `harmonics[t]` gives texture t's waves as whole multiples of its lattice's, if it has one.
-    Other waves `start` at `random` or along the `axes`, and are learned. They tend to put even a random texture on a
-    lattice, so with `none` only a texture that has one gets waves. See `Layers` for the other options.
+    See Bergmann et al. 2017, https://arxiv.org/abs/1705.06566
+
+    Args:
+        textures: Their names. Each has a global code.
+        harmonics: For each texture that has a lattice, its waves as whole multiples of that lattice's.
+        noise: The channels of local noise.
+        code: The length of the global code.
+        waves: The number of plane waves.
+        hidden: The width of the network that turns a code into wave numbers.
+        labelled: Whether training tells it each crop's texture. In the paper it does not, and a seed then draws its own
+            code unless a texture is named.
+        widths: The channels of the hidden layers, coarsest first.
+        kernel: The side of the upsampling kernels.
+        transposed: Whether to upsample by transposed convolutions, as the paper does, or by repeating cells.
+        depth: The plain convolutions after each doubling. The paper has none.
+        whitened: Whether to end linearly in the exemplar's whitened colours, and not in tanh.
+        start: Learned waves begin at "random" or along the "axes". They tend to put even a random texture on a lattice,
+            so with "none" only a texture that has one gets waves.
+
+    Example:
+        >>> PSGAN().draw([Plane(seed=0)], Window(0, 0, 64, 64)).shape
+        torch.Size([1, 3, 64, 64])
     """
 
     batched = True

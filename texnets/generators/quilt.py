@@ -59,8 +59,18 @@ class Quilt(Generator):
 
     Cuts are sharp at the exemplar's own size. Wider blends and the healer work on a copy `plan.step` times smaller.
 
-    Options: `cell` is the pieces' pitch in px, `choices` the corners at each site, and `widths` the healer's;
-    `mirror` allows or forbids mirrored pieces.
+    See Efros and Freeman 2001, https://doi.org/10.1145/383259.383296
+
+    Args:
+        plan: The sizes that set-up chose for an exemplar.
+        cell: The pieces' pitch in px.
+        choices: The number of corner pieces at each site.
+        mirror: Whether pieces may be mirrored.
+        widths: The channels of the healer's levels, coarsest first.
+
+    Example:
+        >>> quilt = Quilt.from_picture(torch.rand(3, 48, 48), choices=1)
+        >>> picture = quilt.draw([Plane(seed=0)], Window(0, 0, 128, 128))
     """
 
     batched = exports_its_hash = True

@@ -21,7 +21,16 @@ ROUNDING = 1e-6  # of a pixel, which matters in the nearly flat picture of an un
 
 
 def register_generator(name: str) -> Callable[[Kind], Kind]:
-    """Make a `Generator` the model NAME, with its keyword-only arguments as the config's `generator` section."""
+    """Make a `Generator` the model NAME, with its keyword-only arguments as the config's `generator` section.
+
+    Args:
+        name: Of the model, in letters, digits and underscores.
+
+    Example:
+        >>> @texnets.register_generator("two_scale")
+        ... class TwoScale(Generator):
+        ...     stride = 8  # docs/extending.md has a whole one.
+    """
 
     def register(kind: Kind) -> Kind:
         if not (inspect.isclass(kind) and issubclass(kind, Generator)):

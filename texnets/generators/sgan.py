@@ -71,9 +71,23 @@ class DoublingStack(nn.Module):
 
 @register_generator("sgan")
 class SGAN(LatticeGenerator):
-    """A grid of `noise`-channel vectors to a picture, through `len(widths) + 1` doublings.
+    """The spatial GAN's generator, which turns a grid of noise vectors into a picture by `len(widths) + 1` doublings.
 
-    The paper has no `waves`. That many harmonics of the exemplar's lattice join the input of each hidden layer.
+    See Jetchev et al. 2016, https://arxiv.org/abs/1611.08207
+
+    Args:
+        lattices: Each texture's wave vectors and harmonics, which training finds in the exemplar.
+        waves: How many harmonics of the exemplar's lattice to take as a positional encoding. The paper has none.
+        noise: The channels of the noise.
+        widths: The channels of the hidden layers, coarsest first.
+        kernel: The side of the upsampling kernels.
+        transposed: Whether to upsample by transposed convolutions, as the paper does, or by repeating cells.
+        depth: The plain convolutions after each doubling. The paper has none.
+        whitened: Whether to end linearly in the exemplar's whitened colours, and not in tanh.
+
+    Example:
+        >>> SGAN().draw([Plane(seed=0)], Window(0, 0, 64, 64)).shape
+        torch.Size([1, 3, 64, 64])
     """
 
     def __init__(

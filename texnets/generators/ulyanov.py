@@ -54,11 +54,22 @@ class Join(nn.Module):
 
 @register_generator("ulyanov")
 class Ulyanov(Generator):
-    """Noise at `scales` resolutions, coarse to fine, to a picture; each scale adds `width` channels.
+    """Ulyanov's texture network, which joins noise at several resolutions from coarse to fine.
 
-    Noise tells a pixel nothing of where it lies in a regular pattern. `waves` asks for that many of
-    the strongest waves of the exemplar's lattice as a further input, which the paper lacks.
-    `harmonics[s]` then lists those that join scale s's noise, as whole multiples of `rank` wave vectors.
+    See Ulyanov et al. 2016, https://arxiv.org/abs/1603.03417
+
+    Args:
+        channels: Of the picture: 3, or more for a material.
+        rank: The number of wave vectors of the exemplar's lattice, if it has one.
+        harmonics: For each scale, the waves that join its noise, as whole multiples of those vectors.
+        scales: The number of resolutions at which noise enters.
+        width: The channels that each join layer adds.
+        noise: The channels of noise at each scale.
+        waves: How many harmonics of the exemplar's lattice to take as a positional encoding. The paper has none.
+
+    Example:
+        >>> Ulyanov().draw([Plane(seed=0)], Window(0, 0, 64, 64)).shape
+        torch.Size([1, 3, 64, 64])
     """
 
     batched = True

@@ -8,9 +8,16 @@ from texnets.losses.registry import register_loss
 
 @register_loss("content")
 class ContentLoss(nn.Module):
-    """‖F − P‖² between one layer's maps of the sample and of the content: over ‖P‖², or halved.
+    """‖F − P‖² between one layer's feature maps of the sample and of the content picture.
 
-    `layer` chooses that layer (equation 4.8), in place of the loss network's usual one.
+    See Gatys et al. 2015, https://arxiv.org/abs/1508.06576
+
+    Args:
+        layer: The tap to compare (Schreiber, equation 4.8), in place of the loss network's usual one.
+        normalisation: "relative" divides by ‖P‖², and "paper" by 2.
+
+    Example:
+        >>> value = ContentLoss()(torch.rand(1, 8, 16, 16), torch.rand(1, 8, 16, 16))
     """
 
     reads = "content"

@@ -14,6 +14,13 @@ class DiversityLoss(nn.Module):
     nearest other sample, and d* is the exemplar's variance: half the distance of unrelated crops.
 
     A batch of one is cut into halves, since two places on a plane differ as two seeds do.
+
+    Args:
+        exemplar: Feature maps of the exemplar's crops, as {tap: (B, C, h, w)}.
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = DiversityLoss(real)(drawn)
     """
 
     reads = "maps"

@@ -69,7 +69,16 @@ def _response_energy(image: Tensor) -> Tensor:
 class FilterBankLoss(nn.Module):
     """(LM(y) − LM(ŷ))² over the exemplar's own response energy.
 
-    It compares place with place, so it rebuilds the exemplar. `paired` matches sample i to crop i.
+    It compares place with place, so it rebuilds the exemplar.
+
+    See Chandra et al. 2017, "Texture Synthesis with Recurrent Variational Auto-Encoder"
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+
+    Example:
+        >>> value = FilterBankLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
     """
 
     reads = "pixels"
@@ -107,7 +116,20 @@ class NormalisedFilterBankLoss(nn.Module):
 
 @register_loss("fltbnk")
 class FLTBNKLoss(nn.Module):
-    """The normalised filter-bank loss, with total variation against noise and mean colour against tints."""
+    """The normalised filter-bank loss, with total variation against noise and mean colour against tints.
+
+    See Chandra et al. 2017, "Texture Synthesis with Recurrent Variational Auto-Encoder"
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        tv: The weight of the total variation.
+        colour: The weight of the mean colour.
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+        normalise: Whether to normalise the pictures and the responses.
+
+    Example:
+        >>> value = FLTBNKLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
+    """
 
     reads = "pixels"
 

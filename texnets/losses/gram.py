@@ -71,11 +71,22 @@ def relative_error(statistic: Tensor, target: Tensor) -> Tensor:
 
 @register_loss("gram")
 class GramLoss(nn.Module):
-    """The mean over layers of ‖G − G*‖² / ‖G*‖², with G* averaged over the exemplar's batch.
+    """The mean over layers of ‖G − G*‖² / ‖G*‖², where G is a Gram matrix and G* the exemplar's.
 
-    `normalisation="paper"` is equation 4.4 summed over layers. `root` takes each layer's square
-    root, so that a layer that is nearly right still pulls. `paired` matches sample i to crop i.
-    `layer_weights` are the λ of equation 4.6, one for each layer in order.
+    `normalisation="paper"` is Schreiber's equation 4.4 summed over layers, with the λ of 4.6 as `layer_weights`.
+
+    See Gatys et al. 2015, https://arxiv.org/abs/1505.07376
+
+    Args:
+        exemplar: Feature maps of the exemplar's crops, as {tap: (B, C, h, w)}.
+        normalisation: "relative" divides by the exemplar's own statistic, and "paper" scales as the paper does.
+        root: Take each layer's square root, so that a layer that is nearly right still has a gradient.
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+        layer_weights: One weight for each layer, in order.
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = GramLoss(real)(drawn)
     """
 
     reads = "maps"
@@ -101,7 +112,7 @@ class GramLoss(nn.Module):
             for key, target in self.statistics(index, exemplar[layer].detach()).items():
                 target = target if paired else target.mean(0, keepdim=True)
                 self.register_buffer(f"target_{index}_{key}", target, persistent=False)
-        self.takes_likeness = paired and hasattr(self, "target_0_gram")  # It has each crop's own Gram matrices.
+        self.takes_crop_weights = paired and hasattr(self, "target_0_gram")  # It has each crop's own Gram matrices.
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         return {"gram": gram(maps)}
@@ -129,20 +140,25 @@ class GramLoss(nn.Module):
         first, *others = self.distances(index, maps) or [maps.float().mean((1, 2, 3)) * 0]
         return sum(others, first)
 
-    def _error_among(self, index: int, maps: Tensor, likeness: Tensor) -> Tensor:
+    def _error_among(self, index: int, maps: Tensor, crop_weights: Tensor) -> Tensor:
         crops = self.get_buffer(f"target_{index}_gram")
-        return self.distance(gram(maps), (likeness @ crops.flatten(1)).unflatten(1, crops.shape[1:]))
+        return self.distance(gram(maps), (crop_weights @ crops.flatten(1)).unflatten(1, crops.shape[1:]))
 
-    def forward(self, sample: Maps, likeness: Tensor | None = None) -> Tensor:
-        """With (B, crops) `likeness`, each sample's G* is that weighted mean of the crops that `paired` keeps."""
-        error = self._error if likeness is None else partial(self._error_among, likeness=likeness)
+    def forward(self, sample: Maps, crop_weights: Tensor | None = None) -> Tensor:
+        """With (B, crops) `crop_weights`, each sample's G* is that weighted mean of the crops that `paired` keeps."""
+        error = self._error if crop_weights is None else partial(self._error_among, crop_weights=crop_weights)
         errors = torch.stack([error(index, sample[layer]) for index, layer in enumerate(self.layers)], 1)
         return (((errors + ROOT_FLOOR).sqrt() if self.root else errors).mean(0) * self.shares).sum()
 
 
 @register_loss("diagonal_gram")
 class DiagonalGramLoss(GramLoss):
-    """Only each feature's own energy (Schreiber, figure 4.1)."""
+    """Only each feature's own energy (Schreiber, figure 4.1). Its arguments are those of `GramLoss`.
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = DiagonalGramLoss(real)(drawn)
+    """
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         return {"diagonal": _rows(maps).square().mean(1)}
@@ -150,7 +166,19 @@ class DiagonalGramLoss(GramLoss):
 
 @register_loss("pca_gram")
 class PCAGramLoss(GramLoss):
-    """The Gram matrix of the features' projection on the exemplar's first principal components."""
+    """The Gram matrix of the features' projection on the exemplar's first principal components.
+
+    Args:
+        exemplar: Feature maps of the exemplar's crops, as {tap: (B, C, h, w)}.
+        components: How many to keep.
+        normalisation: "relative" divides by the exemplar's own statistic, and "paper" scales as the paper does.
+        root: Take each layer's square root, so that a layer that is nearly right still has a gradient.
+        layer_weights: One weight for each layer, in order.
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = PCAGramLoss(real, components=4)(drawn)
+    """
 
     def __init__(
         self,
@@ -192,14 +220,25 @@ def _shifted_grams(cells: Tensor, shifts: Sequence[tuple[int, int]]) -> Tensor:
 
 @register_loss("shifted_gram")
 class ShiftedGramLoss(GramLoss):
-    """Co-occurrence of features `offsets` cells apart in x and in y (equations 4.12 to 4.14).
+    """The transformed Gram loss: co-occurrence of features some cells apart (Schreiber, equations 4.12 to 4.14).
 
-    An offset counts in the cells of each layer, and is skipped where the layer is too small for it.
-    `normalisation="paper"` is equation 4.13 summed over offsets and layers: it divides by nothing.
+    See Berger and Memisevic 2016, https://arxiv.org/abs/1606.01286
 
-    Each offset and axis costs more than a whole Gram term. Two options cut that: `taps` chooses layers, counted
-    from 0, and `components` keeps only so many of the exemplar's principal components. Those are centred, and their
-    error is relative to their covariance, since at a long offset their own co-occurrence may be nearly zero.
+    Args:
+        exemplar: Feature maps of the exemplar's crops, as {tap: (B, C, h, w)}.
+        offsets: In the cells of each layer. One is skipped where the layer is too small for it.
+        taps: The layers to use, counted from 0. By default it uses all.
+        components: Keep only so many of the exemplar's principal components, which is far cheaper. Those are centred,
+            and their error is relative to their covariance, since at a long offset their own co-occurrence may be
+            nearly zero.
+        normalisation: "paper" is equation 4.13 summed over offsets and layers, and divides by nothing.
+        root: Take each layer's square root, so that a layer that is nearly right still has a gradient.
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+        layer_weights: One weight for each layer, in order.
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = ShiftedGramLoss(real, offsets=(2, 4))(drawn)
     """
 
     def __init__(
@@ -256,7 +295,14 @@ class ShiftedGramLoss(GramLoss):
 
 @register_loss("reflected_gram")
 class ReflectedGramLoss(GramLoss):
-    """Co-occurrence of features with those at the mirrored place, about each axis."""
+    """Co-occurrence of features with those at the mirrored place. Its arguments are those of `GramLoss`.
+
+    See Berger and Memisevic 2016, https://arxiv.org/abs/1606.01286
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = ReflectedGramLoss(real)(drawn)
+    """
 
     def statistics(self, index: int, maps: Tensor) -> dict[str, Tensor]:
         return {"x": gram(maps, maps.flip(3)), "y": gram(maps, maps.flip(2))}

@@ -1,4 +1,4 @@
-"""A term that makes a generator listen to its noise, after InfoGAN (Chen et al. 2016).
+"""A term that makes a generator's colours depend on its noise, after InfoGAN (Chen et al. 2016).
 
 Against a critic, a generator soon draws one good motif over and over: every stone gets one shape and one colour.
 Seeds still differ, in where the stones lie, so a term on their distance does not see it.
@@ -52,8 +52,19 @@ class InformationLoss(nn.Module):
     """How far the sample's broad colours fall short of the `correlation` with three fields of the generator's noise.
 
     The fields are blurred to the size of the exemplar's own patches of colour. The part of the exemplar that repeats,
-    such as a wall's joints, is not asked to follow. `paired` measures that on crop i for sample i.
+    such as a wall's joints, is not asked to follow.
     Where there is no noise, as in `optimize`, the term is 0.
+
+    See Chen et al. 2016, https://arxiv.org/abs/1606.03657
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        correlation: How closely the colours should follow the noise.
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+
+    Example:
+        >>> pictures, noise = torch.rand(2, 3, 64, 64), 2 * torch.rand(2, 8, 4, 4) - 1
+        >>> value = InformationLoss(torch.rand(2, 3, 64, 64))(pictures, noise)
     """
 
     reads = "noise"

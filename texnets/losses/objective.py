@@ -62,9 +62,20 @@ def content_tap(terms: Terms) -> str | bool:
 class TextureLoss(nn.Module):
     """Any weighted mix of losses, sharing one pass through the loss network.
 
-    `exemplar` is (B, C, H, W): the photograph, or crops of it whose statistics are averaged.
-    `view` names the three channels that stand for RGB when there are more. A caller that already
-    has a picture's feature `maps` can pass them, here and to `forward`.
+    See Schreiber 2018, "Texture Synthesis with Neural Networks"
+
+    Args:
+        exemplar: (B, C, H, W): the photograph, or crops of it whose statistics are averaged.
+        features: The loss network, if any term needs one.
+        terms: Each term's weight, or its weight and options, by its name in docs/losses.md. The default is the Gram
+            loss.
+        view: The three channels that stand for RGB, if there are more.
+        maps: The exemplar's feature maps, if the caller has them already. `forward` takes a picture's likewise.
+
+    Example:
+        >>> loss = TextureLoss(torch.rand(1, 3, 64, 64), load_features("vgg16"), {"gram": 1, "spectrum": 0.1})
+        >>> list(loss(torch.rand(1, 3, 64, 64)))
+        ['gram', 'spectrum']
     """
 
     channels: Tensor | None
@@ -122,18 +133,18 @@ class TextureLoss(nn.Module):
         seed: int = 0,
         maps: Maps | None = None,
         noise: Tensor | None = None,
-        likeness: Tensor | None = None,
+        crop_weights: Tensor | None = None,
     ) -> dict[str, Tensor]:
         """Each weighted term for (B, C, H, W) `image`; their sum is the loss.
 
-        (B, crops) `likeness` says how much each of the exemplar's crops counts in each picture's Gram matrices.
+        (B, crops) `crop_weights` says how much each of the exemplar's crops counts in each picture's Gram matrices.
         """
         seen, values = self._look(image, tile, maps), {}
         for name, loss in self.losses.items():
             if hasattr(loss, "seed"):
                 loss.seed = seed  # type: ignore[assignment]
             reads = LOSSES[name].reads
-            weighted = [likeness] if getattr(loss, "takes_likeness", False) else []
+            weighted = [crop_weights] if getattr(loss, "takes_crop_weights", False) else []
             beside = {"content": [content], "noise": [noise]}.get(reads, weighted)
             value = loss(seen[reads], *beside)
             if value.ndim:

@@ -29,11 +29,20 @@ def _patches(maps: Tensor, side: int, stride: int) -> Tensor:
 
 @register_loss("patch")
 class PatchLoss(nn.Module):
-    """The mean cosine distance from patches of the sample's features to the exemplar's nearest (Li and Wand 2016).
+    """The mean cosine distance from patches of the sample's features to the exemplar's nearest.
 
-    Patches are `side` cells wide, at the loss network's `taps`, which count from 0. A sample could win by repeating
-    one motif, so an exemplar's patch counts as `reuse` further away for each other patch that is nearest to it
-    (after Zhou et al. 2023).
+    See Li and Wand 2016, https://arxiv.org/abs/1601.04589
+
+    Args:
+        exemplar: Feature maps of the exemplar's crops, as {tap: (B, C, h, w)}.
+        taps: The layers to use, counted from 0.
+        side: Of a patch, in cells.
+        reuse: A sample could win by repeating one motif, so an exemplar's patch counts as this much further away for
+            each other patch that is nearest to it (after Zhou et al. 2023).
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = PatchLoss(real)(drawn)
     """
 
     reads = "maps"
@@ -72,7 +81,14 @@ class WhitenedGramLoss(nn.Module):
     """ln(1 + e), where e is how far the Gram matrix of pixel patches is from the exemplar's, once that is whitened.
 
     Whitening gives the faintest frequency or colour the weight of the strongest. So this sees the fine mesh that
-    upsampling leaves, and to which a classifier is blind. `paired` matches sample i to crop i.
+    upsampling leaves, and to which a classifier is blind.
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+
+    Example:
+        >>> value = WhitenedGramLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
     """
 
     reads = "pixels"

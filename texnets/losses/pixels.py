@@ -15,7 +15,16 @@ FAINT_GRID = 0.002  # a pattern with this share of the exemplar's variance costs
 
 @register_loss("tv")
 class TotalVariationLoss(nn.Module):
-    """Schreiber's equation 4.29 with κ = `exponent`: per pixel over the exemplar's own, or the plain sum."""
+    """Total variation (Schreiber, equation 4.29).
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        exponent: The κ of that equation.
+        normalisation: "relative" is the mean over the exemplar's own, and "paper" the plain sum.
+
+    Example:
+        >>> value = TotalVariationLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
+    """
 
     reads = "pixels"
 
@@ -41,6 +50,12 @@ class GridLoss(nn.Module):
 
     Upsampling layers leave a fixed pattern of period 2, 4 or 8, which a loss network hardly minds.
     An exemplar that has such a period makes the divisor large, and so keeps it.
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+
+    Example:
+        >>> value = GridLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
     """
 
     reads = "pixels"
@@ -61,7 +76,15 @@ class GridLoss(nn.Module):
 
 @register_loss("mean_colour")
 class MeanColourLoss(nn.Module):
-    """Squared difference of the mean colours, over the exemplar's variance (Chandra et al., 3.2)."""
+    """Squared difference of the mean colours, over the exemplar's variance (Chandra et al., 3.2).
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+
+    Example:
+        >>> value = MeanColourLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
+    """
 
     reads = "pixels"
     mean: Tensor
@@ -78,7 +101,14 @@ class MeanColourLoss(nn.Module):
 
 @register_loss("covariance")
 class CovarianceLoss(nn.Module):
-    """Second moments of the channels, standardised by the exemplar's. It ties a material's maps together."""
+    """Second moments of the channels, standardised by the exemplar's. It ties a material's maps together.
+
+    Args:
+        exemplar: (B, C, H, W) crops, with all of a material's channels.
+
+    Example:
+        >>> value = CovarianceLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
+    """
 
     reads = "channels"
     mean: Tensor

@@ -22,6 +22,14 @@ def register_loss(name: str) -> Callable[[Loss], Loss]:
     """Make a class the term `loss.NAME`, with its keyword-only arguments as options.
 
     Its `reads` says what its constructor gets of the exemplar, and `forward` of the sample. `forward` gives one number.
+
+    Args:
+        name: Of the term, in letters, digits and underscores.
+
+    Example:
+        >>> @texnets.register_loss("brightness")
+        ... class Brightness(nn.Module):
+        ...     reads = "pixels"  # docs/extending.md has a whole one.
     """
 
     def register(kind: Loss) -> Loss:

@@ -65,9 +65,17 @@ def minimum_cut(error: np.ndarray) -> np.ndarray:
 
 @register_loss("spectrum")
 class SpectrumLoss(nn.Module):
-    """Distance to the projection: mean square over the exemplar's variance, or equation 4.18.
+    """The distance from a picture to its projection on the exemplar's Fourier spectrum.
 
-    `paired` projects sample i on crop i alone.
+    See Liu et al. 2016, https://arxiv.org/abs/1605.01141
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        normalisation: "relative" is the mean square over the exemplar's variance, and "paper" is equation 4.18.
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+
+    Example:
+        >>> value = SpectrumLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
     """
 
     reads = "pixels"
@@ -103,7 +111,14 @@ class AmplitudeLoss(nn.Module):
     """The amplitude spectra of brightness and of two colour differences, each over its own variance.
 
     `SpectrumLoss` turns all channels by one phase. A generator cannot follow that at every frequency,
-    and gives up the colour that does not go with brightness. `paired` matches sample i to crop i.
+    and gives up the colour that does not go with brightness.
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        paired: Compare sample i with crop i, and not with the mean over the crops.
+
+    Example:
+        >>> value = AmplitudeLoss(torch.rand(2, 3, 32, 32))(torch.rand(2, 3, 32, 32))
     """
 
     reads = "pixels"
@@ -125,11 +140,20 @@ class AmplitudeLoss(nn.Module):
 
 @register_loss("windowed_spectrum")
 class WindowedSpectrumLoss(SpectrumLoss):
-    """Each window takes the spectrum of the exemplar's window at the same place.
+    """The spectrum loss in windows, each of which takes the spectrum of the exemplar's window at the same place.
 
-    `join` says how the projected windows become one picture: side by side (`none`), by the inverse
-    Gaussian-windowed transform (4.21), by their mean (4.23) or along minimum-error cuts (4.26).
-    `window` is a side, or a width and a height such as "192x96".
+    See Schreiber 2018, "Texture Synthesis with Neural Networks"
+
+    Args:
+        exemplar: (B, 3, H, W) crops of the exemplar, in [0, 1].
+        join: How the projected windows become one picture: side by side ("none"), by the inverse Gaussian-windowed
+            transform ("gaussian", 4.21), by their mean ("average", 4.23) or along minimum-error cuts ("cut", 4.26).
+        window: A side in px, or a width and a height such as "192x96".
+        overlap: The share by which neighbouring windows overlap.
+        normalisation: "relative" divides by the exemplar's own statistic, and "paper" scales as the paper does.
+
+    Example:
+        >>> value = WindowedSpectrumLoss(torch.rand(2, 3, 32, 32), window=16)(torch.rand(2, 3, 32, 32))
     """
 
     def __init__(

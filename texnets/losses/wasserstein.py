@@ -19,6 +19,16 @@ class SlicedWassersteinLoss(nn.Module):
 
     The mean over layers of the squared difference, over the exemplar's mean squared projection.
     Directions come from `seed`: training changes it every step, while L-BFGS needs it to stay.
+
+    See Heitz et al. 2021, https://arxiv.org/abs/2006.07229
+
+    Args:
+        exemplar: Feature maps of the exemplar's crops, as {tap: (B, C, h, w)}.
+        directions: How many to project on.
+
+    Example:
+        >>> real, drawn = ({"relu1_1": torch.rand(2, 8, 16, 16)} for _ in range(2))
+        >>> value = SlicedWassersteinLoss(real)(drawn)
     """
 
     reads = "maps"

@@ -11,6 +11,13 @@ from texnets.metrics.sample_mean import SampleMean
 class Copying(SampleMean):
     """The mean, over a grid of up to 7x7 sample patches, of the best normalised correlation with any
     exemplar patch. Each channel's mean is removed first. A copy scores 1.
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+        patch: The side of the patches in px.
+
+    Example:
+        >>> score = Copying(torch.rand(3, 64, 64), patch=16)(torch.rand(2, 3, 64, 64))
     """
 
     exemplar: Tensor
@@ -41,6 +48,12 @@ class SeamStrength(SampleMean):
     """The mean step across the wrap-around edges, over the mean step between neighbouring pixels.
 
     About 1 is seamless. With `period`, it looks at the lines of a grid inside the picture instead.
+
+    Args:
+        period: The spacing of that grid in px.
+
+    Example:
+        >>> score = SeamStrength()(torch.rand(2, 3, 64, 64))
     """
 
     def __init__(self, period: int | None = None) -> None:
@@ -60,6 +73,9 @@ class Diversity(Metric):
     """How much equally sized samples differ: 0 when all are one picture, about 1 when unrelated.
 
     It is the root of the variance between samples at a pixel, over the variance of all pixels.
+
+    Example:
+        >>> score = Diversity()(torch.rand(2, 3, 64, 64))
     """
 
     full_state_update = False

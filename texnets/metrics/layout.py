@@ -25,6 +25,12 @@ class DirectionError(SampleMean):
     """Half the L1 distance between two histograms of the direction of the gradients' power, from 0 to 1.
 
     It sees tilted courses and turned grain. The pictures may differ in size.
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+
+    Example:
+        >>> score = DirectionError(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
     """
 
     target: Tensor
@@ -51,6 +57,12 @@ class Repetition(SampleMean):
 
     Each shift is the correlation of the two parts that overlap, after slow change is removed. A repeated tile
     scores 1 and noise about 0. A regular pattern scores high by nature.
+
+    Args:
+        nearest: The shortest shift that counts, in px.
+
+    Example:
+        >>> score = Repetition(nearest=16)(torch.rand(2, 3, 64, 64))
     """
 
     LEAST_OVERLAP = 0.25  # of the picture; chance alone correlates smaller parts

@@ -15,7 +15,16 @@ from texnets.metrics.sample_mean import SampleMean, centre, common_centres
 
 
 class GramError(SampleMean):
-    """The mean of ‖G − G*‖² / ‖G*‖² over VGG-19's relu1_1 to relu5_1, with average pooling, in fp32."""
+    """The mean of ‖G − G*‖² / ‖G*‖² over VGG-19's relu1_1 to relu5_1, with average pooling, in fp32.
+
+    See Gatys et al. 2015, https://arxiv.org/abs/1505.07376
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+
+    Example:
+        >>> score = GramError(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
+    """
 
     def __init__(self, exemplar: Tensor) -> None:
         super().__init__()
@@ -27,7 +36,16 @@ class GramError(SampleMean):
 
 
 class DISTS(SampleMean):
-    """DISTS (Ding et al. 2020) with torchmetrics' layer weights. Unequal sizes are cropped to the middle."""
+    """DISTS (Ding et al. 2020) with torchmetrics' layer weights. Unequal sizes are cropped to the middle.
+
+    See Ding et al. 2020, https://arxiv.org/abs/2004.07728
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+
+    Example:
+        >>> score = DISTS(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
+    """
 
     exemplar: Tensor
     alpha: Tensor
@@ -64,7 +82,16 @@ class DISTS(SampleMean):
 
 
 class CornerDISTS(DISTS):
-    """The mean DISTS between the exemplar's middle square and each corner square of a larger sample."""
+    """The mean DISTS between the exemplar's middle square and each corner square of a larger sample.
+
+    See Ding et al. 2020, https://arxiv.org/abs/2004.07728
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+
+    Example:
+        >>> score = CornerDISTS(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
+    """
 
     def __init__(self, exemplar: Tensor) -> None:
         side = min(exemplar.shape[1:])
@@ -80,6 +107,12 @@ class PatchError(SampleMean):
     """The mean cosine distance from 3x3 patches of the sample's VGG-19 relu3_1 to the exemplar's nearest.
 
     Both are centred on the exemplar's mean. It sees cut motifs, and gives a plain copy about 0.
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+
+    Example:
+        >>> score = PatchError(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
     """
 
     mean: Tensor
@@ -129,6 +162,16 @@ class FID(FrechetInceptionDistance):
     """The Fréchet distance between sets of pictures in [0, 1]: `update(images, real=True or False)`.
 
     Figures from different networks cannot be compared, so quote `label` with the value.
+
+    See Heusel et al. 2017, https://arxiv.org/abs/1706.08500
+
+    Args:
+        network: The classifier whose last feature maps are compared.
+
+    Example:
+        >>> metric = FID("vgg16")
+        >>> metric.label
+        'fid_vgg16'
     """
 
     def __init__(self, network: str = "inception_v3") -> None:

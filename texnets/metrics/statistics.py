@@ -27,14 +27,28 @@ class _AgainstExemplar(SampleMean):
 
 
 class SpectrumError(_AgainstExemplar):
-    """Relative squared error of each channel's Fourier amplitudes, leaving out the mean."""
+    """Relative squared error of each channel's Fourier amplitudes, leaving out the mean.
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+
+    Example:
+        >>> score = SpectrumError(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
+    """
 
     def statistic(self, centred: Tensor) -> Tensor:
         return torch.fft.fft2(centred, norm="ortho").abs()
 
 
 class AutocorrelationError(_AgainstExemplar):
-    """Relative squared error of each channel's circular autocorrelation, normalised to 1 at no shift."""
+    """Relative squared error of each channel's circular autocorrelation, normalised to 1 at no shift.
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+
+    Example:
+        >>> score = AutocorrelationError(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
+    """
 
     def statistic(self, centred: Tensor) -> Tensor:
         correlation = torch.fft.ifft2(torch.fft.fft2(centred).abs().square()).real
@@ -45,6 +59,9 @@ class WaveletScale(SampleMean):
     """Blom's scale measure: the mean absolute Haar detail coefficient of the grey picture, over all levels.
 
     It describes one picture. A good sample has its exemplar's value.
+
+    Example:
+        >>> score = WaveletScale()(torch.rand(2, 3, 64, 64))
     """
 
     higher_is_better = None
@@ -63,6 +80,15 @@ class TextonDistance(SampleMean):
     """χ² between texton histograms (Varma and Zisserman), from 0 to 1.
 
     Textons are k-means centres of the grey exemplar's Leung-Malik responses.
+
+    See Chandra et al. 2017, "Texture Synthesis with Recurrent Variational Auto-Encoder"
+
+    Args:
+        exemplar: (3, H, W) in [0, 1].
+        textons: How many to learn.
+
+    Example:
+        >>> score = TextonDistance(torch.rand(3, 64, 64))(torch.rand(2, 3, 64, 64))
     """
 
     textons: Tensor

@@ -88,12 +88,20 @@ class TextureGenerator:
         )
 
     def sample(self, size: Size | None = None, seed: int = 0, **options: Any) -> Image.Image:
-        """A picture of `size` (512 px, or the guide's or content's); of a material, its colour map, with any alpha.
+        """Draw a picture. Of a material it is the colour map, with any alpha.
 
-        Options: `origin` (x, y) on the seed's plane; `scale`, 0.5 for twice the area's side; `tile`, or
-        `tile_axis` "x" or "y"; `texture`, a name, a blend or a transition "a..b"; `content`, a picture
-        to restyle, which is scaled to fit within `size`; `guide`, a picture in the colours of the labels; `progress`.
         A strip fills the picture's width, unless a scale or an origin across it is given.
+
+        Args:
+            size: A side, (width, height) or "1024x768". By default it is 512 px, or that of the guide or the content.
+            seed: Chooses the infinite plane that the picture is a window of.
+            **options: `origin` is the window's corner on the plane, and a `scale` of 0.5 shows twice its side. `tile`
+                makes the picture wrap, and `tile_axis` "x" or "y" wrap one way. `texture` is a name, a blend or a
+                transition "a..b". `content` is a picture to restyle, which is scaled to fit within `size`. `guide` is a
+                picture in the colours of the labels. `progress` shows a bar.
+
+        Example:
+            >>> generator.sample((1024, 768), seed=7, tile=True).save("tile.png")
         """
         drawing = self._drawing(size, seed, **options)
         report_clipping(drawing.metadata, "a PIL image, unlike `write`,")
@@ -113,7 +121,16 @@ class TextureGenerator:
         return picture
 
     def sample_tensor(self, size: Size | None = None, seed: int = 0, **options: Any) -> Tensor:
-        """Like `sample`, as a float (C, H, W) tensor in [0, 1] with every channel."""
+        """Like `sample`, as a float (C, H, W) tensor in [0, 1] with every channel.
+
+        Args:
+            size: A side, (width, height) or "1024x768". By default it is 512 px, or that of the guide or the content.
+            seed: Chooses the infinite plane that the picture is a window of.
+            **options: Those of `sample`.
+
+        Example:
+            >>> colour = generator.sample_tensor(256)[:3]
+        """
         return torch.cat([torch.cat(maps) for maps in self._drawing(size, seed, **options).maps()], 1)
 
     @guarding_inputs()
@@ -129,12 +146,23 @@ class TextureGenerator:
         progress: bool = False,
         **options: Any,
     ) -> list[Path]:
-        """Like `sample`, straight to a file, and returns the files written.
+        """Like `sample`, but straight to files, at any size. Returns the files that were written.
 
-        A material's maps go beside `path`, each named by `path`'s stem and the map's own name. Each keeps
-        its exemplar's depth, as far as the format allows; if `path` has no suffix, each gets one that does.
-        `normals` is "opengl" or "directx", and `pack` adds a file of packed maps: "orm", or Unity's mask map, "unity".
-        With a folder as `content`, `path` is a folder too, and gets each of its pictures restyled.
+        Args:
+            path: The file. A material's maps go beside it, each named by its stem and the map's own name. If it has no
+                suffix, each map gets one that keeps its depth. With a folder as `content` it is a folder too, and gets
+                each of those pictures restyled.
+            size: A side, (width, height) or "1024x768". By default it is 512 px, or that of the guide or the content.
+            seed: Chooses the infinite plane that the picture is a window of.
+            bits: 8, 16 or 32 for each channel. By default each map has its exemplar's depth, as far as the format
+                allows.
+            normals: "opengl" or "directx". By default they keep their convention.
+            pack: Adds a file of packed maps: "orm", or "unity" for its mask map.
+            progress: Whether to show a progress bar.
+            **options: Those of `sample`.
+
+        Example:
+            >>> generator.write("rock.png", 4096, tile=True, normals="directx", pack="orm")
         """
         if isinstance(folder := options.get("content"), str | os.PathLike) and os.path.isdir(
             os.path.expanduser(folder)
@@ -163,10 +191,20 @@ class TextureGenerator:
         progress: bool = False,
         **options: Any,
     ) -> list[Path]:
-        """Write a loop `through` seeds, "3,7", or through one `seed`'s textures, "grass..gravel". Returns the files.
+        """Write a smooth loop through seeds or textures. Returns the files that were written.
 
-        A `path` that ends in .webp or .gif is an animation of the colour. Any other is a folder of numbered frames,
-        with every map. The options are `sample`'s.
+        Args:
+            path: A .webp or .gif gets an animation of the colour. Anything else is a folder for numbered frames, with
+                every map.
+            through: Seeds, such as "3,7", or one seed's textures, such as "grass..gravel".
+            size: A side, (width, height) or "1024x768". By default it is 512 px, or that of the guide or the content.
+            seed: Of a loop through textures.
+            frames: How many the loop has.
+            progress: Whether to show a progress bar.
+            **options: Those of `sample`.
+
+        Example:
+            >>> generator.morph("loop.webp", "3,7", 256, tile=True)
         """
         target, loop = (
             Path(path).expanduser(),
@@ -192,7 +230,14 @@ class TextureGenerator:
         return [file.path for files in planned for file in files]
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the generator's file, which `load` opens, and return it. A folder gets generator.safetensors."""
+        """Write the generator's file, which `load` opens, and return its path.
+
+        Args:
+            path: The file, or a folder, which gets generator.safetensors.
+
+        Example:
+            >>> texnets.load(generator.save("bark.safetensors"))
+        """
         target = Path(path).expanduser()
         target = target / FILE_NAME if target.is_dir() or not target.suffix else target
         if target.name != Path(path).name:
@@ -326,5 +371,13 @@ def _check_fits_memory(size: tuple[int, int]) -> None:
 
 
 def load(source: str | os.PathLike[str], device: str = "auto") -> TextureGenerator:
-    """Open a generator file, a run folder, a Lightning checkpoint or `pretrained:NAME`."""
+    """Open a trained generator.
+
+    Args:
+        source: A generator file, a run folder, a Lightning checkpoint or `pretrained:NAME`.
+        device: "auto", "cpu", "cuda" or "mps".
+
+    Example:
+        >>> texnets.load("pretrained:ulyanov-pebbles").sample(512, seed=7)
+    """
     return TextureGenerator(read_artifact(source), device)

@@ -30,8 +30,8 @@ def listening(port: int) -> socket.socket:
         raise TexnetsError(f"port {port} {cause}. Name another, or --port 0 for any free one.") from error
 
 
-def address_of(door: socket.socket, token: str) -> str:
-    return f"http://{LOOPBACK}:{door.getsockname()[1]}/?token={token}"
+def address_of(bound_socket: socket.socket, token: str) -> str:
+    return f"http://{LOOPBACK}:{bound_socket.getsockname()[1]}/?token={token}"
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def claimed(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def serving(door: socket.socket, folder: Path, first_token: str = "") -> Iterator[Any]:
+def serving(bound_socket: socket.socket, folder: Path, first_token: str = "") -> Iterator[Any]:
     """A server whose `run` lasts until Ctrl-C. Leaving saves any run that is training."""
     # Imported ahead of any request, so that no photograph waits for torch or Lightning.
     from texnets.studio.app import create_app
@@ -59,7 +59,7 @@ def serving(door: socket.socket, folder: Path, first_token: str = "") -> Iterato
     with Studio.opened(folder) as studio:
         yield waitress.create_server(
             create_app(studio, first_token),
-            sockets=[door],
+            sockets=[bound_socket],
             threads=THREADS,
             max_request_body_size=UPLOAD_LIMIT,
             ident="texnets",

@@ -96,6 +96,14 @@ def build_module(exemplar: Sources = None, *, config: ConfigSource = None, **set
     """The Lightning module that `texnets.train` would fit, for your own `Trainer(max_epochs=-1)`.
 
     It brings its own data, schedule and precision, and stops the trainer when its budget is spent.
+
+    Args:
+        exemplar: A photograph, a folder or zip, `example:NAME` or a `PIL.Image`, or a list of those.
+        config: A YAML or JSON file, the name of a recipe, or a mapping.
+        **settings: Config keys, as for `texnets.train`.
+
+    Example:
+        >>> pl.Trainer(max_epochs=-1).fit(build_module("example:gravel", steps=500))
     """
     given = layer(read_config(config), settings)
     sources = sources_of(exemplar, given)

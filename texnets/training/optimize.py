@@ -50,7 +50,17 @@ def resolve_iterative(given: Mapping[str, Any]) -> OptimizeConfig:
 
 
 def build_iterative_module(exemplar: ImageSource, *, config: ConfigSource = None, **settings: Any) -> IterativeModule:
-    """The Lightning module that `texnets.optimize` would fit, for your own `Trainer`."""
+    """The Lightning module that `texnets.optimize` would fit, for your own `Trainer`.
+
+    Args:
+        exemplar: A photograph, `example:NAME` or a `PIL.Image`.
+        config: A YAML or JSON file, the name of a recipe, or a mapping.
+        **settings: Config keys, as for `texnets.optimize`.
+
+    Example:
+        >>> pl.Trainer(max_epochs=-1).fit(module := build_iterative_module("example:gravel", steps=100))
+        >>> picture = module.image
+    """
     resolved = resolve_iterative(layer(read_config(config), settings))
     problem, runtime = read_problem(exemplar, resolved), Runtime.choose(resolved.device, resolved.precision)
     resolved, features = loss_network(resolved, runtime, problem.exemplar)
@@ -75,10 +85,22 @@ def optimize(
     progress: bool = True,
     **settings: Any,
 ) -> Image.Image:
-    """Make one picture of the exemplar's texture by optimising its pixels, and write it to `out` if given.
+    """Make one picture of an exemplar's texture by optimising its pixels.
 
-    `settings` are config keys, such as `size`, `steps`, `seed`, `tile`, `content` and `mask`.
-    The picture's `info` holds `steps`, `seconds` and the `reason` for stopping.
+    See Gatys et al. 2015, https://arxiv.org/abs/1505.07376
+
+    Args:
+        exemplar: A photograph, `example:NAME` or a `PIL.Image`.
+        config: A YAML or JSON file, the name of a recipe, or a mapping.
+        out: A file to write the picture to.
+        progress: Whether to show a progress bar.
+        **settings: Config keys, such as `size`, `steps`, `seed`, `tile`, `content` and `mask`.
+
+    Returns:
+        The picture. Its `info` holds `steps`, `seconds` and the `reason` for stopping.
+
+    Example:
+        >>> texnets.optimize("example:gravel", size=256, steps=100, out="gravel.png")
     """
     target = Path(out).expanduser() if out else None
     if target:

@@ -15,7 +15,7 @@ LAG = 3  # cells, at which a field's correlation is measured
 OWN_BLUR = 4 / 3  # cells²: the variance of `broad`'s kernel
 LEAST_SIGMA = 1  # cells; patches that are no broader along either axis are the network's own work
 FLOOR = 1e-4  # variance, under which a colour counts as constant
-LIKENESS = 0.5  # of the spread of the crops' mean colours: how near a real crop must be to count
+NEAR = 0.5  # of the spread of the crops' mean colours: how near a real crop must be to count
 
 
 def broad(pictures: Tensor, cell: int) -> Tensor:
@@ -68,11 +68,11 @@ class PatchJudge(nn.Module):
         self.cell, whitening, mean = cell, _whitening(picture), picture.mean((1, 2))
         directions = F.normalize(whitening @ colours.cpu(), dim=0).T @ whitening
         places = (crops.mean((2, 3)) - mean) @ directions.T
-        self.nearness = 1 / (2 * LIKENESS**2 * float(places.square().mean()) + FLOOR)
+        self.nearness = 1 / (2 * NEAR**2 * float(places.square().mean()) + FLOOR)
         for name, value in {"mean": mean[:, None, None], "directions": directions, "places": places}.items():
             self.register_buffer(name, value, persistent=False)
 
-    def likeness(self, patches: Tensor) -> Tensor:
+    def crop_weights(self, patches: Tensor) -> Tensor:
         """(B, crops): how much each real crop should count for a picture that was given these `patches`."""
         offsets = (patches.mean((2, 3)) @ self.directions.T)[:, None] - self.places
         return (-self.nearness * offsets.square().sum(2)).softmax(1)

@@ -88,13 +88,22 @@ def train(
     logger: Logger | Sequence[Logger] | bool = True,
     **settings: Any,
 ) -> TextureGenerator:
-    """Train a generator on `exemplar`, write its run folder, and return it.
+    """Train a generator on an exemplar, write its run folder, and return it.
 
-    `settings` are config keys, such as `model`, `minutes`, `steps`, `features` and `seed`. They
-    override `config`, a YAML file, the name of a recipe or a mapping.
-    `out` is `checkpoints/<exemplar>-<model>` by default.
-    `resume` continues the run in `out`, or starts it if there is none.
-    Lightning's `callbacks` and `logger` join the run's own; `logger=False` writes no TensorBoard logs.
+    Args:
+        exemplar: A photograph, a folder or zip, `example:NAME` or a `PIL.Image`, or a list of those.
+        config: A YAML or JSON file, the name of a recipe, or a mapping.
+        out: The run folder. By default it is `checkpoints/<exemplar>-<model>`.
+        resume: Continue the run in `out`, or start it if there is none.
+        overwrite: Replace the run in `out`.
+        progress: Whether to show a progress bar.
+        callbacks: Lightning callbacks, which join the run's own.
+        logger: Lightning loggers, which join TensorBoard's. False writes no logs.
+        **settings: Config keys, such as `model`, `minutes` and `seed`, which override `config`. docs/training.md lists
+            them.
+
+    Example:
+        >>> texnets.train("example:gravel", model="ulyanov", minutes=1).sample(1024).save("gravel.png")
     """
     if resume and overwrite:
         raise TexnetsError("--resume and --overwrite contradict each other. Give one.")

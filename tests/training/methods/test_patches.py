@@ -47,7 +47,7 @@ def test_a_picture_is_compared_with_the_crops_of_its_own_colour():
     picture = grain(64) + torch.tensor([-0.2, 0.2]).repeat_interleave(32)
     judge = PatchJudge(picture, torch.stack(picture.chunk(2, 2)), torch.ones(3, 1), CELL)
     patches = torch.tensor([0.2, -0.2, 0]).view(3, 1, 1, 1).expand(3, 3, 32, 32)
-    assert judge.likeness(patches)[:, 1].tolist() == pytest.approx([1, 0, 0.5], abs=0.05)
+    assert judge.crop_weights(patches)[:, 1].tolist() == pytest.approx([1, 0, 0.5], abs=0.05)
     assert judge(0.5 + patches, patches) < 0.01 * judge(0.5 - patches, patches)
 
 

@@ -89,7 +89,7 @@ class FeedForward(Method):
     """Judges each picture against the exemplar of its texture.
 
     A step shows one of `views` of the picture's channels: of a photograph, all three. A subclass may have it learn
-    from a `shrunken` copy of the exemplars, and keep the Gram matrices `by_crop`, for `Batch.likeness`.
+    from a `shrunken` copy of the exemplars, and keep the Gram matrices `by_crop`, for `Batch.crop_weights`.
     """
 
     learns_materials = honours_ignore = True

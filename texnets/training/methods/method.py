@@ -47,7 +47,7 @@ class Batch:
     content: Tensor | None = None  # see `TextureLoss.describe_content`
     terms: dict[str, Tensor] = field(default_factory=dict)  # the method's own
     noise: Tensor | None = None  # the cells of the generator's first field that lie under `image`
-    likeness: Tensor | None = None  # see `TextureLoss.forward`
+    crop_weights: Tensor | None = None  # see `TextureLoss.forward`
 
     def loss_terms(self, random: torch.Generator) -> dict[str, Tensor]:
         terms: dict[str, Tensor] = {}
@@ -57,7 +57,7 @@ class Batch:
             maps = maps if whole or maps is None else {layer: each[part] for layer, each in maps.items()}
             noise = None if self.noise is None else self.noise[part]
             for name, value in loss(
-                image, self.content, seed=pick(2**62, random), maps=maps, noise=noise, likeness=self.likeness
+                image, self.content, seed=pick(2**62, random), maps=maps, noise=noise, crop_weights=self.crop_weights
             ).items():
                 terms[name] = value if whole else terms.get(name, 0) + value * len(image) / len(self.image)
         return terms

@@ -150,7 +150,7 @@ class PyramidMethod(FeedForward):
         if not self.judge or patches is None:
             return batch
         terms = {"broad": self.broad * self.judge(batch.image, patches)}
-        return replace(batch, terms=terms, likeness=self.judge.likeness(patches))
+        return replace(batch, terms=terms, crop_weights=self.judge.crop_weights(patches))
 
     def parts(self) -> list[nn.Module]:
         return [self.generator.pyramid, *filter(None, [self.generator.detail]), *self.terms()]
