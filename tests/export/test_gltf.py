@@ -72,7 +72,7 @@ def test_the_khronos_validator_has_no_remark():
 
 @pytest.mark.parametrize(
     ("words", "message"),
-    [("glb --size 9000", "8192"), ("glb --seed x", "seed"), ("onnx --size 64", "--size"), ("html --seed 1", "--seed")],
+    [("glb --size 9000", "8192"), ("glb --seed x", "seed"), ("onnx --size 64", "--size"), ("pt2 --seed 1", "--seed")],
 )
 def test_options_that_do_not_fit_are_refused(cli, words, message):
     code, _, error = cli("export", RUNS / "endless", "--out", "x", "--format", *words.split())

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from consumers import matched
@@ -5,7 +7,10 @@ from PIL import Image
 from tiny import blobs
 
 import texnets
+from texnets.files.encoding import OPENGL, Encoding
 from texnets.pictures import quantise
+from texnets.sampling.generator_file import Metadata
+from texnets.sampling.map_files import plan_files
 
 
 @pytest.fixture(scope="module")
@@ -43,3 +48,11 @@ def test_what_cannot_be_done_is_refused(generator):
     ):
         with pytest.raises(texnets.TexnetsError, match=message):
             each.write(name, 8, **options)
+
+
+def test_poly_havens_names_keep_their_spelling_and_their_packed_map():
+    maps = [("diff", "colour", 3), ("nor_gl", "normal", 3), ("arm", "packed", 3)]
+    encodings = [Encoding(), Encoding(layout=OPENGL), Encoding(layout=("occlusion", "roughness", "metalness"))]
+    metadata = Metadata(name="x", architecture="pyramid", arguments={}, maps=maps, encodings=encodings)
+    files = plan_files(Path("x.png"), metadata, (8, 8), None, "directx", "orm")
+    assert [file.path.name for file in files] == ["x_diff.png", "x_nor_dx.png", "x_arm.png"]

@@ -86,13 +86,13 @@ def test_the_view_its_commands_and_its_downloads_agree_and_outlast_a_reload(wall
     page.types("#seed", "7")
     page.types("#size", "64")
     page["#view"].send_keys("++")
-    origin = page.command("second", "--origin")
     page.until("document.getElementById('download-frame').offsetWidth === 128")
+    page.until(lambda: "37,21" not in page.command("second", "--origin"))
     page["#view"].send_keys("--")
-    window = page.command("second", "--origin 37,21")
+    page.command("second", "--origin 37,21")
     page.reloads()
     page.sees(seed=7)
-    assert origin != window and mean_difference(page.canvas(), generator.sample(COMPARED, 7, origin=(37, 21))) < 5
+    assert mean_difference(page.canvas(), generator.sample(COMPARED, 7, origin=(37, 21))) < 5
     page.downloads("wall-endless-64x64-at37_21-7.png")
 
     page.picks("tiled")

@@ -216,3 +216,11 @@ def test_a_message_names_the_pages_controls_and_no_flag(message, shown):
 def test_a_command_keeps_users_text_as_text():
     line = command("train", "-it's $HOME; x.png", {"origin": "-1,2", "tile": True, "trim": False, "out": None})
     assert shlex.split(line)[2:] == ["./-it's $HOME; x.png", "--origin=-1,2", "--tile", "--trim", "false"]
+
+
+def test_the_page_outlasts_a_deleted_mask(studio, client):
+    mask = client.post("/api/paintings", data=png_of(torch.ones(1, 4, 4))).json["painting"]
+    edit(client, "photograph", "example:brick", mask=mask)
+    (studio.folder.paintings / mask).unlink()
+    shown = state_of(client, source="example:brick")["photograph"]
+    assert shown["choices"]["mask"] is None and "--ignore" not in shown["set_up"]["command"]

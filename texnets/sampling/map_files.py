@@ -125,7 +125,7 @@ def _packed_file(path: Path, metadata: Metadata, size: tuple[int, int], bits: in
 
 def _normals_name(name: str, normals: str) -> str:
     """A normal map's name, saying the convention that was asked for in place of any that it said."""
-    if re.search(r"_(gl|dx)$", name):  # as Poly Haven spells it
+    if re.search(r"nor_(gl|dx)$", name):  # as Poly Haven spells it
         return name[:-2] + NORMALS[normals].lower()
     return re.sub(r"(?i)[_ -]?(opengl|directx|o?gl|dx)[_ -]?", "", name) + NORMALS[normals]
 

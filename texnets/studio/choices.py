@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
+from texnets.generators import GENERATORS
 from texnets.settings.schema import CORRECTIONS, STRICT, TrainConfig
 from texnets.studio.folder import StudioFolder
 from texnets.training.models import method_of
@@ -64,9 +65,14 @@ class SetUp(Choices):
 
     @classmethod
     def of(cls, config: TrainConfig, folder: StudioFolder) -> "SetUp | None":
-        """How a run was set up; None if that needs a file which the studio does not hold."""
+        """How a run was set up; None if that needs a file or a model which the studio lacks."""
         stored, mask = config.model_dump(), config.ignore and PurePath(config.ignore).name
-        if config.content or config.labels not in (None, "auto") or (mask and not folder.has_painting(mask)):
+        if (
+            config.model not in GENERATORS
+            or config.content
+            or config.labels not in (None, "auto")
+            or (mask and not folder.has_painting(mask))
+        ):
             return None
         switches = {name: False if config.as_is and stored[name] is None else stored[name] for name in CORRECTIONS}
         init = config.init if config.init.startswith("pretrained:") else PurePath(config.init).name

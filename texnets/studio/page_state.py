@@ -45,10 +45,7 @@ def _library(studio: Studio) -> Json:
 
 def _photograph(studio: Studio, name: str, opened: Opened) -> Json:
     source, set_up = studio.folder.source(name), studio.set_up_of(name)
-    method, methods = (
-        method_of(set_up.model),
-        {model: method_of(model) for model in ("endless", "pyramid", *GENERATORS)},
-    )
+    method, methods = method_of(set_up.model), {model: method_of(model) for model in GENERATORS}
     material, seamless = False, seamless_of(source, set_up, opened.axis)
     with suppress(TexnetsError):  # The page shows why it cannot be read.
         material = is_material([source])
@@ -107,12 +104,11 @@ def page_state(studio: Studio, opened: Opened) -> Json:
         except TexnetsError as error:
             problem = for_the_page(str(error))
     source = run["source"] if run and not making else opened.source
+    source = source if source in studio.folder.sources(source or "") else None
     return {
         "library": _library(studio),
         "jobs": jobs,
-        "photograph": _photograph(studio, source, opened)
-        if source and source in studio.folder.sources(source)
-        else None,
+        "photograph": _photograph(studio, source, opened) if source else None,
         "run": run,
         "awaited": opened.run if is_awaited else None,
         "problem": problem,

@@ -9,6 +9,7 @@ from typing import Any
 
 from texnets.data.exemplars import name_of
 from texnets.errors import TexnetsError
+from texnets.generators import GENERATORS
 from texnets.sampling.texture_generator import TextureGenerator
 from texnets.settings.schema import TrainConfig, validate
 from texnets.studio.choices import Axis, SetUp, View
@@ -59,7 +60,10 @@ class Studio:
     def set_up_of(self, source: str) -> SetUp:
         """A photograph that has not been edited here has the choices of its latest run."""
         if stored := self.store.state.photographs.get(digest_of(self.folder.source(source))):
-            return stored
+            # A mask's file may have been deleted since, and a plug-in's model may not be loaded now.
+            mask = stored.mask if stored.mask and self.folder.has_painting(stored.mask) else None
+            model = stored.model if stored.model in GENERATORS else SetUp().model
+            return stored.model_copy(update={"mask": mask, "model": model})
         origins = map(self.origin, self.folder.own_runs())
         return next((each.set_up for each in origins if each and each.source == source), SetUp())
 
@@ -84,11 +88,10 @@ class Studio:
     # Actions
 
     def new_order(self, source: str, set_up: SetUp, **budget: Any) -> Order:
-        """For a run with a name of its own."""
+        """For a run with a name of its own. A `budget` of steps or minutes replaces that of `set_up`."""
         path, settings = self.folder.source(source), set_up.settings(self.folder)
-        settings = {
-            key: value for key, value in settings.items() if not (budget and key in ("steps", "minutes"))
-        } | budget
+        if budget:
+            settings = {key: value for key, value in settings.items() if key not in ("steps", "minutes")} | budget
         resolve(recognise_material(settings, [path]))
         taken = [job.subject for job in self.jobs.all if job.is_active]
         return Order(path, settings, self.folder.new_run(f"{name_of(path)[:LONGEST_NAME]}-{set_up.model}", taken))
