@@ -32,7 +32,7 @@ from texnets.training.working_exemplar import read_working_exemplar
 
 MODELS = ("pyramid", "ulyanov", "johnson", "sgan", "psgan")
 WITHOUT_TERMS = {"loss": {"shifted_gram": 0, "spectrum": 0}}
-LARGE_SIDE, LARGE_STEPS = 2048, 800
+LARGE_SIDE, LARGE_STEPS = 2048, 600
 SHOWN = 512  # px of each panel of a sheet
 
 

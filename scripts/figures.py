@@ -2,7 +2,7 @@
 
     python scripts/figures.py DATA --runs FOLDER [SECTION...]
 
-DATA holds the folders real/, materials/ that the page describes. FOLDER keeps each
+DATA holds the folders real/ and materials/ that the page describes. FOLDER keeps each
 generator and each row, so a second call goes on where the first stopped, and gets a sheet of pictures for each row.
 It needs G'MIC, and VGG-16 and VGG-19 for the metrics. Run `speed` on an otherwise idle machine.
 """

@@ -12,7 +12,7 @@ def silent(fraction: float, note: str) -> None:
     """The `Report` that shows nothing."""
 
 
-listener: ContextVar[Report] = ContextVar("listener", default=silent)  # hears of the work that shows no bar
+listener: ContextVar[Report] = ContextVar("listener", default=silent)  # is told of work that shows no bar
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from texnets.studio.guards import UPLOAD_LIMIT
 
 LOOPBACK = "127.0.0.1"
 LAST_PORT = 65535
-THREADS = 8  # more than a browser's six connections, so that Stop is heard while pictures are drawn
+THREADS = 8  # more than a browser's six connections, so that Stop is answered while pictures are drawn
 
 
 def listening(port: int) -> socket.socket:

@@ -14,7 +14,7 @@ export class Viewer {
   hardEdges = false;
   #isHome = false;
 
-  /** `buttons` holds three: zoom out, reset and zoom in. `home()` gives the camera to reset to. `steered` hears the user's moves alone. */
+  /** `buttons` holds three: zoom out, reset and zoom in. `home()` gives the camera to reset to. `steered` is called only for the user's own moves. */
   constructor(canvas, buttons, { home, moved = () => {}, steered = () => {} }) {
     Object.assign(this, { canvas, home, moved, steered, readout: buttons.children[1] });
     const [out, reset, closer] = buttons.children;
