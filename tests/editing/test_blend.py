@@ -7,7 +7,7 @@ from tiny import FIXTURES, blobs
 import texnets
 from texnets.data.materials import PLAIN
 from texnets.editing import blend as blending
-from texnets.editing.border import Survey, find_border
+from texnets.editing.border import Overview, find_border
 from texnets.editing.common_maps import Layer, common_layers, in_common, lacking_maps
 from texnets.editing.motifs import grain_of
 from texnets.files.encoding import CUT_OUT, DIRECTX, OPENGL, Encoding
@@ -28,8 +28,8 @@ def paving(side=SIDE, stone=STONE):
 
 def shares_of_b(guide, seed=0, relief=None):
     """(SIDE, SIDE) for paving and a fine mottle."""
-    surveys = Survey(paving(), None, STONE / 4, 4), Survey(blobs(SIDE, SIDE), None, 1, 1)
-    border = find_border(*surveys, guide.expand(1, SIDE, SIDE), None, (1, 1), seed, False)
+    overviews = Overview(paving(), None, STONE / 4, 4), Overview(blobs(SIDE, SIDE), None, 1, 1)
+    border = find_border(*overviews, guide.expand(1, SIDE, SIDE), None, (1, 1), seed, False)
     return border.shares(0, torch.zeros(1, SIDE, SIDE) if relief is None else relief)[0][0]
 
 

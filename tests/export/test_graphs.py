@@ -7,7 +7,7 @@ from tiny import FIXTURES, ROOT, blobs
 
 import texnets
 from texnets.export import FORMATS, Format, export
-from texnets.export.job import Exported
+from texnets.export.request import Exported
 from texnets.sampling.generator_file import read_artifact
 
 RUNS = FIXTURES / "format-1"

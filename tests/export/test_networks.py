@@ -18,7 +18,7 @@ from torch import nn
 import texnets
 from texnets.export import export
 from texnets.export.graphs.signatures import OneBlock
-from texnets.export.job import block_side
+from texnets.export.request import block_side
 from texnets.export.tracing import traced
 from texnets.generators import PSGAN, SGAN, Generator, Johnson, Multiclass, Plane, Pyramid, Ulyanov, Window
 from texnets.plane import Field

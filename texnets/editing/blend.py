@@ -1,6 +1,6 @@
 """Two generators in one picture or material, each where a guide says.
 
-Both are drawn once for a survey in cells, on which the border is found, and are then mixed band by band.
+Both are drawn once for a overview in cells, on which the border is found, and are then mixed band by band.
 """
 
 import logging
@@ -18,7 +18,7 @@ from texnets.data.exemplars import label_of
 from texnets.data.framing import same_shape
 from texnets.data.materials import TINT
 from texnets.data.painting import read_brightness
-from texnets.editing.border import Border, Survey, find_border
+from texnets.editing.border import Border, Overview, find_border
 from texnets.editing.common_maps import HEIGHT, Layer, channel_of, common_layers, in_common, lacking_maps, layers_of
 from texnets.editing.filters import height_from, scaled
 from texnets.editing.motifs import grain_of
@@ -86,7 +86,7 @@ class _Texture:
             return torch.zeros_like(maps[:1])
         return (maps[self.height_channel, None] - self.level) / self.spread
 
-    def survey(self, cell: int, rows: int, report: Report) -> Survey:
+    def overview(self, cell: int, rows: int, report: Report) -> Overview:
         parts = []
         for top in range(0, self.size[1], rows):
             parts.append(F.avg_pool2d(self.band(top, rows), cell, ceil_mode=True))
@@ -94,7 +94,7 @@ class _Texture:
         maps = torch.cat(parts, 1)
         is_measured = self.height_channel is not None
         height = self.relief(maps) if is_measured else self._inferred_height(maps, RELIEF_REACH * self.grain / cell)
-        return Survey(maps, height, self.grain / cell, self.prominence, is_measured)
+        return Overview(maps, height, self.grain / cell, self.prominence, is_measured)
 
     def _inferred_height(self, maps: Tensor, reach: float) -> Tensor | None:
         """In spreads about its mean, for a material that has normals and no height map."""
@@ -234,9 +234,9 @@ def blend(
         cell = max(grain // CELLS_IN_A_GRAIN, math.ceil(math.sqrt(width * height / MOST_CELLS)))
         channels = sum(layer.map[2] for layer in common)
         rows = max(min(BAND_VALUES // (channels * width), MOST_ROWS) // cell, 1) * cell
-        surveys = first.survey(cell, rows, third(0)), second.survey(cell, rows, third(1))
-        shares = scaled(shares, *surveys[0].maps.shape[1:])
+        overviews = first.overview(cell, rows, third(0)), second.overview(cell, rows, third(1))
+        shares = scaled(shares, *overviews[0].maps.shape[1:])
         cells = (width / shares.shape[2], height / shares.shape[1]) if tile else (cell, cell)
-        border = find_border(*surveys, shares, channel_of(common, HEIGHT), cells, seed, tile)
+        border = find_border(*overviews, shares, channel_of(common, HEIGHT), cells, seed, tile)
         write_files(files, metadata, sides, _mixed(first, second, border, rows, bool(metadata.palette), third(2)))
     return [file.path for file in files]

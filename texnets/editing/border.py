@@ -31,7 +31,7 @@ LEVEL_BLUR, GAP_BLUR = 1.0, 0.3  # grains: over which two heights meet, and alon
 
 
 @dataclass(frozen=True)
-class Survey:
+class Overview:
     """One texture over the whole picture, in cells."""
 
     maps: Tensor  # (C, h, w)
@@ -106,9 +106,15 @@ def _wrapped(maps: Tensor, margin: int) -> Tensor:
 
 
 def find_border(
-    a: Survey, b: Survey, guide: Tensor, height_channel: int | None, cell: tuple[float, float], seed: int, tile: bool
+    a: Overview,
+    b: Overview,
+    guide: Tensor,
+    height_channel: int | None,
+    cell: tuple[float, float],
+    seed: int,
+    tile: bool,
 ) -> Border:
-    """`guide` is (1, h, w) from 0 for A to 1 for B, in the surveys' cells, which are `cell` px wide and high."""
+    """`guide` is (1, h, w) from 0 for A to 1 for B, in the overviews' cells, which are `cell` px wide and high."""
     grain = max(a, b, key=lambda each: each.prominence).grain
     noise = torch.randn(2, *guide.shape[1:], generator=torch.Generator().manual_seed(seed))
     margin = round(MARGIN * grain) if tile else 0

@@ -8,8 +8,8 @@ from pathlib import Path
 from texnets.errors import TexnetsError
 from texnets.export.glb import to_glb
 from texnets.export.graphs import to_onnx, to_pt2
-from texnets.export.job import TOLERANCE, Exported, Job
 from texnets.export.page import to_html
+from texnets.export.request import TOLERANCE, Exported, Request
 from texnets.export.shader.folder import shader_files, to_shader
 from texnets.export.tiles import tile_files, to_tiles
 from texnets.files.atomic import ensure_writable, remove, together, write_bytes
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Format:
-    make: Callable[[Job], Exported]
+    make: Callable[[Request], Exported]
     is_folder: bool = False
     options: tuple[str, ...] = ()
     earlier_files: Callable[[Path], list[Path]] = lambda folder: []  # what such an export has left in a folder
@@ -104,7 +104,7 @@ def export(
     elif kind in ("onnx", "pt2") and artifact.metadata.gamut != "srgb":
         log.warning("The graph's colours have the primaries of %s, and sRGB's curve.", NAMES[artifact.metadata.gamut])
     with progress_bar("Exporting", progress) as report:
-        made = chosen.make(Job(artifact, report, *options))
+        made = chosen.make(Request(artifact, report, *options))
     if made.difference is not None and not made.difference <= TOLERANCE:
         raise TexnetsError(
             f"the {kind} export differs from PyTorch by {made.difference:.1f}/255, so it was not written."

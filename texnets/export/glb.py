@@ -11,8 +11,8 @@ from torch import Tensor
 from texnets import __version__
 from texnets.data.surface import DEFAULTS, Surface
 from texnets.errors import TexnetsError
-from texnets.export.job import Exported, Job
 from texnets.export.maps import as_shown, png_of
+from texnets.export.request import Exported, Request
 from texnets.sampling.rendering import better_tile
 from texnets.sampling.texture_generator import TextureGenerator
 
@@ -126,24 +126,24 @@ def glb_of(name: str, surface: Surface, tile: Tensor, hard: bool = False) -> byt
     return b"glTF" + struct.pack("<II", 2, 12 + len(body)) + body
 
 
-def _usual_size(job: Job) -> tuple[int, int]:
-    exemplar_size = job.artifact.metadata.provenance.get("exemplar_size") or [0]
+def _usual_size(request: Request) -> tuple[int, int]:
+    exemplar_size = request.artifact.metadata.provenance.get("exemplar_size") or [0]
     side = USUAL_SIDES[0] if 2 * max(exemplar_size) <= USUAL_SIDES[0] else USUAL_SIDES[1]
-    return better_tile(job.artifact.network, (side, side))
+    return better_tile(request.artifact.network, (side, side))
 
 
-def to_glb(job: Job) -> Exported:
-    metadata = job.artifact.metadata
-    size = job.size or _usual_size(job)
+def to_glb(request: Request) -> Exported:
+    metadata = request.artifact.metadata
+    size = request.size or _usual_size(request)
     if max(size) > LARGEST:
         raise TexnetsError(f"a glb's tile is limited to {LARGEST} px a side. Give a smaller --size.")
-    job.report(0, "drawing the tile")
-    tile = TextureGenerator(job.artifact).sample_tensor(size, job.seed, tile=True, texture=job.texture)
+    request.report(0, "drawing the tile")
+    tile = TextureGenerator(request.artifact).sample_tensor(size, request.seed, tile=True, texture=request.texture)
     surface = Surface.of(metadata)
     if surface.unused:
         log.warning(
             "The glTF material has no place for %s; `texnets sample --tile` writes every map.",
             ", ".join(surface.unused),
         )
-    job.report(0.6, "packing")
+    request.report(0.6, "packing")
     return Exported(glb_of(metadata.name, surface, as_shown(tile, metadata), hard=bool(metadata.palette)))

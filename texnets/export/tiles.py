@@ -17,8 +17,8 @@ import torch
 from torch import Tensor
 
 from texnets.errors import TexnetsError
-from texnets.export.job import Exported, Job
 from texnets.export.quilted import quilt_of
+from texnets.export.request import Exported, Request
 from texnets.files.protection import is_our_picture
 from texnets.generators import Generator, Plane, Window
 from texnets.generators.quilt import Quilt
@@ -163,16 +163,16 @@ def tile_files(folder: Path) -> list[Path]:
     return [tileset, *filter(is_our_picture, folder.glob("atlas*.png"))]
 
 
-def to_tiles(job: Job) -> Exported:
-    if job.size and not SIDES[0] <= min(job.size) <= max(job.size) <= SIDES[1]:
+def to_tiles(request: Request) -> Exported:
+    if request.size and not SIDES[0] <= min(request.size) <= max(request.size) <= SIDES[1]:
         raise TexnetsError(f"a tile's sides must be {SIDES[0]} to {SIDES[1]} px. Change --size.")
-    network, metadata = quilt_of(job), job.artifact.metadata
+    network, metadata = quilt_of(request), request.artifact.metadata
     if network.layout.choices == 1:
         raise TexnetsError("all of this generator's tiles would be alike. Train it with --generator.choices 2 or more.")
-    spans = plan_tile(network, job.size)
+    spans = plan_tile(network, request.size)
     drawn = spans[0].side, spans[1].side
     shrinking = min(SIDES[1] / max(drawn), 1)
-    size = job.size or (round(drawn[0] * shrinking), round(drawn[1] * shrinking))
+    size = request.size or (round(drawn[0] * shrinking), round(drawn[1] * shrinking))
     scale = math.sqrt(size[0] * size[1] / (drawn[0] * drawn[1]))
     log.info("Drawing %d tiles of %dx%d px, at %.0f%% of the exemplar's scale.", ACROSS**2, *size, 100 * scale)
     if (stretch := _stretch(spans, size)) > NOTICEABLE_STRETCH:
@@ -180,6 +180,8 @@ def to_tiles(job: Job) -> Exported:
     view = AtlasView((ACROSS * size[0], ACROSS * size[1]), scale=scale, hard_edges=network.hard, drawn=drawn)
     with tempfile.TemporaryDirectory() as folder:
         files = plan_files(Path(folder, "atlas.png"), metadata, view.size, None)
-        write_files(files, metadata, view.size, bands(Atlas(network, spans), Plane(job.seed), view, job.report), scale)
+        write_files(
+            files, metadata, view.size, bands(Atlas(network, spans), Plane(request.seed), view, request.report), scale
+        )
         content = {file.path.name: file.path.read_bytes() for file in files}
     return Exported(content | {"tiles.tsx": _tileset(metadata.name, files[0].path.name, size, what_it_draws(metadata))})

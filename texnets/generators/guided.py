@@ -13,7 +13,7 @@ from texnets.generators.quilt import Quilt
 from texnets.pictures import resize
 from texnets.plane import WORD, Plane, Window, hash_grid
 from texnets.quilting.collage import look_up
-from texnets.quilting.guiding import MIXED, MULTIPLE, Exemplar, kind_maps, patch_side, quilt_to_guide
+from texnets.quilting.guiding import MIXED, MULTIPLE, PatchSource, kind_maps, patch_side, quilt_to_guide
 from texnets.quilting.layout import Pair, fold
 
 LARGEST_AREA = 4096**2  # working px; the picture is laid out whole, in memory
@@ -51,7 +51,7 @@ class Guided(Generator):
         step = network.step
         self.network, self.channels, self.chunk = network, network.channels, network.chunk
         survey = network.survey()
-        self.guide, self.seed, self.exemplar = guide, seed, Exemplar(survey, network.labels.cpu())
+        self.guide, self.seed, self.exemplar = guide, seed, PatchSource(survey, network.labels.cpu())
         # Along each axis: the patches' side, the px that the guide covers, and the canvas's.
         usual, axes = patch_side(survey), []
         for length, closes in zip((-(-side // step) for side in area), wraps):

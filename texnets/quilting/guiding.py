@@ -84,7 +84,7 @@ def _square(x: Tensor, y: Tensor) -> Tensor:
     return torch.cartesian_prod(y, x).flip(1)
 
 
-class Exemplar:
+class PatchSource:
     """The tables that patches are read from.
 
     What changes slowly is taken within each kind, and counted in that kind's own `spreads`. So blending carries no
@@ -119,7 +119,7 @@ class Exemplar:
 class Level:
     """Patches of one size."""
 
-    def __init__(self, exemplar: Exemplar, sides: Pair, seed: int) -> None:
+    def __init__(self, exemplar: PatchSource, sides: Pair, seed: int) -> None:
         survey, half = exemplar.survey, torch.tensor(sides) / 2
         self.exemplar, self.sides, self.seed = exemplar, sides, seed
         self.pixels = _square(*(torch.arange(side) - side // 2 for side in sides))
@@ -242,7 +242,7 @@ def _cheapest_loops(costs: Tensor) -> Tensor:
     return torch.cat(path[::-1][RUN_UP:-RUN_UP]).T
 
 
-def _slow_change(exemplar: Exemplar, sources: Tensor, reach: float) -> Tensor:
+def _slow_change(exemplar: PatchSource, sources: Tensor, reach: float) -> Tensor:
     """(C, H, W) for (H, W) `sources`: it has the patches' own slopes, and so no steps (Pérez et al. 2003).
 
     The equation is screened, so that it keeps to the patches' own values over more than `reach` px.
@@ -276,7 +276,7 @@ def _lay(level: Level, canvas: Canvas, phase: Pair, everywhere: bool) -> None:
 
 
 def quilt_to_guide(
-    exemplar: Exemplar, wanted: Tensor, shares: Tensor | None, sides: Pair, seed: int
+    exemplar: PatchSource, wanted: Tensor, shares: Tensor | None, sides: Pair, seed: int
 ) -> tuple[Tensor, Tensor]:
     """The (H, W) flat px of the exemplar, and the (C, H, W) that blending adds to them.
 

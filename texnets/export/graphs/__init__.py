@@ -18,7 +18,7 @@ from torch.fx.experimental import _config as shapes_config
 from texnets.errors import TexnetsError
 from texnets.export.graphs.pt2_loop import LoopOverBlocks
 from texnets.export.graphs.signatures import OneBlock, Signature, signature
-from texnets.export.job import Exported, Job
+from texnets.export.request import Exported, Request
 from texnets.export.tracing import suited_to_onnx, traced
 
 OPSET = 18  # the first with bitwise operators on integers
@@ -54,26 +54,28 @@ def _difference(plan: Signature, run: Callable[..., Any]) -> float:
     return 255 * float(errors.quantile(0.999) if plan.has_palette else errors.max())
 
 
-def to_pt2(job: Job) -> Exported:
-    plan, file = signature(job), io.BytesIO()
-    job.report(0.05, "tracing")
+def to_pt2(request: Request) -> Exported:
+    plan, file = signature(request), io.BytesIO()
+    request.report(0.05, "tracing")
     # torch guards every dynamic size to be at least 2, which would refuse a window one pixel wide.
     with _tracing(), shapes_config.patch(backed_size_oblivious="width" in plan.names):  # type: ignore[attr-defined]
         module = LoopOverBlocks(plan.module) if isinstance(plan.module, OneBlock) else plan.module
         program = _program(module, plan.cases[0][0], plan.dynamic)
     with _tracing():
-        job.report(0.7, "saving")
+        request.report(0.7, "saving")
         torch.export.save(program, file, extra_files={"texnets.json": json.dumps(plan.description)})
-        job.report(0.8, "checking")
+        request.report(0.8, "checking")
         return Exported(file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module()))
 
 
-def _onnx_of(job: Job, module: nn.Module, inputs: tuple[Any, ...], dynamic: Any, names: list[str], output: str) -> Any:
+def _onnx_of(
+    request: Request, module: nn.Module, inputs: tuple[Any, ...], dynamic: Any, names: list[str], output: str
+) -> Any:
     from onnxscript import optimizer
 
     with _tracing():
         program = _program(module, inputs, dynamic)
-        job.report(0.4, "translating")
+        request.report(0.4, "translating")
         exported = torch.onnx.export(
             program, input_names=names, output_names=[output], opset_version=OPSET, optimize=False, verbose=False
         )
@@ -87,34 +89,36 @@ def _onnx_of(job: Job, module: nn.Module, inputs: tuple[Any, ...], dynamic: Any,
     return model
 
 
-def _onnx_of_windows(job: Job, block: OneBlock) -> Any:
+def _onnx_of_windows(request: Request, block: OneBlock) -> Any:
     from texnets.export.graphs.onnx_loop import BLOCK_INPUTS, BLOCK_OUTPUT, loop_over_blocks
 
     inputs = block.examples()
     module = suited_to_onnx(traced(block, inputs))
-    model = _onnx_of(job, module, inputs, None, [*BLOCK_INPUTS, *block.choices], BLOCK_OUTPUT)
+    model = _onnx_of(request, module, inputs, None, [*BLOCK_INPUTS, *block.choices], BLOCK_OUTPUT)
     model.graph.CopyFrom(loop_over_blocks(model.graph, block.network.channels, block.side, block.network.stride))
     return model
 
 
-def _onnx_of_noise(job: Job, plan: Signature) -> Any:
-    model = _onnx_of(job, plan.module, plan.cases[0][0], plan.dynamic, plan.names, "image")
+def _onnx_of_noise(request: Request, plan: Signature) -> Any:
+    model = _onnx_of(request, plan.module, plan.cases[0][0], plan.dynamic, plan.names, "image")
     for axis, name in ((2, "image_height"), (3, "image_width")):
         model.graph.output[0].type.tensor_type.shape.dim[axis].dim_param = name
     return model
 
 
-def to_onnx(job: Job) -> Exported:
+def to_onnx(request: Request) -> Exported:
     if not all(map(find_spec, ("onnx", "onnxscript", "onnxruntime"))):
         raise TexnetsError("ONNX export needs three more packages: pip install onnx onnxscript onnxruntime")
     import onnxruntime
 
-    plan = signature(job)
-    job.report(0.05, "tracing")
-    model = _onnx_of_windows(job, plan.module) if isinstance(plan.module, OneBlock) else _onnx_of_noise(job, plan)
+    plan = signature(request)
+    request.report(0.05, "tracing")
+    model = (
+        _onnx_of_windows(request, plan.module) if isinstance(plan.module, OneBlock) else _onnx_of_noise(request, plan)
+    )
     model.metadata_props.add(key="texnets", value=json.dumps(plan.description))
     content = model.SerializeToString()  # One buffer, so the weights cannot end up in a second file.
-    job.report(0.85, "checking")
+    request.report(0.85, "checking")
     session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
 
     def run(*inputs: Any) -> Any:

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.export import Dim
 
 from texnets.errors import TexnetsError, unknown
-from texnets.export.job import Job, block_side
+from texnets.export.request import Request, block_side
 from texnets.export.tracing import block_inputs
 from texnets.generators import Generator, Plane, Window
 from texnets.plane import Field
@@ -96,9 +96,9 @@ def _whole_inputs(network: Generator, seed: int, window: Window, fields: Iterabl
 
 
 @torch.no_grad()
-def signature(job: Job) -> Signature:
-    artifact, network = job.artifact, job.artifact.network
-    check_inputs(network, job.inputs)
+def signature(request: Request) -> Signature:
+    artifact, network = request.artifact, request.artifact.network
+    check_inputs(network, request.inputs)
     has_palette, description = bool(artifact.metadata.palette), dict[str, Any](name=artifact.metadata.name)
     description |= what_it_draws(artifact.metadata)
     description |= {
@@ -106,8 +106,8 @@ def signature(job: Job) -> Signature:
         "gamut": artifact.metadata.gamut,
         "textures": list(network.textures),
     }
-    if "noise" not in job.inputs and not network.takes_content:
-        block, cases = OneBlock(artifact, [key for key in CHOICES if key in job.inputs]), []
+    if "noise" not in request.inputs and not network.takes_content:
+        block, cases = OneBlock(artifact, [key for key in CHOICES if key in request.inputs]), []
         for number, (seed, x, y, width, height) in enumerate(WINDOWS):
             chosen = {key: _chosen(network, number)[key] for key in block.choices}
             period: Any = tuple(chosen["period"].tolist()) if "period" in chosen else None

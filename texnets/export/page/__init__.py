@@ -9,11 +9,11 @@ import torch
 
 from texnets import plane
 from texnets.data.surface import Surface
-from texnets.export.job import TOLERANCE, Exported, Job, block_side
 from texnets.export.maps import map_pictures
 from texnets.export.page import network as any_network
 from texnets.export.page import quilt
 from texnets.export.page.browser import encode, self_test, web_page, web_source
+from texnets.export.request import TOLERANCE, Exported, Request, block_side
 from texnets.export.shader.languages import srgb_functions
 from texnets.files.gamuts import GAMUTS, Gamut, matrix
 from texnets.generators import Generator, Plane, Quilt, Window
@@ -80,16 +80,16 @@ def describe_material(artifact: Artifact) -> dict[str, Any]:
     }
 
 
-def to_html(job: Job) -> Exported:
-    network, metadata = job.artifact.network, job.artifact.metadata
-    job.report(0.05, "packing")
+def to_html(request: Request) -> Exported:
+    network, metadata = request.artifact.network, request.artifact.metadata
+    request.report(0.05, "packing")
     if isinstance(network, Quilt):
         data, written, scripts = quilt.describe(network), "", quilt.SCRIPTS
     else:
         (data, written), scripts = any_network.describe(network), any_network.SCRIPTS
     model = (
         data
-        | describe_material(job.artifact)
+        | describe_material(request.artifact)
         | {
             "hash": {"rounds": plane.MIX_ROUNDS, "lastShift": plane.MIX_LAST_SHIFT, "lanes": plane.LANES},
             "palette": [[level / 255 for level in colour] for colour in metadata.palette] or None,
@@ -99,5 +99,5 @@ def to_html(job: Job) -> Exported:
         }
     )
     page = web_page("viewer.html", ("maps", "display", *scripts, "viewer"), model, written)
-    job.report(0.4, "checking in a browser")
+    request.report(0.4, "checking in a browser")
     return Exported(page, self_test(page))

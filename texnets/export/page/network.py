@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 
-from texnets.export.job import block_side
 from texnets.export.page.kernels import GLSL, JavaScript
 from texnets.export.page.lowering import Lowering, decompositions
+from texnets.export.request import block_side
 from texnets.export.tracing import block_inputs, traced
 from texnets.generators import Generator
 

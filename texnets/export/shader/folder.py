@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 from texnets.data.surface import Surface
-from texnets.export.job import Exported, Job
 from texnets.export.maps import as_shown, map_pictures, png_of
 from texnets.export.page import describe_material
 from texnets.export.page.browser import web_page
 from texnets.export.page.quilt import describe_sketch
 from texnets.export.quilted import quilt_of
+from texnets.export.request import Exported, Request
 from texnets.export.shader.godot import VERSIONS, godot_files
 from texnets.export.shader.languages import glsl, hlsl
 from texnets.export.shader.probes import find_probe
@@ -32,8 +32,8 @@ def shader_files(folder: Path) -> list[Path]:
     return [folder / name for name in names]
 
 
-def to_shader(job: Job) -> Exported:
-    network, metadata = quilt_of(job), job.artifact.metadata
+def to_shader(request: Request) -> Exported:
+    network, metadata = quilt_of(request), request.artifact.metadata
     table, pictures = make_table(network), map_pictures(metadata)
     photograph = as_shown(network.photograph.picture(), metadata)
     maps = {each.identifier: find_probe(each.of(photograph)) if each.is_colour else None for each in pictures}
@@ -42,9 +42,9 @@ def to_shader(job: Job) -> Exported:
     texts |= godot_files(table, pictures, maps, Surface.of(metadata), network.hard)
     content = {name: text.encode() for name, text in texts.items()} | {"table.png": png_of(table.picture)}
     for number, picture in enumerate(pictures):
-        job.report(number / len(pictures) / 2, f"{picture.identifier}.png")
+        request.report(number / len(pictures) / 2, f"{picture.identifier}.png")
         content[f"{picture.identifier}.png"] = png_of(picture.of(photograph), min(picture.encoding.bits, 16))
-    job.report(0.5, "preview.html")
-    model = describe_material(job.artifact) | describe_sketch(network)
+    request.report(0.5, "preview.html")
+    model = describe_material(request.artifact) | describe_sketch(network)
     content["preview.html"] = web_page("preview.html", ("sketch", "preview"), model)
     return Exported(content)

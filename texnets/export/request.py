@@ -11,7 +11,7 @@ BLOCK = 256  # px; large enough that the margins around a block cost little
 
 
 @dataclass(frozen=True)
-class Job:
+class Request:
     artifact: Artifact
     report: Report
     seed: int = 0
