@@ -10,7 +10,7 @@ import bpy
 from bpy.props import FloatProperty, IntProperty, PointerProperty, StringProperty
 from bpy.types import Context
 
-from .commands import Failure, Run, Maps, Request, find_program
+from .commands import Command, Failure, Maps, Request, find_program
 from .material import build_material
 
 bl_info = {
@@ -29,7 +29,7 @@ NAMED_SOURCES = ("pretrained:", "example:")
 
 @dataclass
 class State:
-    job: Run | None = None
+    job: Command | None = None
     objects: tuple[str, ...] = ()  # by name, since an undo leaves references dangling
     message: str = ""
     failed: bool = False
@@ -104,7 +104,7 @@ class Make(bpy.types.Operator):
             source = source if source.startswith(NAMED_SOURCES) else _absolute(source)
             folder = Path(_absolute(preferences.folder or preferences.bl_rna.properties["folder"].default))
             request = Request(source, settings.size, settings.seed, settings.minutes, folder)
-            state.job = Run(find_program(bpy.path.abspath(program)), request)
+            state.job = Command(find_program(bpy.path.abspath(program)), request)
         except (Failure, OSError) as error:
             _show(str(error), failed=True)
             return {"CANCELLED"}

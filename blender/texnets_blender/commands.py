@@ -120,7 +120,7 @@ def _run_name(source: str) -> str:
     return f"{_plain(path.stem)}-{hashlib.sha256(ascii((source, stamps)).encode()).hexdigest()[:8]}"
 
 
-class Run:
+class Command:
     """Runs the steps. No method waits: call `poll` until it has `ended`."""
 
     def __init__(self, program: str, request: Request) -> None:
