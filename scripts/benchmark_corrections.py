@@ -106,7 +106,7 @@ DETECTORS = {
     "tilt": switched("shear", faults.mismatch),
     "exact repeat": switched("splice", faults.mismatch, "repeats"),
     "uneven lines": switched("splice", faults.mismatch, "lines"),
-    "phase": standing_in(has_a_phase, faults.mismatch, (math.inf, math.inf), "quilting.phase.REGULAR"),
+    "phase": standing_in(has_a_phase, faults.lost_pattern, (math.inf, math.inf), "quilting.phase.REGULAR"),
     "planks": standing_in(lambda _, plan: plan.joints, faults.repetition, lambda *_: (), "analysis.find_planks"),
     "bond": standing_in(has_a_bond, faults.mismatch, lambda maps: maps, *STRESSING),
     "weave": Detector(lambda _, plan: plan.weave, faults.slipped_threads, "reweave"),

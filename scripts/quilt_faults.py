@@ -105,6 +105,14 @@ def repetition(trial: Trial) -> float:
     return float(metrics.Repetition(trial.side // 4).score(trial.sample))
 
 
+def lost_pattern(trial: Trial) -> float:
+    """The autocorrelation error, over the parts of the sample that have the photograph's size."""
+    small = trial.network.photograph.small()[:3]
+    _, height, width = small.shape
+    parts = trial.sample.unfold(1, height, height // 2).unfold(2, width, width // 2).flatten(1, 2).transpose(0, 1)
+    return float(metrics.AutocorrelationError(small)(parts))
+
+
 def patch_error(trial: Trial) -> float:
     """Against the corrected photograph."""
     return float(metrics.PatchError(trial.network.photograph.small()[:3]).score(trial.sample))
