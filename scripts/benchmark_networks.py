@@ -36,9 +36,9 @@ LARGE_SIDE, LARGE_STEPS = 2048, 600
 SHOWN = 512  # px of each panel of a sheet
 
 
-def near_and_far(study: Study, path: Path, steps: int = LARGE_STEPS) -> Row:
+def near_and_far(study: Study, path: Path) -> Row:
     """From far, the photograph and a sample of its size are both shrunk. From near, three crops are not."""
-    generator = study.generator(path.stem, path, model="pyramid", steps=steps, save_seconds=300)
+    generator = study.generator(path.stem, path, model="pyramid", steps=LARGE_STEPS, save_seconds=300)
     photograph = read_working_exemplar(RunFolder(study.runs / path.stem).exemplar)[0].first
     height, width = photograph.shape[1:]
     pair = photograph, generator.sample_tensor((width, height), origin=FAR_ORIGIN)

@@ -124,7 +124,8 @@ def check(way: str, repository: Path, files: list[str]) -> bool:
         ready = check_files(package, files)
         run(program, "train", "example:gravel", *SMALL_RUN, "--out=run", cwd=folder)
         run(program, "train", "--config=ulyanov-joint", "--print-config", cwd=folder)
-        check_sample(program, ready[0], folder)
+        for generator in ("run", ready[0]):
+            check_sample(program, generator, folder)
         run(program, "export", "run", "--format=glb", "--size=32", "--out=run.glb", cwd=folder)
         check_studio(program, ready, folder)
     except (Fault, OSError, subprocess.TimeoutExpired) as error:

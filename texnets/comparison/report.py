@@ -32,18 +32,19 @@ th, td { padding: .35em .6em; text-align: right; border-bottom: 1px solid #ddd; 
 th:first-child { text-align: left } .best { font-weight: 700; background: #e6f4ea }
 .pictures { display: flex; flex-wrap: wrap; gap: 8px; margin-bottom: .6em }
 figure { margin: 0; max-width: min-content } img { max-width: min(1200px, 95vw) }
- figcaption small { display: block; color: #666 }
+figcaption small { display: block; color: #666 }
 dl { display: grid; grid-template-columns: max-content auto; gap: .1em 1em } dt { font-weight: 600 } dd { margin: 0 }
 h2 ~ svg { width: 49%; height: auto }
 """
 
 
 def _table(rows: list[Row]) -> str:
-    headings = [*LABELS.values(), *(heading for heading, _, _ in columns_of(rows).values())]
+    columns = columns_of(rows)
+    headings = [*LABELS.values(), *(heading for heading, _, _ in columns.values())]
     lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
     for row in rows:
         cells = [f"<td>{escape(row[key] or '–')}</td>" for key in list(LABELS)[1:]]
-        for key, (_, _, ranked) in columns_of(rows).items():
+        for key, (_, _, ranked) in columns.items():
             value, rivals = row.get(key), [other[key] for other in rows if other.get(key) is not None]
             best = ' class="best"' if ranked and len(rivals) > 1 and value == min(rivals) else ""
             cells.append(f"<td{best}>{figure(row, key)}</td>")

@@ -1,6 +1,6 @@
 """Two generators in one picture or material, each where a guide says.
 
-Both are drawn once for a overview in cells, on which the border is found, and are then mixed band by band.
+Both are drawn once for an overview in cells, on which the border is found, and are then mixed band by band.
 """
 
 import logging

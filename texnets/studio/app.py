@@ -17,7 +17,7 @@ from texnets.studio import previews
 from texnets.studio.choices import Choices, Edit, Look, Opened, given
 from texnets.studio.guards import guard, token_of
 from texnets.studio.jobs import MEMORY_CURE
-from texnets.studio.notes import for_the_page, noting
+from texnets.studio.notes import for_the_page, notes_for_the_page, noting
 from texnets.studio.page_state import Json, page_state
 from texnets.studio.studio import Studio
 from texnets.studio.views import sample_options
@@ -52,7 +52,7 @@ def _asked(kind: type[Asked]) -> Asked:
 
 
 def _image(picture: previews.Encoded, notes: list[str] | None = None) -> Response:
-    headers = {"Texnets-Notes": json.dumps(list(filter(None, map(for_the_page, notes or []))))}
+    headers = {"Texnets-Notes": json.dumps(notes_for_the_page(notes or []))}
     return Response(picture.content, mimetype=picture.mimetype, headers=headers)
 
 
@@ -123,7 +123,7 @@ def corrections() -> Json:
     studio, name = _studio(), request.args["source"]
     with noting() as notes, explaining_memory(MEMORY_CURE):
         order = studio.new_order(name, studio.set_up_of(name), steps=0)
-        return previews.corrected(order) | {"notes": list(filter(None, map(for_the_page, notes)))}
+        return previews.corrected(order) | {"notes": notes_for_the_page(notes)}
 
 
 @api.post("/set-up")

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from texnets.errors import Interrupted, TexnetsError, explaining_memory, first_line
 from texnets.progress import listener
 from texnets.sampling.texture_generator import TextureGenerator
-from texnets.studio.notes import for_the_page, noting
+from texnets.studio.notes import for_the_page, notes_for_the_page, noting
 
 log = logging.getLogger(__name__)
 MEMORY_CURE = "Choose a smaller size, or close other programs."
@@ -56,7 +56,7 @@ class Job:
         facts = {
             name: getattr(self, name) for name in ("id", "kind", "subject", "phase", "fraction", "doing", "result")
         }
-        words = {"error": for_the_page(self.error), "notes": list(filter(None, map(for_the_page, self.notes)))}
+        words = {"error": for_the_page(self.error), "notes": notes_for_the_page(self.notes)}
         return facts | words | {"active": self.is_active, "stopping": self.stopping.is_set(), "live": bool(self.live)}
 
     def check_not_stopped(self) -> None:

@@ -3,7 +3,7 @@
 import logging
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 CONTROLS = {
@@ -28,6 +28,11 @@ def for_the_page(message: str) -> str:
     message = re.sub(r" \(--[\w-]+ false\)|(;|, or) [^.;]*(?<!\S)--[a-z][^;]*?(?=\.(\s|$))", "", message)
     kept = " ".join(each for each in re.split(r"(?<=\.)\s+", message) if not FOR_A_TERMINAL.search(each))
     return kept[:1].upper() + kept[1:] if kept.partition(" ")[0].isalpha() else kept
+
+
+def notes_for_the_page(notes: Iterable[str]) -> list[str]:
+    """Without those of which nothing is left."""
+    return list(filter(None, map(for_the_page, notes)))
 
 
 class _Listener(logging.Handler):
