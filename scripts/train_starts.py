@@ -1,10 +1,10 @@
 """Train the start that a model's runs begin from, and the critics', into texnets/starts/.
 
-    python scripts/train_starts.py MODEL PHOTOGRAPH... [--visits N] [--steps N] [--out FOLDER]
+    python scripts/train_starts.py MODEL PHOTOGRAPH... [--visits N] [--steps N] [--init GENERATOR] [--out FOLDER]
 
 This is Reptile (Nichol et al. 2018). A visit trains on one photograph for a few steps, from the start, and then moves
 the start part of the way to where those ended. It goes on from the files that are there, and saves after each visit.
-texnets/starts/README.md says what the shipped ones were trained on.
+The critics' start is saved with `pyramid`'s alone. texnets/starts/README.md gives the commands of the shipped starts.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from safetensors.torch import load_file, save_file
 from torch import Tensor
 
 from texnets.cli.allocator import keep_freed_memory
-from texnets.sampling.generator_file import read_metadata
+from texnets.sampling.generator_file import locate_generator, read_artifact, read_metadata
 from texnets.training import build_module
 from texnets.training.average import learned
 from texnets.training.warm_start import CRITICS, STARTS, adopt
@@ -91,6 +91,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=100, help="of each visit")
     parser.add_argument("--share", type=float, default=0.4, help="of the way that the start moves")
     parser.add_argument("--heaps", type=float, default=0.6, help="share of the visits that are to a made-up heap")
+    parser.add_argument("--init", help="a generator whose weights a new start begins with, as far as they fit")
     parser.add_argument("--out", type=Path, default=STARTS)
     arguments = parser.parse_args()
     keep_freed_memory()
@@ -99,6 +100,7 @@ def main() -> None:
     path, critics_path = arguments.out / f"{arguments.model}.safetensors", arguments.out / CRITICS
     start, critics = read(path), read(critics_path)
     done = read_metadata(path).provenance["steps"] if start else 0
+    first = learned(read_artifact(locate_generator(arguments.init)).network) if arguments.init else {}
     for _ in range(arguments.visits):
         chance = random.Random(done)
         if chance.random() < arguments.heaps:
@@ -112,7 +114,7 @@ def main() -> None:
                 "method": {"coarse_size": size // 2 if size == max(SIZES) else size, "detail_every": 2, "broad": 0}
             }
         module = build_module(picture, model=arguments.model, **settings)
-        adopt(module.generator, start)
+        adopt(module.generator, start or first)
         adopt(module.method.adversaries(), critics)
         quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
         pl.Trainer(max_epochs=-1, limit_val_batches=0, enable_model_summary=False, **quiet).fit(module)
@@ -124,7 +126,8 @@ def main() -> None:
         update = {"name": "start", "arguments": artifact.metadata.arguments | detailed, "provenance": {"steps": done}}
         metadata = {"texnets": json.dumps(artifact.metadata.model_dump() | update)}
         save_file(stored(artifact.network.state_dict() | start), path, metadata)
-        save_file(stored(critics), critics_path)
+        if arguments.model == "pyramid":
+            save_file(stored(critics), critics_path)
         print(f"{done} steps", flush=True)
 
 
