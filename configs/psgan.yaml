@@ -1,5 +1,5 @@
 # Bergmann et al. 2017, with the values of the authors' code. There are no labels and no lattice fit, so codes and
-# wave numbers are learned from nothing. Their three periodic dimensions are a wave along each axis: six here.
+# wave numbers are learned from a random start. Their three periodic dimensions are a wave along each axis: six here.
 format_version: 4  # so these are all of its terms
 model: psgan
 init: none

@@ -4,7 +4,7 @@
 
 The photographs are those of DATA/classes and of DATA/debian, which debian_textures.py gathers. Many of the latter
 wrap, so a crop of each is taken too. Where a detector acts, the photograph is quilted with it and without it, and
-both quilts are measured for what it is meant to cure. FOLDER gets the two side by side. It needs VGG-19.
+both quilts are measured for what it is meant to remedy. FOLDER gets the two side by side. It needs VGG-19.
 """
 
 import math
@@ -59,7 +59,7 @@ class Photograph:
 @dataclass(frozen=True)
 class Detector:
     acts: Acts
-    fault: Fault  # that it is meant to cure
+    fault: Fault  # that it is meant to remedy
     switch: str | None = None  # that turns it off
     stand_ins: dict[str, object] = field(default_factory=dict)  # or else, by their names in `texnets`
 

@@ -26,7 +26,7 @@ from texnets.export.page.browser import BROWSER_FLAGS, find_browser
 SCREEN = {"width": 1366, "height": 768, "deviceScaleFactor": 1, "mobile": False}
 PATIENCE = 600  # seconds
 SEEDS = 5
-# Answers with the seconds until the canvas has been drawn anew, which its data attributes tell.
+# Answers with the seconds until the canvas has been redrawn, which its data attributes tell.
 TIMED = """
 const done = arguments[arguments.length - 1], began = performance.now();
 new MutationObserver((_, observer) => {

@@ -2,7 +2,7 @@
 
     python scripts/check_gpu.py OUT [--seconds N] [--jobs N] [--only NAME...]
 
-VGG-16 must be at hand: see docs/losses.md#weights. Each trial has a process of its own, since a fault on a GPU spoils
+VGG-16 must be on disk: see docs/losses.md#weights. Each trial has a process of its own, since a fault on a GPU spoils
 all that follows it there. The trials that are timed come last, one at a time. The exit code is 1 if any failed.
 """
 

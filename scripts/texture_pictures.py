@@ -1,4 +1,4 @@
-"""The pictures in docs/textures.md: a photograph, a fault, and its cure.
+"""The pictures in docs/textures.md: a photograph, a fault, and its remedy.
 
     python scripts/texture_pictures.py FOLDER
 

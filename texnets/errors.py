@@ -10,7 +10,7 @@ GPU_SIGNS = ("out of memory", "ALLOC_FAILED", "ALLOCATION_FAILED")
 
 
 class TexnetsError(Exception):
-    """A mistake in the input. The message names the cause and the cure."""
+    """A mistake in the input. The message names the cause and the remedy."""
 
     exit_code = 2
 
@@ -33,11 +33,11 @@ class Interrupted(KeyboardInterrupt):
         self.exit_code = 128 + signal_number
 
 
-def unknown(kind: str, name: object, valid: Iterable[str], cure: str = "", listing: str = "") -> TexnetsError:
+def unknown(kind: str, name: object, valid: Iterable[str], remedy: str = "", listing: str = "") -> TexnetsError:
     """The error for a name that is not among `valid`, with the nearest one. `listing` stands for a long list."""
     names = list(valid)
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
-    hint = (f" Did you mean '{nearest[0]}'?" if nearest else "") + (f" {cure}" if cure else "")
+    hint = (f" Did you mean '{nearest[0]}'?" if nearest else "") + (f" {remedy}" if remedy else "")
     choices = listing if listing and len(names) > MOST_LISTED else f"Choose from: {', '.join(names) or '(none)'}"
     return TexnetsError(f"unknown {kind} '{name}'.{hint}\n{choices}")
 
@@ -48,7 +48,7 @@ def first_line(error: BaseException) -> str:
 
 
 @contextmanager
-def explaining_memory(cure: str) -> Iterator[None]:
+def explaining_memory(remedy: str) -> Iterator[None]:
     """Turn running out of memory, which each device raises in several ways, into advice."""
     try:
         yield
@@ -57,4 +57,4 @@ def explaining_memory(cure: str) -> Iterator[None]:
         on_gpu = type(error).__name__ == "OutOfMemoryError" or any(sign in str(error) for sign in GPU_SIGNS)
         if not (on_cpu or on_gpu):
             raise
-        raise TexnetsError(f"the {'machine' if on_cpu else 'GPU'} ran out of memory.\n{cure}") from error
+        raise TexnetsError(f"the {'machine' if on_cpu else 'GPU'} ran out of memory.\n{remedy}") from error

@@ -12,7 +12,7 @@ from texnets.errors import TexnetsError, first_line
 
 log = logging.getLogger(__name__)
 ENTRY_POINT = "texnets.plugins"
-CURE = "If it is a plug-in's, add --plugin FILE.py, or install or import that plug-in."
+REMEDY = "If it is a plug-in's, add --plugin FILE.py, or install or import that plug-in."
 loaded_files: set[Path] = set()
 
 

@@ -72,7 +72,10 @@ class Settings(bpy.types.PropertyGroup):
     size: IntProperty(name="Size", default=2048, min=16, max=16384, subtype="PIXEL", description="The tile's side")
     seed: IntProperty(name="Seed", min=0, description="Each seed gives another tile")
     minutes: FloatProperty(
-        name="Minutes", default=2, min=0, description="Of training on a photograph; 0 only sets up, and mends no seams"
+        name="Minutes",
+        default=2,
+        min=0,
+        description="How long to train on a photograph. 0 only sets it up, without training",
     )
 
 

@@ -88,7 +88,7 @@ def test_a_job_runs_beside_blender_and_can_be_cancelled(seen):
 
 
 @needs_blender
-def test_a_mistake_shows_its_cause_and_cure(seen, cli):
+def test_a_mistake_shows_its_cause_and_remedy(seen, cli):
     assert seen["mistake"] == cli("info", "pretrained:ulyanov-pebles")[2].strip()
     assert "Select an object" in seen["no object"] and "preferences" in seen["no program"]
 

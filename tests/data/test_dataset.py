@@ -57,7 +57,7 @@ def test_a_linked_folder_is_followed_once(tmp_path, photos):
     assert [(each.name, each.image_names) for each in read_dataset(["set"], 512).textures] == [("first", ("a", "b"))]
 
 
-def test_a_folder_of_unreadable_files_gives_the_cure(tmp_path):
+def test_a_folder_of_unreadable_files_gives_the_remedy(tmp_path):
     (tmp_path / "IMG_1.CR2").touch()
     with pytest.raises(TexnetsError, match=r"IMG_1\.CR2 is a camera's raw file\. Develop"):
         read_dataset(["."], 512)

@@ -120,7 +120,7 @@ def test_a_picture_blends_with_a_material_at_any_size(halves, caplog, size):
     stones = generator_of(torch.cat([paving(), paving()[:1]]), maps=maps, encodings=encodings)
     with caplog.at_level("INFO", "texnets"):
         colour, height = map(read_raster, texnets.blend(generator_of(blobs()), stones, halves, "path.png", size))
-    assert "A lacks maps that the other has, and is even in those: height." in caplog.text
+    assert "A lacks some of the other texture's maps, so it gets constant ones: height." in caplog.text
     assert colour.size == height.size == (size or (320, 48)) and height.encoding.bits == 16
     if size is None:
         assert (height.values[..., :80] - 0.5).abs().max() < 1e-3

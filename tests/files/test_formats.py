@@ -173,10 +173,10 @@ def test_premultiplied_colour_is_made_straight():
         assert error(read_raster(name).values[..., 1::4], COLOUR[..., 1::4]) < 1e-4
 
 
-@pytest.mark.parametrize(("name", "cure"), [("a.CR2", "Develop"), ("a.sbsar", "Export"), ("a.ktx2", "Export")])
-def test_a_format_that_we_cannot_read_is_named_with_the_cure(tmp_path, name, cure):
+@pytest.mark.parametrize(("name", "remedy"), [("a.CR2", "Develop"), ("a.sbsar", "Export"), ("a.ktx2", "Export")])
+def test_a_format_that_we_cannot_read_is_named_with_the_remedy(tmp_path, name, remedy):
     tifffile.imwrite(tmp_path / name, DEEP)  # A raw file is a TIFF whose first page is a thumbnail.
-    with pytest.raises(TexnetsError, match=f"{name}.*{cure}"):
+    with pytest.raises(TexnetsError, match=f"{name}.*{remedy}"):
         read_image(name)
 
 

@@ -15,7 +15,7 @@ from texnets.training.resolving import resolve
 
 
 @pytest.mark.parametrize(
-    ("card", "cause", "cure"),
+    ("card", "cause", "remedy"),
     [
         ({"build": None, "available": False}, "built without CUDA", "whl/cu130"),  # PyPI's wheel on Windows
         ({"build": None, "available": False, "capability": (6, 1)}, "built without CUDA", "whl/cu126"),
@@ -31,15 +31,15 @@ from texnets.training.resolving import resolve
         ({"available": False}, "cannot start CUDA", "CUDA_VISIBLE_DEVICES"),
     ],
 )
-def test_a_card_that_torch_cannot_drive_is_passed_over_with_the_cure(machine, caplog, card, cause, cure):
+def test_a_card_that_torch_cannot_drive_is_passed_over_with_the_remedy(machine, caplog, card, cause, remedy):
     machine(**card)
     assert choose_device().type == "cpu"
-    with pytest.raises(texnets.TexnetsError, match=f"{cause}.*\n.*{cure}"):
+    with pytest.raises(texnets.TexnetsError, match=f"{cause}.*\n.*{remedy}"):
         choose_device("cuda")
     (problem,) = describe_machine("auto")["problems"]
-    assert cause in problem["cause"] and cure in problem["cure"]
+    assert cause in problem["cause"] and remedy in problem["remedy"]
     loss_network(resolve({"features": "random-363"}), Runtime.choose(), blobs())
-    assert cure in caplog.text
+    assert remedy in caplog.text
 
 
 def test_a_good_card_a_hidden_one_and_none_are_no_fault(machine, monkeypatch):

@@ -55,4 +55,4 @@ def test_a_large_folder_trains_without_being_read_whole_and_past_a_broken_pictur
     for number in range(8):
         Path(f"few/{number}.png").write_bytes(b"" if number % 5 else photo.read_bytes())
     texnets.train(photo, out="other", **settings("johnson", steps=2, content="few"))
-    assert "Passed over a content picture" in caplog.text
+    assert "Skipped a content picture" in caplog.text

@@ -27,7 +27,7 @@ def test_the_command_listens_on_loopback_and_prints_its_address(cli, monkeypatch
     assert (code, host, out) == (0, "127.0.0.1", f"http://127.0.0.1:{port}/?token={token}\n")
 
 
-def test_a_port_or_a_folder_that_cannot_be_had_is_refused_with_the_cure(cli, tmp_path):
+def test_a_port_or_a_folder_that_cannot_be_had_is_refused_with_the_remedy(cli, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         code, _, error = cli("studio", "--port", taken.getsockname()[1])
     assert code == 2 and "in use" in error and "--port 0" in error

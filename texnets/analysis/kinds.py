@@ -40,7 +40,9 @@ def find_kinds(picture: Tensor) -> Labels:
         if rarest >= LEAST_SHARE and left < error:
             means, error = tried, left
     if means is None:
-        raise TexnetsError("no kinds stand apart in this photograph. Paint them, and give that map as --labels.")
+        raise TexnetsError(
+            "no distinct regions were found in this photograph. Paint a label map, and give it as --labels."
+        )
     means = means[means[:, :3].sum(1).argsort()]
     distances = torch.cdist(means, points).view(-1, *features.shape[1:])
     index = resize(distances / distances.max(), picture.shape[2], picture.shape[1]).argmin(0)

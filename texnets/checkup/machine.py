@@ -27,7 +27,7 @@ def _device(runtime: Runtime, asked: str, fault: Fault | None) -> dict[str, Any]
     if asked != "auto":
         reason = "as asked"
     elif device.type != "cpu":
-        reason = "this torch can drive it"
+        reason = "this build of torch supports it"
     elif fault:
         reason = "this torch cannot drive the GPU"
     else:

@@ -26,7 +26,7 @@ COMMANDS = {
     "compare": "run several methods under one time budget, and write a report",
     "export": "write a generator as a shader, tiles, glTF, ONNX, pt2 or a web page",
     "info": "describe a generator",
-    "doctor": "say what this machine can use, try it, and say how to mend it",
+    "doctor": "check this machine's devices and weights, and suggest fixes",
 }
 
 

@@ -1,4 +1,4 @@
-"""Say which device, precision and weights a run would use, try them, and say how to mend what is wrong.
+"""Say which device, precision and weights a run would use, try them, and say how to fix what is wrong.
 
 The exit code is 1 if something is wrong.
 """
@@ -33,8 +33,8 @@ def run(arguments: Namespace) -> int:
     for trial in report["trials"]:
         if trial["error"]:
             on_gpu = report["device"]["type"] != "cpu"
-            cure = "Try --precision fp32, or --device cpu, with train." if on_gpu else "Run: python -m pip check"
-            report["problems"].append({"cause": f"{trial['name']} failed: {trial['error']}", "cure": cure})
+            remedy = "Try --precision fp32, or --device cpu, with train." if on_gpu else "Run: python -m pip check"
+            report["problems"].append({"cause": f"{trial['name']} failed: {trial['error']}", "remedy": remedy})
     report["ok"] = not report["problems"]
     print(json.dumps(report, indent=2) if arguments.json else "\n".join(_result_lines(report)))
     return 0 if report["ok"] else 1
@@ -79,7 +79,7 @@ def _machine_lines(report: dict[str, Any]) -> Iterator[str]:
     yield _line("Precision", "{type}: {reason}".format(**report["precision"]))
     yield _line("Loss network", "{name}: {reason}".format(**report["features"]))
     for name, weights in report["weights"].items():
-        absent = f"not at hand; for {weights['use']}, it will be downloaded from\n{weights['source']}"
+        absent = f"not downloaded yet; for {weights['use']}, it will be downloaded from\n{weights['source']}"
         yield _line(f"  {name}", weights["path"] or absent)
     for use, command in report["missing_extras"].items():
         yield _line("Optional", f"for {use}, run: {command}")
@@ -93,6 +93,6 @@ def _result_lines(report: dict[str, Any]) -> Iterator[str]:
         elif not trial["error"]:
             yield _line("Trial", f"{trial['name']} ran")
     for problem in report["problems"]:
-        yield _line("Problem", "{cause}\n{cure}".format(**problem))
+        yield _line("Problem", "{cause}\n{remedy}".format(**problem))
     if report["ok"]:
         yield "All is well."

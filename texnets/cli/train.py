@@ -185,8 +185,8 @@ def _train_unfinished(library: "Library", arguments: Namespace, config: "TrainCo
     except KeyboardInterrupt as stop:
         library.write_sheet(draw_missing=False)
         number = stop.exit_code - 128 if isinstance(stop, Interrupted) else signal.SIGINT
-        cure = "repeat the command without --overwrite" if arguments.overwrite else "repeat the command"
-        raise Interrupted(f"stopped. What is trained is in {library.out}; {cure} to go on.", number) from None
+        remedy = "repeat the command without --overwrite" if arguments.overwrite else "repeat the command"
+        raise Interrupted(f"stopped. What is trained is in {library.out}; {remedy} to go on.", number) from None
     library.write_sheet()
     print(library.sheet, flush=True)
     if library.failed:

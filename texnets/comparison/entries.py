@@ -15,7 +15,7 @@ from texnets.comparison.methods import GMIC, Finished, Iterative, Method, Publis
 from texnets.comparison.sweeps import Point, shown
 from texnets.errors import TexnetsError, unknown
 from texnets.generators import GENERATORS
-from texnets.plugins import CURE
+from texnets.plugins import REMEDY
 from texnets.settings.config_files import layer, read_config, shipped_configs
 from texnets.settings.schema import OptimizeConfig, TrainConfig
 from texnets.training.optimize import DEFAULT_STEPS, resolve_iterative
@@ -35,7 +35,7 @@ def _read_spec(
     if (path.suffix or spec in shipped_configs()) and not (files or path.is_dir()):
         return [_configured(name or path.stem, read_config(spec), layer(shared, changes), changes)]
     if not (spec == "gmic" or files or (spec and path.is_dir())):
-        raise unknown("method", spec, [*GENERATORS, "optimize", "gmic", "FILE.yaml", "FOLDER"], CURE)
+        raise unknown("method", spec, [*GENERATORS, "optimize", "gmic", "FILE.yaml", "FOLDER"], REMEDY)
     if changes:
         raise TexnetsError(f"{spec} is not trained here, so it takes no settings. Leave out {next(iter(changes))}.")
     if spec == "gmic":

@@ -36,7 +36,7 @@ MINUTES = 2.0  # for each method, unless a budget is given
 DEFAULT_ACROSS = 2
 SHARED_RUNS = "all exemplars"  # the folder of runs that learn them together
 LEAST_ACROSS = 1.5  # exemplars; a smaller picture has no layout of its own to judge
-CURVE_MEASURES = ("dists", "spectrum_error")  # the first whose weights are at hand
+CURVE_MEASURES = ("dists", "spectrum_error")  # the first whose weights are available
 
 
 def _panels(shown: Appearance) -> Tensor:

@@ -27,7 +27,7 @@ from texnets.pictures import quantise, resize
 from texnets.settings.parsing import parse_corners
 
 MAX_TEXTURES = 256
-MOST_CHECKED = 256  # content pictures that are read before training; a step passes over any other that is broken
+MOST_CHECKED = 256  # content pictures that are read before training; a step skips any other that is broken
 
 Group = tuple[str, Sequence[ImageSource | Member]]  # a texture's name, and its photographs
 

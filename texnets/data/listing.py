@@ -81,14 +81,16 @@ def list_pictures(source: str | os.PathLike[str], most: int = MAX_FILES) -> List
     if len(pictures) > most:
         raise TexnetsError(f"{root} holds more than {most} images. Choose a smaller folder.")
     if not pictures:
-        cures = unreadable(others) or [f"Name a zip in it, such as {path}." for path in others if path.suffix == ".zip"]
-        cure = cures[0] if cures else "Add PNG or JPEG files, or name another folder."
-        raise TexnetsError(f"{root} holds no images that we can read. {cure}")
+        remedies = unreadable(others) or [
+            f"Name a zip in it, such as {path}." for path in others if path.suffix == ".zip"
+        ]
+        remedy = remedies[0] if remedies else "Add PNG or JPEG files, or name another folder."
+        raise TexnetsError(f"{root} holds no images that we can read. {remedy}")
     return Listing(pictures, others)
 
 
 def unreadable(paths: list[PurePath]) -> list[str]:
-    """A sentence for each known format among `paths` that we cannot read, with the cure."""
+    """A sentence for each known format among `paths` that we cannot read, with the remedy."""
     examples = {path.suffix.lower(): path for path in reversed(paths) if path.suffix.lower() in UNREADABLE}
     return [f"{path} is {UNREADABLE[suffix]}." for suffix, path in examples.items()]
 

@@ -144,7 +144,9 @@ def _common_metadata(first: Metadata, second: Metadata) -> tuple[Metadata, list[
     common = common_layers(*own)
     for letter, layers in zip("AB", own):
         if lacking := lacking_maps(layers, common):
-            log.info("%s lacks maps that the other has, and is even in those: %s.", letter, ", ".join(lacking))
+            log.info(
+                "%s lacks some of the other texture's maps, so it gets constant ones: %s.", letter, ", ".join(lacking)
+            )
     both_palettes = first.palette and second.palette and len(first.palette[0]) == len(second.palette[0])
     update = {
         "maps": [layer.map for layer in common],

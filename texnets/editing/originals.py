@@ -1,4 +1,4 @@
-"""A photograph's or a material's files with their own numbers: not scaled, mended or rebuilt as an exemplar is."""
+"""A photograph's or a material's files with their own numbers: not scaled, corrected or rebuilt as an exemplar is."""
 
 import logging
 import warnings

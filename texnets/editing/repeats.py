@@ -1,4 +1,4 @@
-"""Whether a picture needs mending, and whether a regular pattern fits its width."""
+"""Whether a picture has a seam to remove, and whether a regular pattern fits its width."""
 
 import torch
 from torch import Tensor

@@ -81,7 +81,7 @@ def _turned(picture: Tensor, axis: int) -> Tensor:
 
 
 def _plan(overview: _Overview, axes: list[int]) -> dict[int, Bridge]:
-    """A bridge for each axis. The second is a ring that crosses the first, which mends the corners."""
+    """A bridge for each axis. The second is a ring that crosses the first, which joins the corners."""
     survey, wrapping, bridges = torch.cat(overview.surveys), list(overview.wrapping), {}
     for axis in axes:
         small, grey = _turned(survey, axis), _turned(overview.grey, axis)
@@ -195,7 +195,7 @@ def seamless(
     for each in asked:
         if overview.wrapping[each]:
             log.info("It wraps %s already, so those edges stay as they are.", DIRECTIONS[each])
-    with progress_bar("Mending", progress) as show, together():
+    with progress_bar("Joining the edges", progress) as show, together():
         bridges = _plan(overview, [each for each in asked if not overview.wrapping[each]])
         by_index, start = {file.index: file for file in files}, 0
         for done, original in enumerate(originals):

@@ -59,7 +59,7 @@ def convolutions() -> dict[str, Tensor]:
     if not _is_whole(content):
         ensure_writable(cached().parent)
         if not _is_whole(content := _download()):
-            raise ValueError("what came is not those weights")
+            raise ValueError("the download does not match the expected checksum")
         write_bytes(cached(), content)
     # A safetensors file is the length of its header, the header, and the tensors.
     end = 8 + int.from_bytes(content[:8], "little")

@@ -127,7 +127,7 @@ def load_weights(name: str, model: nn.Module, wanted: str | None = None) -> str:
 
     One name can stand for several, such as torchvision's ResNet-18 and timm's. `wanted` insists on one.
     """
-    cure = f"Put {name}.pth or {name}.safetensors (torchvision's keys) in a folder and set TEXNETS_WEIGHTS to it."
+    remedy = f"Put {name}.pth or {name}.safetensors (torchvision's keys) in a folder and set TEXNETS_WEIGHTS to it."
     for source, path in _candidates(name, wanted):
         try:
             weights = _read(path) if path else (_from_hugging_face if source == "timm" else _from_torchvision)(name)
@@ -137,7 +137,7 @@ def load_weights(name: str, model: nn.Module, wanted: str | None = None) -> str:
         except Exception as error:  # Network, archive and pickle readers each raise their own kinds.
             action = f"read the {name} weights in {path}" if path else f"download {download_address(name)}"
             action += f" for the weights that this run began with, {wanted}" if wanted and not path else ""
-            raise WeightsError(f"cannot {action} ({first_line(error)}).\n{cure}") from error
+            raise WeightsError(f"cannot {action} ({first_line(error)}).\n{remedy}") from error
         if not wanted or wanted.partition(":")[2] == _digest(model):
             return wanted or f"{source}:{_digest(model)}"
     raise WeightsError(

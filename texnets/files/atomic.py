@@ -19,9 +19,9 @@ from texnets.files.protection import check_not_an_input
 PARTIAL = ".texnets-*.partial"
 WAITS = (0.05, 0.1, 0.2, 0.4, 0.8)  # seconds
 ABANDONED = 24 * 3600  # seconds after which another machine's temporary file counts as left behind
-SWEEP_EVERY = 5  # seconds; a folder of many samples is not listed anew for each
+SWEEP_EVERY = 5  # seconds; a folder of many samples is not listed again for each
 HOST = re.sub(r"\W", "", socket.gethostname())[:24]
-CURES = {
+REMEDIES = {
     errno.ENOSPC: "Free some space, or change --out.",
     errno.EDQUOT: "Free some of your quota, or change --out.",
     errno.EACCES: "Choose a folder that you may write to with --out.",
@@ -46,7 +46,7 @@ def _discard(path: Path | None) -> None:
 
 def _cannot_write(path: Path, error: OSError) -> TexnetsError:
     return TexnetsError(
-        f"cannot write {path}: {error.strerror or error}. {CURES.get(error.errno or 0, 'Change --out.')}"
+        f"cannot write {path}: {error.strerror or error}. {REMEDIES.get(error.errno or 0, 'Change --out.')}"
     )
 
 

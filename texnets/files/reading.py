@@ -23,7 +23,7 @@ from texnets.files.protection import note_input
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".tga", ".avif", ".ppm"}
 SUFFIXES |= {".pgm", ".exr", ".heic", ".heif", ".hif", ".dds", ".psd", ".psb"}
-# What people bring that we cannot read: what it is, and the cure.
+# What people bring that we cannot read: what it is, and the remedy.
 UNREADABLE = {
     suffix: reason
     for suffixes, reason in {

@@ -62,7 +62,7 @@ class Healer(nn.Module):
     def damp(self, change: Tensor) -> Tensor:
         """A change without its faint and its finest parts. Its outermost px become 0, and enlarging does not read them.
 
-        Beside the joints that it mends, a critic's pull leaves a faint noise all over. Training must go without
+        Beside the joints that it repairs, a critic's pull leaves a faint noise all over. Training must go without
         this, which would pass no gradient to a change that starts at 0.
         """
         energy = (_mean_around(change.abs().mean(1, keepdim=True)) / (FAINT * self.spread())).square()

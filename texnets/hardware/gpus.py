@@ -1,4 +1,4 @@
-"""Whether this build of torch can drive the machine's GPU, and the command that mends it if not."""
+"""Whether this build of torch supports the machine's GPU, and the command that installs one that does."""
 
 import os
 import re
@@ -41,10 +41,10 @@ class Card:
 @dataclass(frozen=True)
 class Fault:
     cause: str
-    cure: str
+    remedy: str
 
     def __str__(self) -> str:
-        return f"{self.cause}\n{self.cure}"
+        return f"{self.cause}\n{self.remedy}"
 
 
 def cuda_is_available() -> bool:
@@ -115,7 +115,7 @@ def install_command(tag: str) -> str:
     return pip_command(f"--force-reinstall torch torchvision --index-url {WHEELS}/{tag}")
 
 
-def _cure(card: Card) -> str:
+def _remedy(card: Card) -> str:
     if card.capability in JETSONS:
         return "Install NVIDIA's build of torch for your JetPack, or use --device cpu."
     suitable = [build for build in BUILDS if card.capability is None or card.capability in build.capabilities]
@@ -133,18 +133,18 @@ def cuda_fault() -> Fault | None:
     build = f"torch {torch.__version__}"
     if card := card_without_kernels():
         known = card_by_driver()
-        cure = _cure(Card(card.name, card.capability, known.driver if known else None))
-        return Fault(f"{build} has no kernels for the {card.name} (sm_{card.capability}).", cure)
+        remedy = _remedy(Card(card.name, card.capability, known.driver if known else None))
+        return Fault(f"{build} has no kernels for the {card.name} (sm_{card.capability}).", remedy)
     hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
     if cuda_is_available() or hidden or not (card := card_by_driver()):
         return None
     if not torch.version.cuda:
-        return Fault(f"{build} was built without CUDA, so it cannot use the {card.name}.", _cure(card))
+        return Fault(f"{build} was built without CUDA, so it cannot use the {card.name}.", _remedy(card))
     needed = BUILDS[0 if int(torch.version.cuda.partition(".")[0]) >= 13 else 1].driver
     if card.driver and card.driver < needed:
-        return Fault(f"{build} needs NVIDIA driver {needed}, and the {card.name} has {card.driver}.", _cure(card))
-    cure = "Check CUDA_VISIBLE_DEVICES, or restart the machine if the driver was just updated."
-    return Fault(f"{build} cannot start CUDA on the {card.name}.", cure)
+        return Fault(f"{build} needs NVIDIA driver {needed}, and the {card.name} has {card.driver}.", _remedy(card))
+    remedy = "Check CUDA_VISIBLE_DEVICES, or restart the machine if the driver was just updated."
+    return Fault(f"{build} cannot start CUDA on the {card.name}.", remedy)
 
 
 def cuda_has_bf16() -> bool:

@@ -29,7 +29,7 @@ class Pictures:
 
 
 def _continued(values: Sequence[Item], count: int) -> list[Item]:
-    """`count` values, of which the last given stands for any further ones."""
+    """`count` values. If too few are given, the last is repeated."""
     return [values[min(index, len(values) - 1)] for index in range(count)]
 
 
@@ -40,7 +40,7 @@ class AdversarialLoss(nn.Module):
     It `reads` the loss network's `features`, with a head on each of the `taps` (counted from 0), of the widths in
     `heads` and the `strides`. Or it reads `pixels`, through layers of `widths` and `kernel`, started as `init` says.
 
-    `constraint` bounds its slope: by `batch` or `spectral` norm, by `clipping` weights, or by a gradient `penalty`.
+    `constraint` is its Lipschitz constraint: `batch` or `spectral` norm, weight `clipping`, or a gradient `penalty`.
     The `objective` is `wasserstein` with the last two and otherwise `hinge`, unless given. It has `steps` updates for
     each of the generator's. `optimizer`, `lr` and `beta1` are the generator's where they are null.
     """
@@ -103,16 +103,17 @@ class AdversarialLoss(nn.Module):
                 parameter.data.clamp_(-self.clipping, self.clipping)
 
     def _head_losses(self, real: Sequence[Tensor], drawn: Sequence[Tensor], code: Tensor | None) -> list[Tensor]:
-        """For each head. Heads with no norm take real and drawn pictures as one batch, whose mean this then is."""
+        """Each head's discriminator loss. Heads without a norm score real and generated pictures in one batch."""
         if self.layers and self.constraint == "none":
             both = [torch.cat(pair) for pair in zip(real, drawn)]
             return [
-                self._gap(*each.chunk(2)) / 2 for each in self.critic(both, None if code is None else code.repeat(2, 1))
+                self._discriminator_loss(*each.chunk(2)) / 2
+                for each in self.critic(both, None if code is None else code.repeat(2, 1))
             ]
-        return list(map(self._gap, self.critic(real, code), self.critic(drawn, code)))
+        return list(map(self._discriminator_loss, self.critic(real, code), self.critic(drawn, code)))
 
-    def _gap(self, real: Tensor, drawn: Tensor) -> Tensor:
-        if self.objective == "hinge":  # A place that is judged rightly by 1 counts no further.
+    def _discriminator_loss(self, real: Tensor, drawn: Tensor) -> Tensor:
+        if self.objective == "hinge":  # Lim and Ye 2017
             return (1 - real).relu().mean() + (1 + drawn).relu().mean()
         if self.objective == "logistic":  # Schreiber, equation 4.30
             return F.softplus(-real).mean() + F.softplus(drawn).mean()
@@ -121,7 +122,7 @@ class AdversarialLoss(nn.Module):
     def critic_terms(
         self, real: Sequence[Tensor], drawn: Sequence[Tensor], code: Tensor | None, random: torch.Generator
     ) -> dict[str, Tensor]:
-        """What the critic minimises, given its `inputs` for real and of drawn pictures."""
+        """What the critic minimises, given its `inputs` for real and generated pictures."""
         drawn = [each[: len(real[0])].detach() for each in drawn]
         terms = {"critic": torch.stack(self._head_losses(real, drawn, code)).mean()}
         if self.constraint == "penalty":
@@ -131,7 +132,7 @@ class AdversarialLoss(nn.Module):
     def _gradient_penalty(
         self, real: Sequence[Tensor], drawn: Sequence[Tensor], code: Tensor | None, random: torch.Generator
     ) -> Tensor:
-        """Gulrajani et al. 2017: the score's slope should be 1 between real and generated pictures."""
+        """Gulrajani et al. 2017: the gradient's norm should be 1 between real and generated pictures."""
         share = send(torch.rand(len(real[0]), 1, 1, 1, generator=random), real[0].device)
         between = [one.float().lerp(other.float(), share).requires_grad_() for one, other in zip(real, drawn)]
         total = torch.stack([scores.mean(1).sum() for scores in self.critic(between, code)]).sum()

@@ -97,7 +97,7 @@ class GrowingCritic(nn.Module):
 
 
 class _Head(nn.Module):
-    """Scores each place of one tap's maps: by a last convolution or, given a code, by how well it suits that."""
+    """Scores each position of one tap's maps, by a last convolution or by projection on the texture's code."""
 
     mean: Tensor
     std: Tensor
@@ -127,9 +127,10 @@ class _Head(nn.Module):
 
 
 class FeatureCritic(nn.Module):
-    """A small head on each of the loss network's taps (Sauer et al. 2021), told any code (Miyato and Koyama 2018).
+    """A small head on each of the loss network's taps (Sauer et al. 2021).
 
-    A critic of pixels must first learn to see, which takes longer than a run on a CPU lasts.
+    Given a texture's code, it is a projection discriminator (Miyato and Koyama 2018).
+    A critic of pixels must first learn its own features, which takes longer than a run on a CPU lasts.
     `examples` are real pictures' maps, by which each head standardises its input.
     """
 

@@ -25,7 +25,7 @@ def _rows(maps: Tensor) -> Tensor:
 
 
 class _Gram(torch.autograd.Function):
-    """Autograd would multiply twice on the way back; symmetry needs once, in the maps' precision."""
+    """A Gram matrix is symmetric, so its backward pass needs one matrix product, where autograd would take two."""
 
     @staticmethod
     def forward(ctx: Any, maps: Tensor) -> Tensor:

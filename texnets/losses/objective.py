@@ -13,7 +13,7 @@ from texnets.features.network import Maps
 from texnets.losses.adversarial import AdversarialLoss
 from texnets.losses.registry import ADVERSARIAL as ADVERSARIAL
 from texnets.losses.registry import LOSSES as LOSSES
-from texnets.plugins import CURE
+from texnets.plugins import REMEDY
 from texnets.runtime import constant
 from texnets.settings.schema import Weight, options_for
 
@@ -30,7 +30,7 @@ def resolve_terms(given: Mapping[str, Any]) -> Terms:
     terms, kinds = {}, LOSSES | {ADVERSARIAL: AdversarialLoss}
     for name, value in given.items():
         if name not in kinds:
-            raise unknown("loss", name, kinds, CURE)
+            raise unknown("loss", name, kinds, REMEDY)
         options = dict(value) if isinstance(value, Mapping) else {"weight": value}
         weight = options_for(_weighted, {"weight": options.pop("weight", 1)}, f"loss.{name}.")
         terms[name] = weight | options_for(kinds[name], options, f"loss.{name}.")

@@ -27,7 +27,7 @@ FAR_METRICS: Builders = {
 
 
 def build_metrics(builders: Builders, exemplar: Tensor, device: torch.device) -> dict[str, SampleMean]:
-    """The metrics whose weights are at hand. The others are left out, with a message."""
+    """The metrics whose weights are available. The others are left out, with a message."""
     built = {}
     for name, build in builders.items():
         try:

@@ -21,7 +21,7 @@ from texnets.files.gamuts import Gamut
 from texnets.files.protection import note_input
 from texnets.generators import GENERATORS, Generator
 from texnets.legacy import RETIRED
-from texnets.plugins import CURE
+from texnets.plugins import REMEDY
 from texnets.sampling.checkpoints import generator_state, is_checkpoint, read_checkpoint
 from texnets.settings.config_files import read_config
 from texnets.settings.schema import Level, options_for
@@ -87,7 +87,7 @@ def write_artifact(path: Path, artifact: Artifact) -> None:
 
 def network_class(model: str) -> Any:
     if model not in GENERATORS | RETIRED:
-        raise unknown("model", model, GENERATORS, CURE)
+        raise unknown("model", model, GENERATORS, REMEDY)
     return (RETIRED | GENERATORS)[model]
 
 
@@ -98,7 +98,7 @@ def parse_metadata(text: str, path: Path) -> Metadata:
         raise TexnetsError(f"{path} is not a texnets generator: its metadata is missing or damaged.") from error
     if metadata.architecture not in GENERATORS | RETIRED:
         raise TexnetsError(
-            f"{path} holds a generator of the model {metadata.architecture[:60]!r}, which is not known.\n{CURE}"
+            f"{path} holds a generator of the model {metadata.architecture[:60]!r}, which is not known.\n{REMEDY}"
         )
     return metadata
 

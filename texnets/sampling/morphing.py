@@ -26,7 +26,7 @@ def plan_loop(network: Generator, through: str, frames: int, seed: int, texture:
         )
     by_texture = ".." in through
     if by_texture and (texture is not None or len(network.textures) < 2):
-        cause = "--texture would hold it still" if network.textures[1:] else "this generator knows only one"
+        cause = "--texture selects only one" if network.textures[1:] else "this generator knows only one"
         raise TexnetsError(f"cannot morph through textures: {cause}. Morph through seeds, as in --morph 3,7.")
     stops: list[Any] = parse_transition(through, network.textures) if by_texture else parse_seeds(through)
     if len(stops) < 2:

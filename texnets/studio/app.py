@@ -16,7 +16,7 @@ from texnets.settings.schema import validate
 from texnets.studio import previews
 from texnets.studio.choices import Choices, Edit, Look, Opened, given
 from texnets.studio.guards import guard, token_of
-from texnets.studio.jobs import MEMORY_CURE
+from texnets.studio.jobs import MEMORY_REMEDY
 from texnets.studio.notes import for_the_page, notes_for_the_page, noting
 from texnets.studio.page_state import Json, page_state
 from texnets.studio.studio import Studio
@@ -89,7 +89,7 @@ def edit_view() -> Json:
 @api.post("/files")
 def add_files() -> Json:
     uploads = [(file.filename or "", file.stream) for file in request.files.getlist("files")]
-    with explaining_memory(MEMORY_CURE):
+    with explaining_memory(MEMORY_REMEDY):
         return _studio().folder.add(uploads, previews.read_colour, as_one="as_one" in request.form)._asdict()
 
 
@@ -121,7 +121,7 @@ def painting() -> Response:
 @api.get("/corrections")
 def corrections() -> Json:
     studio, name = _studio(), request.args["source"]
-    with noting() as notes, explaining_memory(MEMORY_CURE):
+    with noting() as notes, explaining_memory(MEMORY_REMEDY):
         order = studio.new_order(name, studio.set_up_of(name), steps=0)
         return previews.corrected(order) | {"notes": notes_for_the_page(notes)}
 
@@ -165,7 +165,7 @@ def look() -> Response:
     studio, window = _studio(), _asked(Look)
     generator, view = studio.latest(window.run), studio.view_of(window.run)
     options = sample_options(view, generator, studio.folder) | given(window.model_dump(exclude={"run"}))
-    with noting() as notes, explaining_memory(MEMORY_CURE):
+    with noting() as notes, explaining_memory(MEMORY_REMEDY):
         return _image(previews.sample(generator, options, view.show), notes)
 
 

@@ -15,7 +15,7 @@ from texnets.sampling.texture_generator import TextureGenerator
 from texnets.studio.notes import for_the_page, notes_for_the_page, noting
 
 log = logging.getLogger(__name__)
-MEMORY_CURE = "Choose a smaller size, or close other programs."
+MEMORY_REMEDY = "Choose a smaller size, or close other programs."
 KEPT_ENDED = 6  # jobs
 GLANCE = 0.1  # seconds between looks at whether to stop waiting
 
@@ -89,7 +89,7 @@ class Job:
         try:
             self.check_not_stopped()
             self.phase = "running"
-            with noting(self.notes), explaining_memory(MEMORY_CURE):
+            with noting(self.notes), explaining_memory(MEMORY_REMEDY):
                 self.result = self.work(self)
             ending = "finished"
         except Interrupted:

@@ -179,7 +179,7 @@ def _source_of(folder: RunFolder) -> str | None:
 
 
 def _is_finished(run: Run, file: ConfigSource, flags: Mapping[str, Any]) -> bool:
-    """Whether the run has spent its budget. Other settings or another picture are refused, as on --resume."""
+    """Whether the run has reached its end. Other settings or another picture are refused, as on --resume."""
     try:
         stored = read_artifact(run.folder.generator, as_input=False)
     except TexnetsError:  # There is none, or its checkpoint must restore it.
@@ -189,7 +189,7 @@ def _is_finished(run: Run, file: ConfigSource, flags: Mapping[str, Any]) -> bool
         if _may_have_changed(run):
             continue_data(run.folder, config, [run.source], stored)
     except TexnetsError as error:
-        raise TexnetsError(f"{error}\nTo train it anew, remove {run.folder.path}.") from error
+        raise TexnetsError(f"{error}\nTo train it from the beginning, remove {run.folder.path}.") from error
     steps, seconds = stored.metadata.provenance["steps"], stored.metadata.provenance["seconds"]
     return (config.steps is not None and steps >= config.steps) or (
         config.minutes is not None and seconds >= round(60 * config.minutes, 2)

@@ -9,7 +9,7 @@ from torch import Tensor
 from texnets.runtime import pick, random_stream
 
 POOL = 32  # crops
-# A critic that learns its crops by heart rejects even a perfect picture. So a pool is renewed once each of its crops
+# A critic that memorises its crops rejects even a perfect picture. So a pool is renewed once each of its crops
 # has been seen about `USES` times, or after `LONGEST` steps.
 USES, LONGEST = 6, 96
 MOST_VALUES = 2**28  # in all of a pool's maps; larger crops are fewer

@@ -91,7 +91,7 @@ class Extras:
                 and callback in _served
                 and not (resume and _served[callback] == folder.resolve())
             ):
-                raise TexnetsError(f"this {type(callback).__name__} has served another run. Make a new one for each.")
+                raise TexnetsError(f"this {type(callback).__name__} was used by another run. Make a new one for each.")
 
     def callbacks_in(self, folder: Path) -> list[pl.Callback]:
         """The callbacks, with the checkpoints of any that names no folder going into the run's."""

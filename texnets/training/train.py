@@ -135,7 +135,7 @@ def train(
     with folder.claimed(resume, overwrite) if leader else nullcontext():
         check_free([folder.labels] if resolved.labels == "auto" and not stored else [])
         spec = new_spec(resolved, dataset, given)
-        with explaining_memory(_memory_cure(spec.config, bool(stored))):
+        with explaining_memory(_memory_remedy(spec.config, bool(stored))):
             start = Start(spec, stored) if stored else set_up(spec, run_name(named), progress and leader)
             spec = replace(start.spec, config=with_chunk(spec.config, start.artifact.network))
             first_save = folder.first_save(
@@ -151,7 +151,7 @@ def train(
 
 def _spent(folder: RunFolder, leader: bool) -> Artifact:
     artifact = read_artifact(folder.checkpoint, as_input=False)
-    log.info("This run has spent its budget. Raise --minutes or --steps to train it further.")
+    log.info("This run has used all of its steps or minutes. Raise --minutes or --steps to train it further.")
     if leader:
         write_artifact(folder.generator, artifact)
     return artifact
@@ -197,7 +197,7 @@ def _set_up_pictures(start: Start, folder: RunFolder) -> dict[Path, Tensor]:
     return pictures
 
 
-def _memory_cure(config: TrainConfig, resumed: bool) -> str:
+def _memory_remedy(config: TrainConfig, resumed: bool) -> str:
     flags = f"--batch (now {config.batch}) or --crop (now {config.crop})"
     if resumed:
         return f"Free some of it, or start a new run with --overwrite and a lower {flags}."

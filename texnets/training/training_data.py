@@ -90,8 +90,8 @@ def _absolute(source: str | os.PathLike[str]) -> str:
 
 def _report(config: TrainConfig, dataset: Dataset) -> None:
     if len(dataset.images) > 1 and not config.together:
-        cure = "If they are different textures, train each by itself, or add --together."
-        log.info("Taking %d images as views of one texture. %s", len(dataset.images), cure)
+        remedy = "If they are different textures, train each by itself, or add --together."
+        log.info("Taking %d images as views of one texture. %s", len(dataset.images), remedy)
     first, size = dataset.textures[0], (dataset.first.shape[2], dataset.first.shape[1])
     if config.corners:
         log.info("Seen square-on, the part within --corners is %dx%d px.", *first.original_size)

@@ -61,7 +61,7 @@ def _misfit(config: TrainConfig, metadata: Metadata) -> str | None:
 
 
 def source_of(config: TrainConfig) -> Path | None:
-    """The file to begin from. One that was named must fit, and the shipped one is passed over if it does not."""
+    """The file to begin from. One that was named must fit, and the shipped one is skipped if it does not."""
     if is_named(config.init):
         path = locate_generator(config.init)
         if reason := _misfit(config, read_metadata(path)):
@@ -71,7 +71,7 @@ def source_of(config: TrainConfig) -> Path | None:
     if config.init == "none" or config.content or not path.exists():
         return None
     if reason := _misfit(config, read_metadata(path)):
-        log.info("Starting from nothing, since the shipped start does not fit: %s.", reason)
+        log.info("Starting from random weights, since the shipped start does not fit: %s.", reason)
         return None
     return path
 

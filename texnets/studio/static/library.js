@@ -58,7 +58,7 @@ function item(name, text, show, thumbnail) {
   return create("li", {}, button);
 }
 
-/** Keeps the keyboard's place, though the buttons are made anew. */
+/** Keeps the keyboard's place, though the buttons are rebuilt. */
 function fill(id, items) {
   const list = element(id), focused = list.contains(document.activeElement) && document.activeElement.title;
   list.replaceChildren(...items);

@@ -19,7 +19,7 @@ const CORRECTIONS = {
   reweave: { label: "Straighten a weave", canBeForced: true },
 };
 const MODELS = {
-  endless: "Pieces of the photograph, mended. Ready in seconds.",
+  endless: "Pieces of the photograph, joined without seams. Ready in seconds.",
   pyramid: "A trained network, which holds no copy of the photograph. It takes minutes.",
   ulyanov: "Ulyanov's texture network. It holds no copy of the photograph.",
   johnson: "Johnson's residual network. It holds no copy of the photograph.",

@@ -151,7 +151,7 @@ function showControls() {
 }
 
 /** An empty canvas, from the first camera. */
-function startAnew() {
+function restart() {
   viewer.layers = [];
   drawn = {};
   element("view-note").textContent = "";
@@ -169,7 +169,7 @@ const layout = () => isShown() && [state.run.name, state.run.view.mode, isPlane(
 const isResting = () => jobMaking(state.run.name) && performance.now() < drawn.restsUntil;
 
 watch(() => isShown() && [state.run, state.offline], showControls);
-watch(layout, startAnew);
+watch(layout, restart);
 watch(() => [layout(), state.run?.view.camera], followCamera);
 watch(() => isShown() && [state.run.view, state.run.kinds, state.offline, Boolean(jobMaking(state.run.name))], redraw);
 watch(() => isShown() && [content(), isResting()], () => isShown() && !isResting() && redraw());

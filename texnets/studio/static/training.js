@@ -9,7 +9,7 @@ function hint(run) {
   if (run.training.problem) return run.training.problem;
   if (run.edited_since) return "The photograph's corners, mask or corrections have changed, so this trains a new run with them.";
   if (run.model !== "endless") return "This model gets better the longer it trains.";
-  return run.pixel_art ? "Pixel art needs no training." : "Training mends the seams. The layout stays as it is.";
+  return run.pixel_art ? "Pixel art needs no training." : "Training hides the seams. The layout stays as it is.";
 }
 
 function showTraining() {

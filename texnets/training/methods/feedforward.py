@@ -72,7 +72,7 @@ def _first_readable(files: Sequence[Path], start: int) -> Tensor:
         try:
             return read_image(files[(start + offset) % len(files)])
         except TexnetsError as error:
-            log.warning("Passed over a content picture: %s", error)
+            log.warning("Skipped a content picture: %s", error)
     return read_image(files[start - 1])
 
 
@@ -117,7 +117,7 @@ class FeedForward(Method):
     def largest_crop(cls, config: TrainConfig, dataset: Dataset) -> int:
         """A critic of pixels is made for its crop; a loss network takes any.
 
-        Above half of the exemplar's side, real crops are nearly all one picture, which a critic learns by heart.
+        Above half of the exemplar's side, real crops are nearly all one picture, which a critic memorises.
         """
         if active(config.loss).get("adversarial", {}).get("reads") == "pixels":
             return super().largest_crop(config, dataset)
@@ -219,7 +219,7 @@ class FeedForward(Method):
         return [self.generator, *self.terms()]
 
     def terms(self) -> list[nn.Module]:
-        """Those that take a new `seed` in each step are left out: each seed would be compiled anew."""
+        """Those that take a new `seed` in each step are left out: each seed would be compiled again."""
         losses = cast(Sequence[TextureLoss], self.losses)
         return [term for loss in losses for term in loss.losses.values() if not hasattr(term, "seed")]
 
