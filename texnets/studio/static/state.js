@@ -59,8 +59,10 @@ function send(request) {
   notify();
 }
 
-/** Resolves once the server has every edit so far. */
-export const sent = () => outbox;
+/** Resolves once the server has every edit, also those that are made meanwhile. */
+export async function sent() {
+  while (unsent) await outbox;
+}
 
 /** `changes` may be a function that first has to ask the server for them, as a painting does. */
 function edit(path, name, copy, changes) {

@@ -156,9 +156,12 @@ function restart() {
   drawn = {};
   element("view-note").textContent = "";
   showProblem("view-error", "");
-  if (!isShown()) return;
-  viewer.goHome();
-  if (document.activeElement === document.body) element("view").focus(); // The button that led here has gone.
+  if (isShown()) viewer.goHome();
+}
+
+/** The button that opened this run has gone, and with it the keyboard's focus. */
+function takeFocus() {
+  if (isShown() && document.activeElement === document.body) element("view").focus();
 }
 
 function followCamera() {
@@ -170,6 +173,7 @@ const isResting = () => jobMaking(state.run.name) && performance.now() < drawn.r
 
 watch(() => isShown() && [state.run, state.offline], showControls);
 watch(layout, restart);
+watch(() => isShown() && state.run.name, takeFocus);
 watch(() => [layout(), state.run?.view.camera], followCamera);
 watch(() => isShown() && [state.run.view, state.run.kinds, state.offline, Boolean(jobMaking(state.run.name))], redraw);
 watch(() => isShown() && [content(), isResting()], () => isShown() && !isResting() && redraw());
