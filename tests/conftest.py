@@ -2,6 +2,7 @@ import gc
 import os
 
 os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["OMP_WAIT_POLICY"] = "passive"  # A test that takes two threads would spin while another core is busy.
 
 import pytest
 import torch
@@ -13,6 +14,7 @@ from tiny import blobs, exemplar_for, settings
 import texnets
 from texnets.cli import main
 from texnets.cli.allocator import keep_freed_memory
+from texnets.features.weights import load_weights
 from texnets.files.writing import write_image
 
 hypothesis_settings.register_profile("quick", max_examples=100, derandomize=True, deadline=None, database=None)
@@ -49,6 +51,16 @@ def isolated(monkeypatch, tmp_path, vgg_folder):
     monkeypatch.setattr("huggingface_hub.utils.http_backoff", refuse)
     monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *arguments: None)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def any_classifier(monkeypatch):
+    """The VGGs load the tests' weights, and the other classifiers keep their random ones."""
+
+    def load(name, *arguments):
+        return load_weights(name, *arguments) if name.startswith("vgg") else None
+
+    monkeypatch.setattr("texnets.features.classifiers.load_weights", load)
 
 
 @pytest.fixture(scope="session")

@@ -141,7 +141,7 @@ def test_every_script_imports(script):
 
 def test_the_page_on_extending_trains_samples_and_compares_its_own_code(cli, plugin_of_the_page, monkeypatch):
     monkeypatch.delenv("TEXNETS_WEIGHTS")  # The measures that need VGG are skipped, and would take most of the time.
-    tiny = {"features": "random-363", "steps": 2, "minutes": "null", "exemplar_size": 32, "crop": 16}
+    tiny = {"features": "random-32", "steps": 2, "minutes": "null", "exemplar_size": 32, "crop": 16}
     shrunk = {"train": flags(tiny), "sample": ["--size=40"], "compare": [*flags(tiny), "--seeds=0-1", "--across=1"]}
     for name, *words in commands(DOCS / "extending.md"):
         code, _, error = cli(name, *words, *shrunk[name])

@@ -54,7 +54,7 @@ SHALLOW = {"features": "vgg19", "layers": "relu1_1,relu2_1"}
 def settings(model, **more):
     """`model` may also be one of `PAPERS`."""
     return layer(
-        {"model": model.removesuffix("-paper"), "features": "random-363", "crop": 32, "steps": 3, "device": "cpu"},
+        {"model": model.removesuffix("-paper"), "features": "random-32", "crop": 32, "steps": 3, "device": "cpu"},
         (MODELS | PAPERS)[model],
         more,
     )

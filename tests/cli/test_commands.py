@@ -109,7 +109,7 @@ def test_compare_reports_resumes_and_keeps_names_as_text(cli, tmp_path, photo):
         "--methods",
         "small.yaml,optimize",
         "--features",
-        "random-363",
+        "random-32",
         "--out",
         "c",
     ]
@@ -127,8 +127,7 @@ def test_compare_reports_resumes_and_keeps_names_as_text(cli, tmp_path, photo):
 
 
 @pytest.mark.parametrize("name", shipped_configs())
-def test_every_shipped_config_runs(cli, monkeypatch, photo, name):
-    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
+def test_every_shipped_config_runs(cli, any_classifier, photo, name):
     model = read_config(name)["model"]
     if model == "optimize":
         words = ["optimize", photo, "--size", 32, "--exemplar-size", 32, "--out", "x.png"]

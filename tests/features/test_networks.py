@@ -11,8 +11,7 @@ from texnets.runtime import Runtime
 
 
 @pytest.mark.parametrize("name", [*CLASSIFIERS, *(name for name in BANKS if "3267" not in name), "fourier-3267"])
-def test_every_network_is_frozen_and_passes_a_gradient(name, monkeypatch):
-    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
+def test_every_network_is_frozen_and_passes_a_gradient(name, any_classifier):
     features, image = load_features(name, exemplar=blobs()).train(), blobs(33, 40)[None].requires_grad_()
     maps = features(image)
     assert tuple(maps) == features.layers and len(maps) == (1 if name in BANKS else 5)
@@ -66,8 +65,7 @@ def test_a_bank_can_have_one_filter_size_and_no_relu():
 
 
 @pytest.mark.parametrize(("name", "layout"), [("inception_v3", "contiguous_format"), ("resnet18", "channels_last")])
-def test_padded_average_pools_avoid_channels_last_on_cuda(name, layout, monkeypatch):
-    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
+def test_padded_average_pools_avoid_channels_last_on_cuda(name, layout, monkeypatch, any_classifier):
     features = load_features(name)
     monkeypatch.setattr(features, "to", lambda device: features)
     assert features.on(Runtime(torch.device("cuda"), layout=torch.channels_last)).layout == getattr(torch, layout)

@@ -173,7 +173,7 @@ def test_training_on_a_png_or_a_jpeg_needs_none_of_the_other_formats_libraries()
 import sys
 sys.modules.update(dict.fromkeys(["imagecodecs", "OpenEXR", "psd_tools", "flask", "waitress"]))
 from texnets.cli import main
-sys.exit(main("train wide.jpg plain.png deep.png --steps 1 --features random-363 --crop 16".split()))
+sys.exit(main("train wide.jpg plain.png deep.png --steps 1 --features random-32 --crop 16".split()))
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -91,6 +91,6 @@ def test_a_guide_that_is_too_large_is_refused_from_its_header(monkeypatch):
 def test_optimize_keeps_colours_beyond_srgb():
     vivid = torch.tensor([0.0, 0.8, 0.1])[:, None, None] + (blobs() - 0.5) * torch.tensor([0, 1, 0.2])[:, None, None]
     write_image(Path("vivid.png"), vivid, Tags("p3"))
-    texnets.optimize("vivid.png", features="random-363", steps=1, out="out.png")
+    texnets.optimize("vivid.png", features="random-32", steps=1, out="out.png")
     result = read_raster("out.png")
     assert result.encoding.gamut == "p3" and np.allclose(result.values.mean((1, 2)), vivid.mean((1, 2)), atol=0.05)

@@ -38,7 +38,7 @@ def test_a_card_that_torch_cannot_drive_is_passed_over_with_the_remedy(machine, 
         choose_device("cuda")
     (problem,) = describe_machine("auto")["problems"]
     assert cause in problem["cause"] and remedy in problem["remedy"]
-    loss_network(resolve({"features": "random-363"}), Runtime.choose(), blobs())
+    loss_network(resolve({"features": "random-32"}), Runtime.choose(), blobs())
     assert remedy in caplog.text
 
 
@@ -79,8 +79,7 @@ def test_bf16_is_for_cards_that_have_the_instructions(machine, card, dtype):
         ("resnet18", "cuda", torch.channels_last),
     ],
 )
-def test_padded_average_pools_are_kept_from_channels_last_on_cuda(monkeypatch, name, device, layout):
-    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
+def test_padded_average_pools_are_kept_from_channels_last_on_cuda(monkeypatch, any_classifier, name, device, layout):
     features = load_features(name)
     monkeypatch.setattr(features, "to", lambda device: features)
     maps = features.on(Runtime(torch.device(device), layout=torch.channels_last))(blobs()[None])

@@ -72,7 +72,7 @@ def test_a_stray_slurm_checkpoint_is_never_continued(slurm, trained, photos):
     slurm()
     info = texnets.train(photos / "b.png", out="run", **settings("pyramid")).info
     assert (info["name"], info["provenance"]["steps"]) == ("b", 3)
-    assert texnets.optimize(photos / "b.png", features="random-363", steps=2).info["steps"] == 2
+    assert texnets.optimize(photos / "b.png", features="random-32", steps=2).info["steps"] == 2
     with pytest.raises(texnets.TexnetsError, match="not the one"):
         trainer = pl.Trainer(max_epochs=-1, accelerator="cpu", logger=False, enable_checkpointing=False)
         trainer.fit(build_module(photos / "b.png", **settings("pyramid")))

@@ -32,7 +32,7 @@ def test_a_model_trains_resumes_and_samples_there(gpu, photos, model):
 @pytest.mark.parametrize(("optimizer", "losses"), [("lbfgs", LOSSES), ("l-bfgs-b", ["gram"])])
 def test_optimize_runs_there(gpu, photos, optimizer, losses):
     options = {"loss": dict.fromkeys(losses, 1), "content": str(photos / "b.png"), "optimizer": optimizer}
-    assert texnets.optimize(photos / "a.png", features="random-363", steps=2, **options).info["steps"] == 2
+    assert texnets.optimize(photos / "a.png", features="random-32", steps=2, **options).info["steps"] == 2
 
 
 def test_evaluate_measures_there_without_tf32(gpu, photos, monkeypatch):

@@ -57,8 +57,7 @@ def test_diversity_and_seams():
     assert metrics.SeamStrength(period=96)(EXEMPLAR.repeat(1, 2, 2)) > 2.5
 
 
-def test_fid_is_named_by_its_network_and_ranks_sets(monkeypatch):
-    monkeypatch.setattr("texnets.features.classifiers.load_weights", lambda name, model, wanted: None)
+def test_fid_is_named_by_its_network_and_ranks_sets(any_classifier):
     metric, values = metrics.FID("resnet18"), []
     for sigma in (1.5, 0.4):
         metric.update(torch.stack([blobs(seed=n) for n in range(4)]), real=True)

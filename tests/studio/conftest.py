@@ -9,7 +9,7 @@ from texnets.settings.config_files import read_defaults
 from texnets.studio.app import create_app
 from texnets.studio.studio import Studio
 
-CHEAP = {"features": "random-363"}
+CHEAP = {"features": "random-32"}
 
 
 @pytest.fixture(autouse=True)

@@ -30,7 +30,7 @@ def test_an_interrupt_is_a_keyboard_interrupt_and_leaves_the_handlers_as_they_we
 def test_both_run_where_gradients_are_off(trained, photo, mode):
     with mode():
         generator = texnets.train(photo, **settings("pyramid", steps=6))
-        assert texnets.optimize(photo, features="random-363", steps=2).info["steps"] == 2
+        assert texnets.optimize(photo, features="random-32", steps=2).info["steps"] == 2
     assert generator.sample_tensor(16).equal(texnets.load(trained("pyramid")).sample_tensor(16))
 
 

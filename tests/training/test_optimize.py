@@ -18,12 +18,12 @@ from texnets.metrics import SeamStrength
 from texnets.pictures import blur, to_picture
 from texnets.training.iterative_module import IterativeModule
 
-QUICK = {"features": "random-363", "size": "32x36", "steps": 25, "progress": False}
+QUICK = {"features": "random-32", "size": "32x36", "steps": 25, "progress": False}
 
 
 @pytest.mark.parametrize("optimizer", ["lbfgs", "adam", "l-bfgs-b", "tnc", "cg"])
 def test_every_optimiser_lowers_the_loss(photo, optimizer):
-    features = load_features("random-363")
+    features = load_features("random-32")
     loss = GramLoss(features(read_image(photo)[None]))
     start, end = (texnets.optimize(photo, optimizer=optimizer, **QUICK | {"steps": steps}) for steps in (1, 25))
     assert end.size == (32, 36) and end.info["steps"] <= 25

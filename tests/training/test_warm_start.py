@@ -17,7 +17,7 @@ from texnets.training.average import learned
 from texnets.training.warm_start import CRITICS, STARTS
 
 SHIPPED = sorted(path.stem for path in STARTS.glob("*.safetensors") if path.name != CRITICS)
-QUICK = {"features": "random-363", "crop": 32, "progress": False}
+QUICK = {"features": "random-32", "crop": 32, "progress": False}
 
 
 def same_weights(one, other):

@@ -18,6 +18,7 @@ LINEAR = "-linear"  # after any bank's name, leaves out the ReLU (figure 2)
 BANKS = (
     *("random", "random-multiscale", "random-363", "random-3267", "fourier", "fourier-3267", "pca"),
     *("kmeans", "kmeans-3267", "kmeans-nonwhite", "kmeans-nonwhite-3267"),
+    "random-32",  # not in the paper: too small for a good texture, but quick for trying out a set-up
 )
 ONE_SIZE = {f"random-{side}x{side}": side for side in range(1, MULTISCALE_SIDES[-1] + 1, 2)}  # figure 2
 

@@ -1,5 +1,6 @@
 """ImageNet classifiers as loss networks, with torchvision's layers and weights."""
 
+import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 from torchvision import models
@@ -29,8 +30,9 @@ def _pretrain(name: str, model: nn.Module, wanted: str | None) -> str:
 
 def vgg(name: str, pooling: str, weights: str | None = None) -> Backbone:
     """Taps relu1_1 to relu5_4 and pool1 to pool5."""
-    layers = models.vgg.make_layers(models.vgg.cfgs["E" if name == "vgg19" else "D"])
-    weights = load_weights(name, nn.ModuleDict({"features": layers}), weights)
+    with torch.device("meta"):  # Drawing random weights would take longer than loading the real ones.
+        layers = models.vgg.make_layers(models.vgg.cfgs["E" if name == "vgg19" else "D"])
+    weights = load_weights(name, nn.ModuleDict({"features": layers.to_empty(device="cpu")}), weights)
     stages: dict[str, nn.Module] = {}
     block, position = 1, 0
     for layer in layers:

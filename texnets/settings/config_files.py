@@ -4,6 +4,8 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -114,10 +116,15 @@ def read_config(source: ConfigSource) -> dict[str, Any]:
         raise TexnetsError(f"cannot read {label}: {first_line(error)}.") from error
 
 
+@cache
+def _defaults(name: str) -> dict[str, Any]:
+    defaults = read_config(CONFIGS / "defaults" / f"{name}.yaml")
+    return layer(_defaults(defaults.pop("extends")), defaults) if "extends" in defaults else defaults
+
+
 def read_defaults(name: str) -> dict[str, Any]:
     """The settings in `configs/defaults/NAME.yaml`, over those of the file that it `extends`."""
-    defaults = read_config(CONFIGS / "defaults" / f"{name}.yaml")
-    return layer(read_defaults(defaults.pop("extends")), defaults) if "extends" in defaults else defaults
+    return deepcopy(_defaults(name))
 
 
 def layer(*layers: Mapping[str, Any]) -> dict[str, Any]:
