@@ -56,4 +56,4 @@ def test_a_trained_pyramid_keeps_them_and_its_file_does_too():
     options = settings("pyramid", steps=10, flatten=False, **SHALLOW)
     texnets.train(to_picture(photograph), out="run", progress=False, **options)
     spreads = [broad(each, 16).std((1, 2)).norm() for each in (texnets.load("run").sample_tensor(384), photograph)]
-    assert 0.6 < spreads[0] / spreads[1] < 2
+    assert 0.6 < spreads[0] / spreads[1] < 1.6
