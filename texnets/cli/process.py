@@ -1,6 +1,5 @@
 """Settings of the whole process, which the command line makes and the library does not."""
 
-import gc
 import io
 import os
 import signal
@@ -20,16 +19,6 @@ def prepare_process() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         utf8 = sys.stdout.encoding.lower() == "utf-8"
         sys.stdout.reconfigure(errors="surrogateescape" if utf8 else "backslashreplace")
-
-
-@contextmanager
-def importing() -> Iterator[None]:
-    """Pause the garbage collector, which would scan the objects of a large import over and over."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
 
 
 @contextmanager

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from texnets.cli.arguments import Parser
-from texnets.cli.process import importing
 from texnets.errors import Interrupted, TexnetsError, WeightsError
 from texnets.files.protection import holding
+from texnets.hardware.garbage import collector_paused
 from texnets.hardware.launcher import check_tasks, find_launch, launch_rank, local_rank, node_rank
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def run(arguments: Namespace) -> int:
     if not (arguments.resume or arguments.print_config):  # A resumed run has settings of its own.
         check_tasks(config.devices, config.num_nodes)
 
-    with importing():
+    with collector_paused():
         from texnets.training.resolving import stated
         from texnets.training.train import default_folder
         from texnets.training.training_data import sources_of

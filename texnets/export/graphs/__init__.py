@@ -1,6 +1,5 @@
 """ONNX and torch.export files, each checked by running the bytes that will be written."""
 
-import gc
 import io
 import json
 import logging
@@ -20,6 +19,7 @@ from texnets.export.graphs.pt2_loop import LoopOverBlocks
 from texnets.export.graphs.signatures import OneBlock, Signature, signature
 from texnets.export.request import Exported, Request
 from texnets.export.tracing import suited_to_onnx, traced
+from texnets.hardware.garbage import collector_paused
 
 OPSET = 18  # the first with bitwise operators on integers
 
@@ -28,16 +28,12 @@ OPSET = 18  # the first with bitwise operators on integers
 def _tracing() -> Iterator[None]:
     """The exporters warn at length about their own internals, and make so many objects that collecting them
     takes a third of the time."""
-    collecting = gc.isenabled()
     logging.disable(logging.WARNING)
-    gc.disable()
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with collector_paused(), warnings.catch_warnings(action="ignore"):
             yield
     finally:
         logging.disable(logging.NOTSET)
-        if collecting:
-            gc.enable()
 
 
 def _program(module: nn.Module, inputs: tuple[Any, ...], dynamic: Any = None) -> torch.export.ExportedProgram:
