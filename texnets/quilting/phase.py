@@ -20,7 +20,8 @@ from texnets.quilting.survey import Survey
 
 OWN_PEAK = 0.12  # of the side: shifts shorter than this find a part alike only because it is the same
 LEAST_PEAKS = 3  # A picture that was made seamless with a shifted copy of itself has one or two, and no pattern.
-REGULAR = 0.15, 0.3  # the correlation at the best repeat, over which a pattern comes to count
+# The correlations at the best repeat over which a pattern comes to count. Bark and pebbles reach the first by chance.
+REGULAR = 0.25, 0.35
 IN_PHASE = 0.8  # of that correlation, from which a shift is as good as the best
 WEIGHT, EXACT = 1.5, 1.05  # A place with no correlation costs the first, over the second less the best correlation.
 REPEAT_STREAM = 70  # of the hash
