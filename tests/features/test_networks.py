@@ -17,7 +17,8 @@ def test_every_network_is_frozen_and_passes_a_gradient(name, any_classifier):
     assert tuple(maps) == features.layers and len(maps) == (1 if name in BANKS else 5)
     sum(each.square().mean() for each in maps.values()).backward()
     assert image.grad.isfinite().all() and image.grad.any()
-    assert not features.training and not features.state_dict() and not list(features.parameters())
+    assert not features.state_dict() and not list(features.parameters())
+    assert all(map(torch.equal, maps.values(), features.eval()(image).values()))
 
 
 def test_vgg_matches_torchvision_and_ends_at_its_last_tap(vgg_folder):

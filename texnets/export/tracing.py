@@ -5,6 +5,8 @@ from typing import Any
 
 import torch
 from torch import Tensor, fx
+from torch._guards import TracingContext, tracing
+from torch._subclasses import FakeTensorMode
 from torch.fx.experimental.proxy_tensor import make_fx
 
 from texnets.errors import TexnetsError, first_line
@@ -66,17 +68,23 @@ def suited_to_onnx(module: fx.GraphModule) -> fx.GraphModule:
     return module
 
 
+def _record(function: Callable[..., Any], inputs: Sequence[Tensor], decompositions: Any = None) -> fx.GraphModule:
+    """Without a context, `make_fx` would build a fake-tensor mode for every value whose shape it notes."""
+    with tracing(TracingContext(FakeTensorMode())):
+        return make_fx(function, decompositions)(*inputs)
+
+
 @torch.no_grad()
 def traced(
     function: Callable[..., Any], inputs: Sequence[Tensor], decompositions: Mapping[Any, Any] | None = None
 ) -> fx.GraphModule:
     """It writes to no tensor. `decompositions` restate operations in others."""
     try:
-        module = make_fx(function, {aten.view.dtype: _octets})(*inputs)
+        module = _record(function, inputs, {aten.view.dtype: _octets})
     except RuntimeError as error:
         raise TexnetsError(
             f"this generator cannot be traced from a seed: {first_line(error)}\n"
             "Its `inputs` must not read a tensor's value. An ONNX or pt2 with --inputs noise does not need them."
         ) from error
-    module = _with_constants_folded(make_fx(torch.func.functionalize(module))(*inputs))
-    return _with_constants_folded(make_fx(module, decompositions)(*inputs)) if decompositions else module
+    module = _with_constants_folded(_record(torch.func.functionalize(module), inputs))
+    return _with_constants_folded(_record(module, inputs, decompositions)) if decompositions else module

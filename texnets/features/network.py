@@ -62,10 +62,7 @@ class FeatureNetwork(nn.Module):
             for key, value in [*module.named_parameters(recurse=False), *module.named_buffers(recurse=False)]:
                 delattr(module, key)
                 module.register_buffer(key, value.detach(), persistent=False)
-        self.eval()
-
-    def train(self, mode: bool = True) -> Self:
-        return super().train(False)
+        self.train()  # Its batch norms are folded, so the mode changes nothing, but Lightning warns of any other.
 
     def on(self, runtime: Runtime) -> Self:
         """Move to the runtime's device, precision and layout once, so that no step pays for a cast."""

@@ -56,8 +56,8 @@ class IterativeModule(pl.LightningModule):
             values = loss(self.image[None].to(self.device), tile=self.config.tile, seed=self.config.seed)
             self.log("val/loss", torch.stack(list(values.values())).sum(), batch_size=1)
 
-    def configure_optimizers(self) -> None:
-        return None
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        return []  # Each scale makes a minimiser of its own.
 
     def training_step(self, level: int) -> None:
         config, problem = self.config, self.problem.coarser(level)

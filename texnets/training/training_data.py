@@ -101,7 +101,7 @@ def _report(config: TrainConfig, dataset: Dataset) -> None:
     for note in dataset.notes:
         log.info("%s", "".join(letter if letter.isprintable() else "?" for letter in note))
     if first.ignored is not None:
-        log.info("The mask leaves out %.0f%% of the picture.", 100 * float(first.ignored.float().mean()))
+        log.info("The mask leaves out %.1f%% of the picture.", 100 * float(first.ignored.float().mean()))
     if (gamut := dataset.encodings[0].gamut if dataset.encodings else "srgb") != "srgb":
         log.info("The photograph has colours beyond sRGB, so samples are written in %s.", NAMES[gamut])
     if dataset.palette is not None:

@@ -123,4 +123,5 @@ class Embedder(nn.Module):
         variances, axes = torch.linalg.eigh(raw.flatten(0, 1).T.cov())
         self.mean.copy_(raw.mean((0, 1)))
         self.axes.copy_(axes.flip(1)[:, : self.axes.shape[1]] / (variances[-1] + 1e-8).sqrt())
+        self.train()  # Lightning warns of a module in any other mode when training starts.
         return (raw.mean(1) - self.mean) @ self.axes
