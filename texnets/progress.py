@@ -38,7 +38,7 @@ def progress_bar(title: str, show: bool = True) -> Iterator[Report]:
             bar.update(task, completed=fraction, note=note)
             if not console.is_terminal and time.monotonic() - printed > 15:
                 printed = time.monotonic()
-                left = bar.tasks[0].time_remaining or 0
-                console.out(f"{title} {fraction:.0%}, {left:.0f} s left  {note}", highlight=False)
+                left = f", {seconds:.0f} s left" if (seconds := bar.tasks[0].time_remaining) else ""
+                console.out(f"{title} {fraction:.0%}{left}  {note}", highlight=False)
 
         yield report

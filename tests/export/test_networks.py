@@ -80,8 +80,10 @@ def snippets_in(language):
 def test_the_manuals_commands_and_code_run_on_a_network_with_a_lattice(cli, monkeypatch):
     """Small networks stand in for the generators that the page names."""
     artifact = artifact_of(Pyramid(lattices=LATTICE, widths=(8,)))
-    artifact.network.pyramid.wave_entries[0].weight.mul_(8)
+    large = artifact_of(Pyramid(lattices=LATTICE, enlargement=2, widths=(8,), detail=(4, 4)))
+    large.network.pyramid.wave_entries[0].weight.mul_(8)
     others = {
+        "pretrained:pyramid": large,
         "checkpoints": artifact_of(Pyramid(9, widths=(4,)), material_metadata()),
         "pretrained:multiclass": artifact_of(Pyramid(textures=("grass", "gravel", "wood"), widths=(4,))),
     }
@@ -108,7 +110,7 @@ def test_the_manuals_commands_and_code_run_on_a_network_with_a_lattice(cli, monk
     assert (seeded["image"] - generator.sample_tensor((640, 480), 7, origin=(-300, 10**9))).abs().max() < 1 / 255
     assert np.abs(tiling["tile"] - generator.sample_tensor((512, 256), 7, tile=True).numpy()).max() < 1 / 255
     # Its noise is its own, but the lattice's waves must be as strong as in a sample.
-    pictures = plain["image"][0], generator.sample_tensor((640, 384)).numpy()
+    pictures = plain["image"][0], texnets.TextureGenerator(large).sample_tensor((640, 384)).numpy()
     peaks = [np.abs(np.fft.rfft2(each - each.mean((1, 2), keepdims=True))).max() for each in pictures]
     assert peaks[0] == pytest.approx(peaks[1], rel=0.2)
     assert not [node for node in onnx.load("plain.onnx").graph.node if re.search("Loop|Sequence|If", node.op_type)]

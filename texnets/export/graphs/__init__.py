@@ -64,6 +64,14 @@ def to_pt2(request: Request) -> Exported:
         return Exported(file.getvalue(), _difference(plan, torch.export.load(io.BytesIO(file.getvalue())).module()))
 
 
+def _space_to_depth(maps: Any, factor: int) -> Any:
+    """`pixel_unshuffle` without the exporter's arithmetic on shapes, which OpenCV cannot run."""
+    from onnxscript import opset18 as op
+
+    order = np.arange(maps.shape[1] * factor**2).reshape(factor**2, -1).T.ravel()  # ONNX groups by place, not channel.
+    return op.Gather(op.SpaceToDepth(maps, blocksize=factor), op.Constant(value_ints=order.tolist()), axis=1)
+
+
 def _onnx_of(
     request: Request, module: nn.Module, inputs: tuple[Any, ...], dynamic: Any, names: list[str], output: str
 ) -> Any:
@@ -73,7 +81,13 @@ def _onnx_of(
         program = _program(module, inputs, dynamic)
         request.report(0.4, "translating")
         exported = torch.onnx.export(
-            program, input_names=names, output_names=[output], opset_version=OPSET, optimize=False, verbose=False
+            program,
+            input_names=names,
+            output_names=[output],
+            opset_version=OPSET,
+            custom_translation_table={torch.ops.aten.pixel_unshuffle.default: _space_to_depth},
+            optimize=False,
+            verbose=False,
         )
         assert exported is not None
         # These two passes remove the sequences and casts that runtimes lack, in a fraction of the optimiser's time.
