@@ -79,12 +79,12 @@ def tile(photograph: Photographs) -> Panels:
     return {"photograph": metal, "a sample, repeated": plain, "--tile, repeated": wrapping}
 
 
-def sheet(panels: Panels) -> Image.Image:
-    """Captioned pictures in a row, all `SIDE` px high."""
-    widths = [round(picture.width * SIDE / picture.height) for picture in panels.values()]
-    row, left = Image.new("RGB", (sum(widths) + GAP * (len(panels) - 1), SIDE + CAPTION), "white"), 0
+def sheet(panels: Panels, height: int = SIDE) -> Image.Image:
+    """Captioned pictures in a row, all of that height in px."""
+    widths = [round(picture.width * height / picture.height) for picture in panels.values()]
+    row, left = Image.new("RGB", (sum(widths) + GAP * (len(panels) - 1), height + CAPTION), "white"), 0
     for (caption, picture), width in zip(panels.items(), widths):
-        row.paste(picture.resize((width, SIDE), Image.Resampling.LANCZOS), (left, CAPTION))
+        row.paste(picture.resize((width, height), Image.Resampling.LANCZOS), (left, CAPTION))
         ImageDraw.Draw(row).text((left + GAP, 2), caption, "black", ImageFont.load_default(CAPTION * 2 // 3))
         left += width + GAP
     return row

@@ -53,6 +53,14 @@ def isolated(monkeypatch, tmp_path, vgg_folder):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def small_previews(request, monkeypatch):
+    """Drawing and compressing sample.png would take a tiny run longer than its steps do."""
+    if not request.node.get_closest_marker("full_previews"):
+        monkeypatch.setattr("texnets.training.preview.SIDE", 64)
+        monkeypatch.setattr("texnets.training.preview.MANY_ROWS_SIDE", 32)
+
+
 @pytest.fixture
 def any_classifier(monkeypatch):
     """The VGGs load the tests' weights, and the other classifiers keep their random ones."""

@@ -1,11 +1,11 @@
-"""Hundreds of tests set up the same few pictures. The two dear, pure steps of that are worked out once for each."""
+"""Hundreds of tests set up the same few pictures. The dear, pure steps of that are worked out once for each."""
 
 import hashlib
+from functools import cache
+from importlib import import_module
 
 import torch
 
-import texnets.analysis
-import texnets.generators.quilt
 from texnets.progress import silent
 
 
@@ -17,19 +17,36 @@ def _key(*parts):
     return hashlib.sha256(b"|".join(texts)).digest()
 
 
-def share_set_up():
-    """Tiles are still fitted each time, so the tests of their repeatability mean what they say."""
-    find_lattice, fit_layout, known = texnets.analysis.find_lattice, texnets.generators.quilt.fit_layout, {}
+def _once(function):
+    known = {}
 
-    def find_once(picture, kind):
-        if (key := _key(picture, kind)) not in known:
-            known[key] = find_lattice(picture, kind)
+    def remembered(*arguments, **options):
+        if (key := _key(*arguments, options)) not in known:
+            known[key] = function(*arguments, **options)
         return known[key]
 
-    def fit_once(layout, survey, seed, report=silent):
+    return remembered
+
+
+def _fitting_once(fit_layout):
+    known = {}
+
+    def remembered(layout, survey, seed, report=silent):
         if (key := _key(survey.small, survey.picture, survey.unusable, survey.plan, seed)) not in known:
             fit_layout(layout, survey, seed, report)
             known[key] = {name: table.clone() for name, table in layout.state_dict().items()}
         layout.load_state_dict(known[key])
 
-    texnets.analysis.find_lattice, texnets.generators.quilt.fit_layout = find_once, fit_once
+    return remembered
+
+
+def share_set_up():
+    """Tiles are still fitted each time, so the tests of their repeatability mean what they say."""
+    for module, name, wrapper in [
+        ("analysis", "find_lattice", _once),
+        ("editing.seamless", "find_bridge", _once),
+        ("generators.quilt", "fit_layout", _fitting_once),
+        ("plugins", "entry_points", cache),
+    ]:
+        module = import_module(f"texnets.{module}")
+        setattr(module, name, wrapper(getattr(module, name)))

@@ -84,6 +84,7 @@ def test_materializes_colour_is_found(names, colour):
 
 
 @pytest.mark.parametrize("as_list", [False, True])
+@pytest.mark.full_previews
 def test_photographs_of_one_surface_have_one_scale_and_are_all_reported_and_shown(caplog, as_list):
     caplog.set_level(logging.INFO, "texnets")
     Path("crops").mkdir()

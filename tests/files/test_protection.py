@@ -3,13 +3,13 @@
 import os
 import shutil
 import signal
-import subprocess
 import sys
 import time
 from pathlib import Path
 
 import pytest
 import pytorch_lightning as pl
+from forking import started
 from PIL import Image
 from tiny import FIXTURES, SHALLOW, blobs, flags, settings
 
@@ -161,13 +161,12 @@ def test_a_damaged_config_resumes_from_the_checkpoint_or_is_refused(trained, kep
 @pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 @pytest.mark.parametrize("number", [signal.SIGTERM, getattr(signal, "SIGKILL", None)])
 def test_a_stopped_sample_leaves_no_temporary_file_for_good(cli, trained, number):
-    command = [sys.executable, "-m", "texnets", "sample", trained("pyramid"), "--size", "60000", "--out", "out/x.png"]
-    with subprocess.Popen(command) as process:
+    with started("sample", trained("pyramid"), "--size", "60000", "--out", "out/x.png") as process:
         while not any(path.stat().st_size > 4096 for path in Path("out").glob(atomic.PARTIAL) if path.exists()):
-            assert process.poll() is None
+            assert process.is_alive()
             time.sleep(0.05)
-        process.send_signal(number)
-    assert bool(os.listdir("out")) == (number != signal.SIGTERM) and process.returncode
+        os.kill(process.pid, number)
+    assert bool(os.listdir("out")) == (number != signal.SIGTERM) and process.exitcode
     cli("sample", trained("pyramid"), "--size", 8, "--out", "out/y.png")
     assert os.listdir("out") == ["y.png"]
 

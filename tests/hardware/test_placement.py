@@ -22,9 +22,11 @@ def test_the_pretended_device_refuses_what_a_gpu_would(gpu):
 
 @pytest.mark.parametrize("model", EVERY_KIND)
 def test_a_model_trains_resumes_and_samples_there(gpu, photos, model):
-    exemplar = exemplar_for(model, photos)
+    exemplar, tiles = exemplar_for(model, photos), {"generator.tile": 16} if model == "draw" else {}
     for steps in (1, 2):
-        generator = texnets.train(exemplar, out="run", resume=True, **settings(model, steps=steps, device="auto"))
+        generator = texnets.train(
+            exemplar, out="run", resume=True, **settings(model, steps=steps, device="auto", **tiles)
+        )
     assert generator.network.device == DEVICE
     assert torch.allclose(generator.sample_tensor(24), texnets.load("run", "cpu").sample_tensor(24), atol=1e-3)
 

@@ -110,6 +110,7 @@ def test_a_picture_made_seamless_with_a_shifted_copy_shows_no_period_and_all_of_
     assert use.min() > 0.45 * use.mean() and use.max() < 1.5 * use.mean()
 
 
+@pytest.mark.full_previews
 def test_a_large_photograph_keeps_its_own_pixels():
     exemplar = blobs(660, 650, sigma=0.7)
     generator = set_up(exemplar, lattice="none", generator={"choices": 1, "mirror": False})

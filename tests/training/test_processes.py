@@ -1,15 +1,16 @@
 """What only real processes can show: several ranks, exit codes and being killed."""
 
+import os
 import signal
-import subprocess
 import sys
 import time
 
 import pytest
 import pytorch_lightning as pl
 import torch
+from forking import as_torchrun_starts, started
 from safetensors.torch import load_file
-from tiny import ROOT, SHALLOW, flags, settings
+from tiny import SHALLOW, flags, settings
 
 import texnets
 from texnets.training import build_module
@@ -17,29 +18,28 @@ from texnets.training import build_module
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot ask a process to stop")
 
 
-def command(*words):
-    return [sys.executable, str(ROOT / "train.py"), *map(str, words)]
-
-
 def wait_for(path, process):
     deadline = time.monotonic() + 300
     while not path.exists():
-        assert process.poll() is None and time.monotonic() < deadline
+        assert process.is_alive() and time.monotonic() < deadline
         time.sleep(0.01)
 
 
-@pytest.mark.parametrize("model", ["endless", "multiclass"])
-def test_two_ranks_stop_together_and_resume_exactly(tmp_path, photos, model):
+@pytest.mark.parametrize(("model", "start"), [("endless", started), ("multiclass", as_torchrun_starts)])
+def test_two_ranks_stop_together_and_resume_exactly(tmp_path, photos, model, start):
     exemplar = photos if model == "multiclass" else photos / "a.png"
     options = settings(model, steps=24, **SHALLOW)
-    words = [exemplar, *flags(options), "--devices", 2]
-    whole = subprocess.run(command(*words, "--out", "whole"), capture_output=True, text=True, timeout=400)
-    assert whole.stdout.split() == ["whole/sample.png", "whole/generator.safetensors"], whole.stderr
-    with subprocess.Popen(command(*words, "--out", "broken")) as process:
+    words = ["train", exemplar, *flags(options), "--devices", 2]
+    with start(*words, "--out", "whole", output="printed"):
+        pass
+    assert (tmp_path / "printed").read_text().split() == ["whole/sample.png", "whole/generator.safetensors"]
+    with start(*words, "--out", "broken") as process:
         wait_for(tmp_path / "broken/sample.png", process)
         process.terminate()
-    assert process.returncode == 128 + signal.SIGTERM
-    subprocess.run(command("--out", "broken", "--resume"), check=True, timeout=400)
+    assert process.exitcode == 128 + signal.SIGTERM
+    with start("train", "--out", "broken", "--resume") as process:
+        pass
+    assert process.exitcode == 0
     texnets.train(exemplar, out="alone", **options)
     whole, broken, alone = (load_file(f"{run}/generator.safetensors") for run in ("whole", "broken", "alone"))
     assert all(torch.equal(whole[key], broken[key]) for key in whole)
@@ -50,7 +50,7 @@ def test_two_ranks_stop_together_and_resume_exactly(tmp_path, photos, model):
 
 def test_a_run_killed_while_saving_opens_and_resumes(tmp_path, photo):
     words = flags(settings("endless", steps=10**6, save_seconds=0.001))
-    with subprocess.Popen(command(photo, *words, "--out", "run")) as process:
+    with started("train", photo, *words, "--out", "run") as process:
         wait_for(tmp_path / "run/sample.png", process)
         time.sleep(0.7)
         process.kill()
@@ -61,11 +61,11 @@ def test_a_run_killed_while_saving_opens_and_resumes(tmp_path, photo):
 
 def test_photographs_train_side_by_side_and_stop_together(tmp_path, photos):
     words = [photos / "a.png", photos / "b.png", *flags(settings("sgan", steps=10**6)), "--devices", 2, "--out", "runs"]
-    with subprocess.Popen(command(*words)) as process:
+    with started("train", *words) as process:
         for name in "ab":  # Neither run ends by itself, so both pictures appear only if they run at once.
             wait_for(tmp_path / f"runs/{name}-sgan/sample.png", process)
-        process.send_signal(signal.SIGUSR1)  # as SLURM warns of its time limit
-    assert process.returncode == 128 + signal.SIGUSR1
+        os.kill(process.pid, signal.SIGUSR1)  # as SLURM warns of its time limit
+    assert process.exitcode == 128 + signal.SIGUSR1
     assert all(texnets.load(f"runs/{name}-sgan").info["provenance"]["steps"] > 0 for name in "ab")
 
 
