@@ -38,7 +38,7 @@ def test_a_stored_seed_keeps_its_picture(run, file):
 
 
 @each_run
-def test_a_stored_run_takes_the_steps_that_format_3_took(run):
+def test_a_stored_run_takes_the_steps_that_its_release_took(run):
     shutil.copytree(run, "run")
     steps = texnets.load("run").info["provenance"]["steps"] + 2
     generator = texnets.train(out="run", resume=True, steps=steps, precision="fp32", logger=False)
