@@ -45,6 +45,7 @@ def share_set_up():
     for module, name, wrapper in [
         ("analysis", "find_lattice", _once),
         ("editing.seamless", "find_bridge", _once),
+        ("editing.blend", "grain_of", _once),
         ("generators.quilt", "fit_layout", _fitting_once),
         ("plugins", "entry_points", cache),
     ]:

@@ -329,3 +329,22 @@ def test_a_strip_is_one_road_and_pixel_art_is_sharp(wall, trained):
     write_image(FOLDER / "photographs/art.png", (blobs(32, 32)[:1] > 0.5).float().expand(3, -1, -1))
     page.opens("art.png")
     page.until("getComputedStyle(document.getElementById('source-picture')).imageRendering === 'pixelated'")
+
+
+TWO_SLOW_EDITS = """
+const [done, quick, heard] = [arguments[0], fetch, []];
+window.fetch = async (address, options) => {
+  if (!address.startsWith("/api/view")) return quick(address, options);
+  await new Promise((resolve) => setTimeout(resolve, 100));
+  return quick(address, options).finally(() => heard.push(JSON.parse(options.body).changes.seed));
+};
+import("/static/state.js").then(({ changeView, sent }) => {
+  changeView({ seed: "1" });
+  sent().then(() => done([...heard]));
+  changeView({ seed: "2" });
+});
+"""
+
+
+def test_work_waits_for_an_edit_that_is_made_while_it_waits_for_another(wall):
+    assert wall.browser.execute_async_script(TWO_SLOW_EDITS) == ["1", "2"]

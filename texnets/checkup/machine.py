@@ -29,7 +29,7 @@ def _device(runtime: Runtime, asked: str, fault: Fault | None) -> dict[str, Any]
     elif device.type != "cpu":
         reason = "this build of torch supports it"
     elif fault:
-        reason = "this torch cannot drive the GPU"
+        reason = "this build of torch cannot use the GPU"
     else:
         reason = "CUDA_VISIBLE_DEVICES hides the GPU" if card_by_driver() else "no NVIDIA, ROCm or Apple GPU was found"
     names = {"mps": "Apple GPU", "cpu": f"{platform.machine()}, {torch.get_num_threads()} thread(s)"}

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.parametrize("run", RUNS, ids=lambda run: "-".join(map(s
 
 GREEN = torch.tensor([0.3, 0.6, 0.2])
 TINT = torch.tensor([0.15, 0, -0.15])
-SMALL = {"steps": 60, "crop": 16, "batch": 4, **SHALLOW, "lattice": "none"}
+SMALL = {"steps": 60, "validate_every": 1000, "crop": 16, "batch": 4, **SHALLOW, "lattice": "none"}
 NO_CRITIC = {"loss": {"adversarial": 0, "information": 0}}
 CRITIC_ALONE = {
     "loss": {

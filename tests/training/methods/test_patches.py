@@ -52,7 +52,7 @@ def test_a_picture_is_compared_with_the_crops_of_its_own_colour():
 
 
 def test_a_trained_pyramid_keeps_them_and_its_file_does_too():
-    photograph = (grain(192) + (blobs(192, 192, sigma=12) - 0.5) / 2).clamp(0, 1)
+    photograph = (grain(192) + (blobs(192, 192, seed=1, sigma=12) - 0.5) / 2).clamp(0, 1)
     options = settings("pyramid", steps=10, flatten=False, **SHALLOW)
     texnets.train(to_picture(photograph), out="run", progress=False, **options)
     spreads = [broad(each, 16).std((1, 2)).norm() for each in (texnets.load("run").sample_tensor(384), photograph)]
