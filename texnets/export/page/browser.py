@@ -20,6 +20,7 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "microsof
 BROWSER_FLAGS = (
     *("--headless", "--enable-unsafe-swiftshader", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup",  # Loading these pages is half of its start-up.
     *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),  # root cannot have the sandbox
 )
 
