@@ -69,7 +69,8 @@ def _space_to_depth(maps: Any, factor: int) -> Any:
     from onnxscript import opset18 as op
 
     order = np.arange(maps.shape[1] * factor**2).reshape(factor**2, -1).T.ravel()  # ONNX groups by place, not channel.
-    return op.Gather(op.SpaceToDepth(maps, blocksize=factor), op.Constant(value_ints=order.tolist()), axis=1)
+    indices: Any = op.Constant(value_ints=order.tolist())
+    return op.Gather(op.SpaceToDepth(maps, blocksize=factor), indices, axis=1)
 
 
 def _onnx_of(
