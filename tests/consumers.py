@@ -71,13 +71,10 @@ def matched(picture=None, *, trained=True, **arguments):
     return Artifact(network.eval().requires_grad_(False), metadata)
 
 
-PLANKS = {"along": 1, "joints": (10, 40, 61), "origin": (48, 0), "period": (96, 76), "pitch": (96, 38)}
-PLANKS |= {"sites": (1, 2), "wraps": (True, True)}
-
-
 def of_planks():
     """A default generator whose planks change places, and whose alpha is on or off."""
-    return matched(trained=False, crisp=3, **PLANKS)
+    plan = {"along": 1, "joints": (10, 40, 61), "origin": (48, 0), "period": (96, 76), "pitch": (96, 38)}
+    return matched(trained=False, sites=(1, 2), wraps=(True, True), crisp=3, **plan)
 
 
 @contextmanager

@@ -36,6 +36,7 @@ def started(*words, output=os.devnull, **variables):
     try:
         yield process
         process.join(PATIENCE)
+        assert not process.is_alive(), "the command did not end"
     finally:
         process.kill()
 

@@ -2,7 +2,7 @@ import numpy as np
 import onnx
 import onnxruntime
 import torch
-from consumers import PLANKS, matched
+from consumers import matched, of_planks
 from tiny import FIXTURES, ROOT, blobs
 
 import texnets
@@ -19,7 +19,7 @@ def operators(graph):
 
 
 def test_endless_onnx_keeps_to_its_opset_and_operators_and_draws_any_window(tmp_path):
-    artifact = matched(step=2, relief=(8, 4), crisp=3)
+    artifact = matched(step=2, relief=(8, 4))
     assert export(artifact, "onnx", tmp_path / "out/x.onnx") < 1
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["x.onnx"]
     model, session = onnx.load("out/x.onnx"), onnxruntime.InferenceSession("out/x.onnx")
@@ -36,15 +36,16 @@ def test_endless_onnx_keeps_to_its_opset_and_operators_and_draws_any_window(tmp_
     assert np.abs(image - expected[None].numpy()).max() < 1 / 255
 
 
-def pixel_art_of_planks():
-    artifact = matched((blobs(96, 96) > 0.5).float(), trained=False, hard=True, **PLANKS)
+def pixel_art():
+    artifact = matched((blobs(96, 96) > 0.5).float(), hard=True)
     artifact.metadata.palette = [(0, 0, 0), (255, 0, 0), (255, 255, 255)]
     return artifact
 
 
 def test_pixel_art_and_scattered_generators_export_to_onnx(cli, tmp_path):
     assert cli("export", RUNS / "endless", "--format", "onnx", "--out", "x.onnx")[:2] == (0, "x.onnx\n")
-    assert export(pixel_art_of_planks(), "onnx", tmp_path / "x.onnx") < 1
+    for artifact in (pixel_art(), of_planks()):
+        assert export(artifact, "onnx", tmp_path / "x.onnx") < 1
 
 
 def test_endless_pt2_draws_any_window(tmp_path):

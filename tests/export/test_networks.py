@@ -81,7 +81,8 @@ def test_the_manuals_commands_and_code_run_on_a_network_with_a_lattice(cli, monk
     """Small networks stand in for the generators that the page names."""
     artifact = artifact_of(Pyramid(lattices=LATTICE, widths=(8,)))
     large = artifact_of(Pyramid(lattices=LATTICE, enlargement=2, widths=(8,), detail=(4, 4)))
-    large.network.pyramid.wave_entries[0].weight.mul_(8)
+    for each in (artifact, large):
+        each.network.pyramid.wave_entries[0].weight.mul_(8)
     others = {
         "pretrained:pyramid": large,
         "checkpoints": artifact_of(Pyramid(9, widths=(4,)), material_metadata()),

@@ -37,7 +37,7 @@ def test_two_ranks_stop_together_and_resume_exactly(tmp_path, photos, model, sta
         wait_for(tmp_path / "broken/sample.png", process)
         process.terminate()
     assert process.exitcode == 128 + signal.SIGTERM
-    with as_torchrun_starts("train", "--out", "broken", "--resume") as process:
+    with start("train", "--out", "broken", "--resume") as process:
         pass
     assert process.exitcode == 0
     texnets.train(exemplar, out="alone", **options)
