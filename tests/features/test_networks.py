@@ -7,7 +7,6 @@ from torchvision.transforms.functional import normalize
 
 from texnets.features import BANKS, CLASSIFIERS, load_features
 from texnets.features.network import IMAGENET_MEAN, IMAGENET_STD
-from texnets.runtime import Runtime
 
 
 @pytest.mark.parametrize("name", [*CLASSIFIERS, *(name for name in BANKS if "3267" not in name), "fourier-3267"])
@@ -63,10 +62,3 @@ def test_a_bank_can_have_one_filter_size_and_no_relu():
     assert rectified.stages[0].groups[0].weight.shape == (1024, 3, 5, 5)
     responses = linear(blobs(16, 16)[None])["bank"]
     assert responses.min() < 0 and torch.equal(responses.relu(), rectified(blobs(16, 16)[None])["bank"])
-
-
-@pytest.mark.parametrize(("name", "layout"), [("inception_v3", "contiguous_format"), ("resnet18", "channels_last")])
-def test_padded_average_pools_avoid_channels_last_on_cuda(name, layout, monkeypatch, any_classifier):
-    features = load_features(name)
-    monkeypatch.setattr(features, "to", lambda device: features)
-    assert features.on(Runtime(torch.device("cuda"), layout=torch.channels_last)).layout == getattr(torch, layout)

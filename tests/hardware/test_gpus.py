@@ -83,7 +83,7 @@ def test_padded_average_pools_are_kept_from_channels_last_on_cuda(monkeypatch, a
     features = load_features(name)
     monkeypatch.setattr(features, "to", lambda device: features)
     maps = features.on(Runtime(torch.device(device), layout=torch.channels_last))(blobs()[None])
-    assert all(each.is_contiguous(memory_format=layout) for each in maps.values())
+    assert features.layout == layout and all(each.is_contiguous(memory_format=layout) for each in maps.values())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
