@@ -28,6 +28,19 @@ def levels_from(generator, expected):
     return 255 * (generator.sample_tensor((48, 40), seed=7)[:3] - read_image(expected)).abs()
 
 
+def assert_resumed(generator, run):
+    """Two steps change some pictures by less than rounding does, so the bound is a share of that change."""
+    before, after = (255 * read_image(run / name) for name in ("expected.png", "expected-resumed.png"))
+    drawn = (255 * generator.sample_tensor((48, 40), seed=7)[:3]).round()
+    assert (drawn - after).abs().mean() <= ((before - after).abs().mean() / 2).clamp(0.03, 0.5)
+
+
+@pytest.mark.parametrize("run", sorted(FIXTURES.glob("*/*-trained")), ids=lambda path: "-".join(path.parts[-2:]))
+def test_a_stored_seed_keeps_a_picture_with_full_contrast(run):
+    assert read_image(run / "expected.png").std((1, 2)).mean() > 10 / 255
+    assert levels_from(texnets.load(run), run / "expected.png").max() <= 1
+
+
 @each_run
 @pytest.mark.parametrize("file", ["generator.safetensors", "last.ckpt"])
 def test_a_stored_seed_keeps_its_picture(run, file):
@@ -42,7 +55,7 @@ def test_a_stored_run_takes_the_steps_that_its_release_took(run):
     shutil.copytree(run, "run")
     steps = texnets.load("run").info["provenance"]["steps"] + 2
     generator = texnets.train(out="run", resume=True, steps=steps, precision="fp32", logger=False)
-    assert levels_from(generator, run / "expected-resumed.png").mean() <= 0.5
+    assert_resumed(generator, run)
     # The second time reads the config and the working exemplar that the first wrote.
     before = yaml.safe_load(open("run/config.yaml"))  # noqa: SIM115
     assert texnets.train(out="run", resume=True, steps=steps + 1, logger=False).info["provenance"]["steps"] == steps + 1
@@ -147,7 +160,7 @@ def test_a_stored_checkpoint_resumes_under_a_callers_own_trainer():
     module = build_module(config=run / "config.yaml", steps=10, precision="fp32")
     trainer = pl.Trainer(max_epochs=-1, accelerator="cpu", logger=False, enable_checkpointing=False)
     trainer.fit(module, ckpt_path=run / "last.ckpt", weights_only=True)
-    assert levels_from(texnets.TextureGenerator(module.artifact()), run / "expected-resumed.png").mean() <= 0.5
+    assert_resumed(texnets.TextureGenerator(module.artifact()), run)
 
 
 @pytest.mark.parametrize("name", ["opacity", "crops", "edge"])
