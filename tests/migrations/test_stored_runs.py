@@ -29,10 +29,11 @@ def levels_from(generator, expected):
 
 
 def assert_resumed(generator, run):
-    """Two steps change some pictures by less than rounding does, so the bound is a share of that change."""
+    """Two steps change some pictures by less than rounding does, so the second bound is a share of that change."""
     before, after = (255 * read_image(run / name) for name in ("expected.png", "expected-resumed.png"))
-    drawn = (255 * generator.sample_tensor((48, 40), seed=7)[:3]).round()
-    assert (drawn - after).abs().mean() <= ((before - after).abs().mean() / 2).clamp(0.03, 0.5)
+    drawn = 255 * generator.sample_tensor((48, 40), seed=7)[:3]
+    assert (drawn - after).abs().mean() <= 0.5
+    assert (drawn.round() - after).abs().mean() <= ((before - after).abs().mean() / 2).clamp(0.03, 0.5)
 
 
 @pytest.mark.parametrize("run", sorted(FIXTURES.glob("*/*-trained")), ids=lambda path: "-".join(path.parts[-2:]))
